@@ -1,0 +1,30 @@
+/** How the engine sees storage. An href is `s3://BUCKET/key` for a declared bucket, or an HTTP URL. */
+export interface Files {
+  /** Does no I/O. Throws a 403 when the href is out of bounds for this caller. */
+  open(href: string): StoredFile
+  /** Every file under a prefix, at any depth. With `shallow`, its direct children, folders ending in `/`. */
+  list(prefix: string, options?: { shallow?: boolean }): AsyncIterable<FileEntry>
+}
+
+export interface FileEntry {
+  href: string
+  size: number
+}
+
+export interface FileRange {
+  bytes: Uint8Array
+  /** Size of the whole file. */
+  size: number
+  /** Changes when the file is replaced, so a reader can tell that its cached header is stale. */
+  version: string
+}
+
+/** Reads answer `undefined` when there is no such file. Faults of the storage are already retried. */
+export interface StoredFile {
+  readonly href: string
+  /** Short only at the end of the file. A negative offset counts from the end. */
+  read(offset: number, length: number): Promise<FileRange | undefined>
+}
+
+/** Where a writer puts its output, in order. */
+export type ByteSink = (bytes: Uint8Array) => void | Promise<void>

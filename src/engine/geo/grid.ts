@@ -1,0 +1,73 @@
+import { type Affine, apply, translate } from './affine.js'
+import type { Crs } from './crs.js'
+
+export type Bbox = [west: number, south: number, east: number, north: number]
+
+/** Pixels placed on the Earth. */
+export interface Grid {
+  crs: Crs
+  transform: Affine
+  width: number
+  height: number
+}
+
+/** A rectangle of whole pixels. */
+export interface Window {
+  left: number
+  top: number
+  width: number
+  height: number
+}
+
+/** A north-up grid that fills a box. */
+export function gridOver(crs: Crs, [west, south, east, north]: Bbox, width: number, height: number): Grid {
+  return {
+    crs,
+    width,
+    height,
+    transform: [(east - west) / width, 0, west, 0, (south - north) / height, north],
+  }
+}
+
+export function subgrid({ crs, transform }: Grid, { left, top, width, height }: Window): Grid {
+  return { crs, width, height, transform: translate(transform, left, top) }
+}
+
+export function wholeOf({ width, height }: { width: number; height: number }): Window {
+  return { left: 0, top: 0, width, height }
+}
+
+/** The box around a grid, in its own CRS. */
+export function boundsOf({ transform, width, height }: Grid): Bbox {
+  const corners = [
+    apply(transform, 0, 0),
+    apply(transform, width, 0),
+    apply(transform, 0, height),
+    apply(transform, width, height),
+  ]
+  const xs = corners.map(([x]) => x)
+  const ys = corners.map(([, y]) => y)
+  return [Math.min(...xs), Math.min(...ys), Math.max(...xs), Math.max(...ys)]
+}
+
+/** Cuts a window into blocks, row by row. Those on the right and bottom edges may be smaller. */
+export function* blocksOf(window: Window, blockWidth: number, blockHeight: number): Generator<Window> {
+  for (let y = 0; y < window.height; y += blockHeight) {
+    for (let x = 0; x < window.width; x += blockWidth) {
+      yield {
+        left: window.left + x,
+        top: window.top + y,
+        width: Math.min(blockWidth, window.width - x),
+        height: Math.min(blockHeight, window.height - y),
+      }
+    }
+  }
+}
+
+export function overlap(a: Window, b: Window): Window | undefined {
+  const left = Math.max(a.left, b.left)
+  const top = Math.max(a.top, b.top)
+  const width = Math.min(a.left + a.width, b.left + b.width) - left
+  const height = Math.min(a.top + a.height, b.top + b.height) - top
+  return width > 0 && height > 0 ? { left, top, width, height } : undefined
+}

@@ -1,0 +1,25 @@
+/** Sample types under the names of STAC's raster extension, with the arrays that hold them. */
+export const SAMPLE_ARRAYS = {
+  uint8: Uint8Array,
+  int8: Int8Array,
+  uint16: Uint16Array,
+  int16: Int16Array,
+  uint32: Uint32Array,
+  int32: Int32Array,
+  float32: Float32Array,
+  float64: Float64Array,
+} as const
+
+export type DataType = keyof typeof SAMPLE_ARRAYS
+
+export type Samples =
+  Uint8Array | Int8Array | Uint16Array | Int16Array | Uint32Array | Int32Array | Float32Array | Float64Array
+
+export const allocate = (dataType: DataType, length: number): Samples => new SAMPLE_ARRAYS[dataType](length)
+
+export const bytesPerSample = (dataType: DataType): number => SAMPLE_ARRAYS[dataType].BYTES_PER_ELEMENT
+
+export const isFloat = (dataType: DataType): boolean => dataType.startsWith('float')
+
+export const bytesOf = (samples: Samples): Uint8Array =>
+  new Uint8Array(samples.buffer, samples.byteOffset, samples.byteLength)
