@@ -1,0 +1,62 @@
+import { overlap, type Window } from '../geo/grid.js'
+import type { Samples } from './samples.js'
+
+/** The most that one tile, strip or Zarr chunk may take, stored or decoded. */
+export const MAX_CHUNK_BYTES = 512 * 1024 * 1024
+
+/** A cell of a chunk grid. It may reach past the edge of the image. */
+export interface Cell extends Window {
+  column: number
+  row: number
+}
+
+/** Where one band lies among the samples of a chunk. */
+export interface Strides {
+  start: number
+  x: number
+  y: number
+}
+
+export function cellsUnder(window: Window, width: number, height: number): Cell[] {
+  const cells: Cell[] = []
+  for (let row = Math.floor(window.top / height); row * height < window.top + window.height; row++) {
+    for (
+      let column = Math.floor(window.left / width);
+      column * width < window.left + window.width;
+      column++
+    ) {
+      cells.push({ column, row, left: column * width, top: row * height, width, height })
+    }
+  }
+  return cells
+}
+
+/** Copies the part of a chunk that lies in a window into that window's plane. */
+export function pasteChunk(
+  plane: Samples,
+  window: Window,
+  chunk: Samples,
+  cell: Window,
+  strides: Strides,
+): void {
+  const part = overlap(window, cell)
+  if (!part) return
+  const { width } = part
+  const step = strides.x
+  for (let y = part.top; y < part.top + part.height; y++) {
+    let from = strides.start + (y - cell.top) * strides.y + (part.left - cell.left) * step
+    const to = (y - window.top) * window.width + part.left - window.left
+    if (step === 1) plane.set(chunk.subarray(from, from + width), to)
+    else for (let x = 0; x < width; x++, from += step) plane[to + x] = chunk[from]!
+  }
+}
+
+/** Stands in for a chunk that was never written. */
+export function fillChunk(plane: Samples, window: Window, cell: Window, value: number): void {
+  const part = overlap(window, cell)
+  if (!part) return
+  for (let y = part.top; y < part.top + part.height; y++) {
+    const to = (y - window.top) * window.width + part.left - window.left
+    plane.fill(value, to, to + part.width)
+  }
+}

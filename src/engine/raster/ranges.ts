@@ -1,0 +1,65 @@
+import { unreadable } from '../../errors.js'
+import type { FileRange, StoredFile } from '../files.js'
+
+/** Bytes that are cheaper to fetch and drop than to skip with another request. */
+const MAX_GAP = 16 * 1024
+/** Longer runs are split, so that they download in parallel and decoding starts early. */
+const MAX_RUN = 4 * 1024 * 1024
+
+interface Wanted {
+  offset: number
+  length: number
+  resolve(range: FileRange): void
+  reject(error: unknown): void
+}
+
+interface Run {
+  start: number
+  end: number
+  parts: Wanted[]
+}
+
+export type ReadRange = (offset: number, length: number) => Promise<FileRange>
+
+export async function readExisting(file: StoredFile, offset: number, length: number): Promise<FileRange> {
+  const range = await file.read(offset, length)
+  if (!range) throw unreadable(`${file.href} does not exist.`)
+  return range
+}
+
+/** Turns the reads asked for in one turn of the event loop into as few requests as pay off. */
+export function mergingReader(file: StoredFile): ReadRange {
+  const queue: Wanted[] = []
+
+  async function fetchRun({ start, end, parts }: Run): Promise<void> {
+    try {
+      const range = await readExisting(file, start, end - start)
+      for (const { offset, length, resolve } of parts) {
+        resolve({ ...range, bytes: range.bytes.subarray(offset - start, offset - start + length) })
+      }
+    } catch (error) {
+      for (const { reject } of parts) reject(error)
+    }
+  }
+
+  return (offset, length) =>
+    new Promise((resolve, reject) => {
+      if (queue.length === 0) setImmediate(() => runsOf(queue.splice(0)).forEach(fetchRun))
+      queue.push({ offset, length, resolve, reject })
+    })
+}
+
+function runsOf(wanted: Wanted[]): Run[] {
+  const runs: Run[] = []
+  for (const part of wanted.sort((a, b) => a.offset - b.offset)) {
+    const run = runs.at(-1)
+    const end = part.offset + part.length
+    if (run && part.offset - run.end <= MAX_GAP && end - run.start <= MAX_RUN) {
+      run.end = Math.max(run.end, end)
+      run.parts.push(part)
+    } else {
+      runs.push({ start: part.offset, end, parts: [part] })
+    }
+  }
+  return runs
+}

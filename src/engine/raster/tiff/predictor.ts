@@ -1,0 +1,53 @@
+import type { StoredType } from '../stored-type.js'
+
+const INTEGER_ARRAYS = { 8: Uint8Array, 16: Uint16Array, 32: Uint32Array } as const
+
+/** Undoes predictor 2 in place, on samples in the machine's order. Sums wrap, so signs do not matter. */
+export function undoDifferencing(
+  bytes: Uint8Array,
+  { bits }: StoredType,
+  rowLength: number,
+  bands: number,
+): void {
+  const view = [bytes.buffer as ArrayBuffer, bytes.byteOffset, bytes.length / (bits / 8)] as const
+  if (bits !== 64) {
+    accumulate(new INTEGER_ARRAYS[bits as 8 | 16 | 32](...view), rowLength, bands)
+    return
+  }
+  const samples = new BigUint64Array(...view)
+  for (let i = 0; i < samples.length; i++) if (i % rowLength >= bands) samples[i]! += samples[i - bands]!
+}
+
+/** Undoes predictor 3, which stores each row as planes of bytes, most significant first. */
+export function undoFloatPrediction(
+  bytes: Uint8Array,
+  { bits }: StoredType,
+  rowLength: number,
+  bands: number,
+) {
+  const size = bits / 8
+  const rowBytes = rowLength * size
+  accumulate(bytes, rowBytes, bands)
+  const planes = new Uint8Array(rowBytes)
+  for (let row = 0; row < bytes.length; row += rowBytes) {
+    planes.set(bytes.subarray(row, row + rowBytes))
+    for (let plane = 0; plane < size; plane++) {
+      let to = row + size - 1 - plane
+      for (let from = plane * rowLength, end = from + rowLength; from < end; from++, to += size) {
+        bytes[to] = planes[from]!
+      }
+    }
+  }
+}
+
+function accumulate(samples: Uint8Array | Uint16Array | Uint32Array, rowLength: number, bands: number): void {
+  for (let row = 0; row < samples.length; row += rowLength) {
+    for (let band = 0; band < bands; band++) {
+      let sum = 0
+      for (let i = row + band, end = row + rowLength; i < end; i += bands) {
+        sum = (sum + samples[i]!) | 0
+        samples[i] = sum
+      }
+    }
+  }
+}
