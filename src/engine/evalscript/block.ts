@@ -1,0 +1,72 @@
+import { bytesOf, bytesPerSample, type Samples } from '../raster/samples.js'
+import type { LoopShape } from './pixel-loop.js'
+import type { BlockLayout } from './runtime/messages.js'
+import type { Call, Piece } from './sandbox.js'
+
+/** From a stored value to the script's unit: `max(floor, (value + shift) / divisor)`. */
+export interface Conversion {
+  shift: number
+  divisor: number
+  floor: number
+}
+
+export const AS_STORED: Conversion = { shift: 0, divisor: 1, floor: Number.NEGATIVE_INFINITY }
+
+/** One scene over one block. Absent where the scene has no data in the block. */
+export type SceneBlock =
+  { mask: Uint8Array; bands: { values: Samples; conversion: Conversion }[] } | undefined
+
+/** Planes a power of two apart would all compete for the same lines of the CPU's cache. */
+const PLANE_PADDING = 72
+
+/** Places a block's outputs and then its inputs in the memory that the pixel loop will see. */
+export function layOut(shape: LoopShape, pixels: number, inputs: SceneBlock[][]) {
+  const stride = pixels + PLANE_PADDING
+  const pieces: Piece[] = []
+  let size = 0
+  const reserve = (bytes: number) => {
+    const offset = size
+    size += Math.ceil(bytes / 8) * 8
+    return offset
+  }
+  const place = (planes: (Samples | undefined)[], bytesApart: number) => {
+    const start = reserve(planes.length * bytesApart)
+    for (const [i, plane] of planes.entries()) {
+      if (plane) pieces.push({ offset: start + i * bytesApart, bytes: bytesOf(plane) })
+    }
+    return start
+  }
+
+  const outputs = shape.outputs.map(({ bands, dataType }) =>
+    reserve(pixels * bands * bytesPerSample(dataType)),
+  )
+  const output = size
+  const empty = inputs.some((scenes) => scenes.includes(undefined)) ? new Uint8Array(pixels) : undefined
+  const layout: BlockLayout = {
+    pixels,
+    stride,
+    outputs,
+    inputs: inputs.map((scenes, k) => ({
+      scenes: scenes.length,
+      mask: place(
+        scenes.map((scene) => scene?.mask ?? empty),
+        stride,
+      ),
+      bands: shape.inputs[k]!.bands.map(({ dataType }, b) => {
+        const planes = scenes.map((scene) => scene?.bands[b])
+        const numbers = planes.flatMap((plane) => {
+          const { shift, divisor, floor } = plane?.conversion ?? AS_STORED
+          return [shift, divisor, floor]
+        })
+        return {
+          values: place(
+            planes.map((plane) => plane?.values),
+            stride * bytesPerSample(dataType),
+          ),
+          conversions: place([Float64Array.from(numbers)], 8 * numbers.length),
+        }
+      }),
+    })),
+  }
+  return { layout, memory: { size, output, pieces } satisfies Call['memory'] }
+}

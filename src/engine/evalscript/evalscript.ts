@@ -1,0 +1,125 @@
+import { createHash } from 'node:crypto'
+import { z } from 'zod'
+import { SAMPLE_ARRAYS, type Samples } from '../raster/samples.js'
+import { layOut, type SceneBlock } from './block.js'
+import { errorAt, scriptError, unknownName } from './errors.js'
+import { type ParsedScript, parseScript } from './parse.js'
+import { type LoopShape, pixelLoop } from './pixel-loop.js'
+import * as globals from './runtime/globals.js'
+import type { Selection } from './runtime/messages.js'
+import type { Call, Realm, RealmOptions, Sandbox } from './sandbox.js'
+import { check, MAX_BANDS, readSetup, type ScriptOutput, type Setup, updatedOutputs } from './setup.js'
+import { FILENAME, locate, wrap } from './wrap.js'
+
+/** The bands on offer, which is how those of a simple script are told from its other variables. */
+export interface KnownBands {
+  names: readonly string[]
+  has(name: string): boolean
+}
+
+const MAX_MESSAGE_LENGTH = 10_000
+
+const outcome = z.object({
+  value: z.unknown().optional(),
+  thrown: z
+    .object({
+      name: z.coerce.string().optional(),
+      message: z.coerce.string(),
+      stack: z.string().optional(),
+      site: z.int().optional(),
+    })
+    .optional(),
+})
+
+const selected = z.object({ kept: z.array(z.array(z.int().min(0))), outputs: updatedOutputs })
+
+/** One run of a script, in one context: `setup`, `select`, `evaluator` for the pixels, `finish`, and always `close`. */
+export class Evalscript {
+  readonly #script: ParsedScript
+  readonly #realm: Realm
+  #known: KnownBands | undefined
+
+  constructor(source: string, sandbox: Sandbox, options: Omit<RealmOptions, 'key'>) {
+    this.#script = parseScript(source)
+    this.#realm = sandbox.open({ ...options, key: createHash('sha256').update(source).digest('base64') })
+  }
+
+  /** `known` is absent for a collection with nothing in it, where any name may be a band. */
+  async setup(known: KnownBands | undefined): Promise<Setup> {
+    const script = this.#script
+    if (!script.simple) {
+      return readSetup((await this.#call({ method: 'setup', code: this.#code([]) })).value)
+    }
+    this.#known = known
+    const isBand = (name: string) => known?.has(name) ?? !(name in globals || name in globalThis)
+    const bands = script.reads.filter((name) => name === 'dataMask' || isBand(name))
+    const { value } = await this.#call({ method: 'probe', argument: bands, code: this.#code(bands) })
+    const count = Math.max(script.longestReturn, check(z.int().max(MAX_BANDS), value, 'top level'))
+    if (count === 0) throw scriptError('The evalscript must return an array of numbers.')
+    return {
+      dialect: 'simple',
+      inputs: [{ bands: bands.map((name) => ({ name })), mosaicking: 'SIMPLE', bounds: false }],
+      outputs: [{ id: 'default', bands: count }],
+    }
+  }
+
+  /** Runs the hooks that choose scenes and size outputs. `kept` indexes the scenes of each input. */
+  async select(selection: Omit<Selection, 'outputs'>, declared: ScriptOutput[]) {
+    const sizes = Object.fromEntries(declared.map(({ id, bands }) => [id, { bands }]))
+    const { value } = await this.#call({ method: 'select', argument: { ...selection, outputs: sizes } })
+    const result = check(selected, value, 'updateOutput')
+    return {
+      kept: selection.inputs.map(({ scenes }, i) =>
+        (result.kept[i] ?? []).filter((index) => index < scenes.length),
+      ),
+      outputs: declared.map((output): ScriptOutput => {
+        const bands = result.outputs[output.id]?.bands ?? output.bands
+        if (Array.isArray(bands)) return { ...output, bands: bands.length, bandNames: bands }
+        return bands === output.bands ? output : { ...output, bands, bandNames: undefined }
+      }),
+    }
+  }
+
+  /** Gives a function from a block's scenes, for each input, to its outputs, with their bands interleaved. */
+  evaluator(shape: LoopShape): (pixels: number, inputs: SceneBlock[][]) => Promise<Samples[]> {
+    const code = { filename: 'pixel-loop', source: pixelLoop(shape) }
+    return async (pixels, inputs) => {
+      const { layout, memory } = layOut(shape, pixels, inputs)
+      const { output } = await this.#call({ method: 'evaluate', argument: layout, code, memory })
+      return shape.outputs.map(({ dataType, bands }, k) => {
+        const offset = output.byteOffset + layout.outputs[k]!
+        return new SAMPLE_ARRAYS[dataType](output.buffer as ArrayBuffer, offset, pixels * bands)
+      })
+    }
+  }
+
+  /** Runs `updateOutputMetadata` and gives `userData` as JSON text. */
+  async finish(): Promise<string> {
+    return check(z.string(), (await this.#call({ method: 'finish' })).value, 'userData')
+  }
+
+  close(): void {
+    this.#realm.close()
+  }
+
+  #code(bands: string[]): Call['code'] {
+    return { filename: FILENAME, source: wrap(this.#script, bands) }
+  }
+
+  async #call(call: Call): Promise<{ value: unknown; output: Uint8Array }> {
+    const reply = await this.#realm.call(call)
+    const { value, thrown } = check(outcome, reply.value, call.method)
+    if (!thrown) return { value, output: reply.output }
+
+    const { name, message } = thrown
+    if (name === 'RangeError' && message === 'Array buffer allocation failed') {
+      throw errorAt('It asked for more memory than there is.', locate(this.#script, thrown))
+    }
+    const undefinedName = name === 'ReferenceError' && /^(\S+) is not defined$/.exec(message)?.[1]
+    const text =
+      undefinedName && this.#known
+        ? unknownName('band or variable', undefinedName, this.#known.names)
+        : `${name ? `${name}: ` : ''}${message}`
+    throw errorAt(text.slice(0, MAX_MESSAGE_LENGTH), locate(this.#script, thrown))
+  }
+}

@@ -1,0 +1,102 @@
+import { type AnyNode, type Node, parse, type ReturnStatement } from 'acorn'
+import { analyze, type Reference } from 'eslint-scope'
+import type { Program } from 'estree'
+import { messageOf } from '../../errors.js'
+import { errorAt, type Position, scriptError } from './errors.js'
+
+/** A `throw` of something that may carry no stack trace. */
+export interface ThrowSite {
+  statement: Position
+  argument: Position & { offset: number }
+}
+
+/** What can be known of a script without running it. */
+export interface ParsedScript {
+  source: string
+  /** It has no `setup`: its top level is the body of `evaluatePixel`, and bands are variables. */
+  simple: boolean
+  /** Undeclared names that it reads before any assignment: built-ins, helpers, bands and typos. */
+  reads: string[]
+  /** Undeclared names that it assigns to. */
+  assigns: string[]
+  /** The length of the longest array literal that its top level returns. */
+  longestReturn: number
+  throws: ThrowSite[]
+}
+
+export function parseScript(source: string): ParsedScript {
+  try {
+    return inspect(source)
+  } catch (error) {
+    if (error instanceof RangeError) throw scriptError('The evalscript is nested too deeply.')
+    if (!(error instanceof SyntaxError)) throw error
+    const { line, column } = (error as SyntaxError & { loc: Position }).loc
+    throw errorAt(`SyntaxError: ${messageOf(error).replace(/ \(\d+:\d+\)$/, '')}`, {
+      line,
+      column: column + 1,
+    })
+  }
+}
+
+function inspect(source: string): ParsedScript {
+  const options = { ecmaVersion: 2023, allowReturnOutsideFunction: true, allowHashBang: false } as const
+  const program = parse(source, { ...options, locations: true, ranges: true })
+
+  const returns: ReturnStatement[] = []
+  const throws: ThrowSite[] = []
+  walk(program, true, (node, topLevel) => {
+    if (node.type === 'ImportExpression') throw errorAt('An evalscript cannot import modules.', startOf(node))
+    if (node.type === 'ReturnStatement' && topLevel) returns.push(node)
+    if (node.type === 'ThrowStatement' && node.argument.type !== 'NewExpression') {
+      throws.push({
+        statement: startOf(node),
+        argument: { ...startOf(node.argument), offset: node.argument.start },
+      })
+    }
+  })
+
+  const scopes = analyze(program as Program, { ecmaVersion: 2022, nodejsScope: true, ignoreEval: true })
+  const undeclared = new Map<string, Reference[]>()
+  for (const reference of scopes.globalScope!.through) {
+    const { name } = reference.identifier
+    if (!undeclared.has(name)) undeclared.set(name, [])
+    undeclared.get(name)!.push(reference as Reference)
+  }
+  const namesWhere = (test: (references: Reference[]) => boolean) =>
+    [...undeclared].filter(([, references]) => test(references)).map(([name]) => name)
+  const assigns = namesWhere((references) => references.some((reference) => reference.isWrite()))
+
+  const hasSetup = scopes.globalScope!.childScopes[0]!.set.has('setup') || assigns.includes('setup')
+  if (!hasSetup && returns.length === 0) {
+    throw scriptError('An evalscript needs either setup and evaluatePixel functions, or a top-level return.')
+  }
+  return {
+    source,
+    simple: returns.length > 0,
+    reads: namesWhere(isReadFirst),
+    assigns,
+    longestReturn: returns.reduce(
+      (most, { argument }) =>
+        Math.max(most, argument?.type === 'ArrayExpression' ? argument.elements.length : 0),
+      0,
+    ),
+    throws: throws.sort((a, b) => a.argument.offset - b.argument.offset),
+  }
+}
+
+/** True of `B04` in `B04 = 2 * B04`, and false of `red` in `red = B04; return [red]`. */
+function isReadFirst(references: Reference[]): boolean {
+  const write = references.find((reference) => reference.isWrite())
+  const assigned = write ? (write.writeExpr ?? write.identifier).range![1] : Number.POSITIVE_INFINITY
+  return references.some((reference) => reference.isRead() && reference.identifier.range![0] < assigned)
+}
+
+const startOf = ({ loc }: Node): Position => ({ line: loc!.start.line, column: loc!.start.column + 1 })
+
+function walk(node: AnyNode, topLevel: boolean, visit: (node: AnyNode, topLevel: boolean) => void): void {
+  visit(node, topLevel)
+  const inside = topLevel && !node.type.includes('Function')
+  for (const child of Object.values(node).flat()) {
+    if (typeof child?.type === 'string') walk(child, inside, visit)
+  }
+}

@@ -1,0 +1,78 @@
+// The entry of the bundle that runs inside the sandbox, where there is JavaScript and nothing else.
+import type { Port } from '../sandbox.js'
+import * as globals from './globals.js'
+import type { BlockLayout, Outcome, Selection, Thrown } from './messages.js'
+import { type PixelLoop, type Script, Session } from './session.js'
+
+const SLICE_PIXELS = 1024
+const STEP_MS = 100
+
+Object.assign(globalThis, globals)
+// These could block, or run a script's code after its request has ended.
+for (const name of ['Atomics', 'FinalizationRegistry', 'SharedArrayBuffer', 'WeakRef', 'WebAssembly']) {
+  Reflect.deleteProperty(globalThis, name)
+}
+
+const { now } = Date
+const { parse, stringify } = JSON
+
+let session = new Session()
+let running: Iterator<void, unknown> | undefined
+
+/** Pauses now and then, so that a slow script can be told from one that will never end. */
+function* evaluate(loop: PixelLoop, memory: ArrayBuffer, layout: BlockLayout): Generator<void, null> {
+  let pause = now() + STEP_MS
+  for (let from = 0; from < layout.pixels; from += SLICE_PIXELS) {
+    loop(session, memory, layout, from, Math.min(from + SLICE_PIXELS, layout.pixels))
+    if (now() < pause) continue
+    yield
+    pause = now() + STEP_MS
+  }
+  return null
+}
+
+function* perform({ method, argument }: { method: string; argument: unknown }): Generator<void, unknown> {
+  switch (method) {
+    case 'setup':
+      return session.setup(port.code as Script)
+    case 'probe':
+      return session.probe(port.code as Script, argument as string[])
+    case 'select':
+      return session.select(argument as Selection)
+    case 'evaluate':
+      return yield* evaluate(port.code as PixelLoop, port.memory!, argument as BlockLayout)
+    default:
+      return session.finish()
+  }
+}
+
+function describe(error: unknown): Thrown {
+  if (error instanceof Error)
+    return { name: error.name, message: `${error.message}`, stack: `${error.stack}` }
+  const message = typeof error === 'object' ? stringify(error) : String(error)
+  return { message, site: session.bridge.site }
+}
+
+export const port: Port = {
+  request: undefined,
+  code: undefined,
+  memory: undefined,
+
+  step() {
+    try {
+      if (port.request !== undefined) running = perform(parse(port.request))
+      port.request = undefined
+      const { done, value } = running!.next()
+      return done ? stringify({ value } satisfies Outcome) : undefined
+    } catch (error) {
+      return stringify({ thrown: describe(error) } satisfies Outcome)
+    }
+  },
+
+  reset() {
+    session = new Session()
+    running = undefined
+    // Clears RegExp.$1 and its kin.
+    ;/^/.test('')
+  },
+}

@@ -1,0 +1,61 @@
+import { execFile } from 'node:child_process'
+import { existsSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { promisify } from 'node:util'
+
+/** What surrounds a sandbox process. Plain data, so that it can be handed to a thread. */
+export type Jail =
+  | { level: 'bubblewrap'; bwrap: string }
+  /** Node's permission model alone, which is no security boundary. */
+  | { level: 'process'; reason: string }
+
+const BWRAP_PATHS = [
+  '/usr/bin/bwrap',
+  '/usr/local/bin/bwrap',
+  '/bin/bwrap',
+  '/run/current-system/sw/bin/bwrap',
+]
+const LIBRARY_PATHS = ['/lib', '/lib64', '/usr/lib', '/usr/lib64', '/usr/share/nodejs', '/nix/store']
+
+/** The descriptor on which bubblewrap reports the id of the process inside it. */
+export const INFO_FD = 3
+
+/** No network, no other processes, and no files but Node and the system's libraries. */
+function bubblewrapArguments(): string[] {
+  const readable = [process.execPath, join(dirname(process.execPath), '../lib'), ...LIBRARY_PATHS]
+  return [
+    ...['--unshare-all', '--as-pid-1', '--die-with-parent', '--new-session', '--cap-drop', 'ALL'],
+    ...readable.flatMap((path) => ['--ro-bind-try', path, path]),
+    ...['--remount-ro', '/', '--chdir', '/'],
+  ]
+}
+
+/** The command line that runs Node in a jail. */
+export function jailed(jail: Jail, nodeArguments: string[]): [command: string, args: string[]] {
+  if (jail.level === 'process') return [process.execPath, nodeArguments]
+  return [
+    jail.bwrap,
+    [...bubblewrapArguments(), '--info-fd', `${INFO_FD}`, process.execPath, ...nodeArguments],
+  ]
+}
+
+/** Finds the strongest jail that works here, by trying it: containers often forbid the namespaces it needs. */
+export async function detectJail(): Promise<Jail> {
+  if (process.platform !== 'linux') return { level: 'process', reason: 'bubblewrap needs Linux' }
+  const bwrap = BWRAP_PATHS.find(existsSync)
+  if (!bwrap) return { level: 'process', reason: 'bubblewrap is not installed' }
+  try {
+    const command = [...bubblewrapArguments(), process.execPath, '--eval', '0']
+    await promisify(execFile)(bwrap, command, { env: {}, timeout: 30_000 })
+    return { level: 'bubblewrap', bwrap }
+  } catch (error) {
+    const [complaint] = String((error as { stderr?: string }).stderr).split('\n')
+    return { level: 'process', reason: `bubblewrap does not work here (${complaint})` }
+  }
+}
+
+export function describeJail(jail: Jail): string {
+  return jail.level === 'bubblewrap'
+    ? 'Evalscripts run under bubblewrap, with no network and no files.'
+    : `Evalscripts run in a separate process but in no jail, because ${jail.reason}. Give accounts only to people you trust.`
+}

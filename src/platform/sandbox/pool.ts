@@ -1,0 +1,106 @@
+import { readFileSync } from 'node:fs'
+import type { Call, Realm, RealmOptions, Reply, Sandbox } from '../../engine/evalscript/sandbox.js'
+import type { Jail } from './jail.js'
+import { type ProcessOptions, SandboxProcess } from './process.js'
+
+export interface SandboxOptions {
+  jail: Jail
+  /** The script that every context runs first. It defines the global `$swath`. */
+  runtime: URL
+  /** How long a script may run without finishing a hook or a slice of pixels. */
+  deadlineMs?: number | undefined
+  memoryBytes?: number | undefined
+}
+
+const MOST_IDLE = 3
+const IDLE_MS = 5 * 60_000
+
+interface Idle {
+  owner: string
+  /** What it ran last, and so has compiled. */
+  key: string
+  child: SandboxProcess
+  timer: NodeJS.Timeout
+}
+
+/** Lends each realm a process to itself. A process serves one owner for its whole life. */
+export class SandboxPool implements Sandbox {
+  readonly #options: ProcessOptions
+  readonly #busy = new Set<SandboxProcess>()
+  #idle: Idle[] = []
+
+  constructor({ jail, runtime, deadlineMs = 10_000, memoryBytes = 512 << 20 }: SandboxOptions) {
+    const program = readFileSync(new URL('./child.js', import.meta.url), 'utf8')
+    this.#options = { jail, deadlineMs, memoryBytes, program, runtime: readFileSync(runtime, 'utf8') }
+  }
+
+  open({ owner, key, signal }: RealmOptions): Realm {
+    signal?.throwIfAborted()
+    const child = this.#take(owner, key)
+    const abort = () => child.kill(signal?.reason)
+    signal?.addEventListener('abort', abort)
+    return {
+      call: (call) => send(child, key, call),
+      close: () => {
+        signal?.removeEventListener('abort', abort)
+        if (this.#busy.delete(child)) this.#giveBack(child, owner, key)
+      },
+    }
+  }
+
+  close(): void {
+    for (const entry of this.#idle) this.#retire(entry)
+    for (const child of this.#busy) child.kill()
+  }
+
+  #take(owner: string, key: string): SandboxProcess {
+    const own = this.#idle.filter((entry) => entry.owner === owner && entry.child.reusable)
+    const entry = own.findLast((candidate) => candidate.key === key) ?? own.at(-1)
+    if (entry) this.#forget(entry)
+    const child = entry?.child ?? new SandboxProcess(this.#options)
+    this.#busy.add(child)
+    return child
+  }
+
+  #giveBack(child: SandboxProcess, owner: string, key: string): void {
+    if (!child.reusable) {
+      child.kill()
+      return
+    }
+    const entry: Idle = { owner, key, child, timer: setTimeout(() => this.#retire(entry), IDLE_MS).unref() }
+    this.#idle.push(entry)
+    for (const surplus of this.#idle.slice(0, -MOST_IDLE)) this.#retire(surplus)
+    child.request({ type: 'close', key }).catch(() => this.#retire(entry))
+  }
+
+  #forget(entry: Idle): void {
+    clearTimeout(entry.timer)
+    this.#idle = this.#idle.filter((other) => other !== entry)
+  }
+
+  #retire(entry: Idle): void {
+    if (!this.#idle.includes(entry)) return
+    this.#forget(entry)
+    entry.child.kill()
+  }
+}
+
+async function send(
+  child: SandboxProcess,
+  key: string,
+  { method, argument, code, memory }: Call,
+): Promise<Reply> {
+  const pieces = memory?.pieces ?? []
+  const { response, body } = await child.request(
+    {
+      type: 'call',
+      key,
+      request: JSON.stringify({ method, argument }),
+      code,
+      memory: memory && { ...memory, pieces: pieces.map(({ offset, bytes }) => [offset, bytes.length]) },
+    },
+    pieces.map(({ bytes }) => bytes),
+  )
+  if (response.type !== 'reply') throw new Error('The sandbox answered out of turn')
+  return { value: JSON.parse(response.json), output: body }
+}
