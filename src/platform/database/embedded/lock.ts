@@ -1,0 +1,48 @@
+import { createHash } from 'node:crypto'
+import { once } from 'node:events'
+import { rmSync } from 'node:fs'
+import { connect, createServer } from 'node:net'
+import { setTimeout as sleep } from 'node:timers/promises'
+
+/** How long the database of a server that was just killed may take to close. */
+const PATIENCE_MS = 3000
+
+/**
+ * Claims the working directory until this process ends. The lock is a listening socket: the system
+ * releases it however we die, and it cannot be mistaken for a reused process id.
+ */
+export async function lockWorkingDirectory(): Promise<boolean> {
+  // A relative path stays under the length limit of socket names.
+  const address =
+    process.platform === 'win32'
+      ? `\\\\.\\pipe\\swath-${createHash('sha256').update(process.cwd()).digest('hex')}`
+      : 'lock'
+  for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline; ) {
+    try {
+      await once(
+        createServer((socket) => socket.destroy())
+          .listen(address)
+          .unref(),
+        'listening',
+      )
+      return true
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EADDRINUSE') throw error
+    }
+    if (await isAbandoned(address)) rmSync(address, { force: true })
+    else await sleep(200)
+  }
+  return false
+}
+
+async function isAbandoned(address: string): Promise<boolean> {
+  const socket = connect(address)
+  try {
+    await once(socket, 'connect')
+    return false
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === 'ECONNREFUSED'
+  } finally {
+    socket.destroy()
+  }
+}

@@ -1,0 +1,8 @@
+export { type AppOptions, createApp } from './app.js'
+export { parseJson } from './body.js'
+export { SENTINEL_HUB, STANDARD } from './dialects.js'
+export { download } from './download.js'
+export type { Admission, Caller, Gate } from './gate.js'
+export { openApiDocument } from './openapi.js'
+export { type Api, type Call, type Dialect, type Route, route } from './route.js'
+export { validate } from './validate.js'

@@ -1,0 +1,77 @@
+import type { HttpBindings } from '@hono/node-server'
+import type { Context } from 'hono'
+import { forbidden, unauthorized } from '../../errors.js'
+import { MAX_BODY_BYTES, parseJson, readBody, textOf } from './body.js'
+import type { Admission, Caller, Gate } from './gate.js'
+import { originOf, type ProxyOptions } from './origin.js'
+import type { Route } from './route.js'
+import { validate } from './validate.js'
+
+export type HttpContext = Context<{ Bindings: HttpBindings }>
+
+/** One request's way through a route: identify, admit, validate, handle, settle the bill. */
+export async function serveRoute(
+  context: HttpContext,
+  route: Route,
+  prefix: string,
+  options: ProxyOptions & { gate: Gate; onCaller(caller: Caller): void },
+): Promise<Response> {
+  const { incoming, outgoing } = context.env
+  const { gate } = options
+  const { root, address } = originOf(incoming, options)
+  const header = (name: string) => incoming.headers[name.toLowerCase()]?.toString()
+
+  let caller: Caller | undefined
+  let admission: Admission | undefined
+  if (route.access !== 'unmetered') {
+    caller = await gate.authenticate(header('authorization'), address)
+    if (caller) options.onCaller(caller)
+    else if (route.access !== 'anyone')
+      throw unauthorized('This route needs a token. Get one from /oauth/token.')
+    if (route.access === 'admin' && !caller?.admin) throw forbidden('Only the administrator may do this.')
+    admission = await gate.admit(caller, address)
+  }
+
+  let response: Response | undefined
+  try {
+    const search = new URLSearchParams(/\?(.*)/s.exec(incoming.url ?? '')?.[1])
+    const bytes = route.body
+      ? await readBody(incoming, route.maxBodyBytes ?? MAX_BODY_BYTES)
+      : Buffer.alloc(0)
+    const decode = route.decode ?? (() => parseJson(textOf(bytes)))
+    const result = await route.handle({
+      caller,
+      params: context.req.param(),
+      query: route.query && validate(route.query, Object.fromEntries(search), 'query'),
+      body: route.body && validate(route.body, await decode(bytes, header('content-type') ?? ''), 'request'),
+      bodyText: () => textOf(bytes),
+      search,
+      method: incoming.method ?? route.method,
+      header,
+      address,
+      root,
+      base: root + prefix,
+      get signal() {
+        return context.req.raw.signal
+      },
+      spend: async (units) => admission?.spend(units),
+      async actAs(account) {
+        await admission?.settle(false)
+        options.onCaller(account)
+        admission = await gate.admit(account, address)
+      },
+    })
+    response = toResponse(result, route)
+    return response
+  } finally {
+    const headers = await admission?.settle(response !== undefined && response.status < 400)
+    for (const [name, value] of Object.entries(headers ?? {})) outgoing.setHeader(name, value)
+  }
+}
+
+function toResponse(result: unknown, { status, produces }: Route): Response {
+  if (result instanceof Response) return result
+  if (result === undefined) return new Response(null, { status: status ?? 204 })
+  const headers = { 'content-type': produces?.[0] ?? 'application/json' }
+  return new Response(JSON.stringify(result), { status: status ?? 200, headers })
+}

@@ -1,0 +1,33 @@
+import type { Readable } from 'node:stream'
+import type { ByteSink, FileRange } from '../../engine/files.js'
+
+export interface FileInfo {
+  size: number
+  version: string
+  modified: Date | undefined
+}
+
+/** Writes a file's bytes, in order. */
+export type Produce = (sink: ByteSink) => Promise<void>
+
+/** What every source of files can do. An absent file gives `undefined`. */
+export interface Source {
+  read(key: string, offset: number, length: number): Promise<FileRange | undefined>
+  stat(key: string): Promise<FileInfo | undefined>
+  /** `end` is inclusive, as in HTTP. */
+  stream(key: string, range?: { start: number; end: number }): Promise<Readable | undefined>
+}
+
+export interface Bucket extends Source {
+  list(prefix: string, shallow: boolean): AsyncIterable<{ key: string; size: number }>
+  /** The file appears whole or not at all. */
+  write(key: string, produce: Produce, contentType?: string): Promise<void>
+  remove(key: string): Promise<void>
+}
+
+/** The size of the whole file, from a reply to a range request. */
+export const sizeInRange = (contentRange: string | null | undefined): number | undefined =>
+  Number(/\/(\d+)$/.exec(contentRange ?? '')?.[1]) || undefined
+
+export const rangeHeader = (offset: number, length: number): string =>
+  offset < 0 ? `bytes=${offset}` : `bytes=${offset}-${offset + Math.max(length, 1) - 1}`

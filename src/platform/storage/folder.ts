@@ -1,0 +1,130 @@
+import { randomUUID } from 'node:crypto'
+import { constants, createReadStream, type Stats } from 'node:fs'
+import { mkdir, open, readdir, realpath, rename, rm, stat } from 'node:fs/promises'
+import { dirname, join, sep } from 'node:path'
+import type { Readable } from 'node:stream'
+import type { FileRange } from '../../engine/files.js'
+import { conflict, forbidden } from '../../errors.js'
+import type { Bucket, FileInfo, Produce } from './bucket.js'
+
+const PARTIAL = '.swath-partial-'
+const ABSENT = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG']
+
+const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? ''
+const versionOf = ({ ino, size, mtimeMs }: Stats): string => `${ino}-${size}-${mtimeMs}`
+
+/** A local folder that stands in for a bucket. Links are followed only while they stay inside it. */
+export class FolderBucket implements Bucket {
+  readonly #root: string
+  readonly #hidden: readonly string[]
+
+  /** Both the root and the hidden folders, which hold the server's own secrets, are real paths. */
+  constructor(root: string, hidden: readonly string[]) {
+    this.#root = root
+    this.#hidden = hidden.filter((path) => path !== root && isWithin(root, path))
+  }
+
+  async read(key: string, offset: number, length: number): Promise<FileRange | undefined> {
+    const path = await this.#locate(key)
+    if (!path) return undefined
+    // Opening a named pipe would otherwise block a thread for good.
+    const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch((error) => {
+      throw codeOf(error) === 'EACCES' ? forbidden(`The server has no permission to read ${key}.`) : error
+    })
+    try {
+      const stats = await file.stat()
+      if (!stats.isFile()) return undefined
+      const start = offset < 0 ? Math.max(stats.size + offset, 0) : offset
+      const bytes = Buffer.allocUnsafeSlow(Math.max(Math.min(length, stats.size - start), 0))
+      const { bytesRead } = await file.read(bytes, 0, bytes.length, start)
+      return { bytes: bytes.subarray(0, bytesRead), size: stats.size, version: versionOf(stats) }
+    } finally {
+      await file.close()
+    }
+  }
+
+  async stat(key: string): Promise<FileInfo | undefined> {
+    const stats = (await this.#find(key))?.stats
+    return stats?.isFile()
+      ? { size: stats.size, version: versionOf(stats), modified: stats.mtime }
+      : undefined
+  }
+
+  async stream(key: string, range?: { start: number; end: number }): Promise<Readable | undefined> {
+    const found = await this.#find(key)
+    return found?.stats.isFile() ? createReadStream(found.path, range) : undefined
+  }
+
+  list(prefix: string, shallow: boolean): AsyncIterable<{ key: string; size: number }> {
+    return this.#walk(prefix.slice(0, prefix.lastIndexOf('/') + 1), prefix, shallow, [])
+  }
+
+  async write(key: string, produce: Produce): Promise<void> {
+    const target = join(this.#root, key)
+    const partial = join(dirname(target), PARTIAL + randomUUID())
+    try {
+      await this.#makeFolder(dirname(key))
+      const file = await open(partial, 'wx')
+      try {
+        await produce((bytes) => file.writeFile(bytes))
+        await file.datasync()
+      } finally {
+        await file.close()
+      }
+      await rename(partial, target)
+    } catch (error) {
+      await rm(partial, { force: true }).catch(() => {})
+      if (!['EEXIST', 'EISDIR', 'ENOTDIR', 'ENAMETOOLONG', 'EACCES'].includes(codeOf(error))) throw error
+      throw conflict(`Cannot write ${key}: its folder cannot hold a file of that name (${codeOf(error)}).`)
+    }
+  }
+
+  async remove(key: string): Promise<void> {
+    if (await this.stat(key)) await rm(join(this.#root, key), { force: true })
+  }
+
+  async *#walk(
+    folder: string,
+    prefix: string,
+    shallow: boolean,
+    ancestors: readonly string[],
+  ): AsyncGenerator<{ key: string; size: number }> {
+    const found = await this.#find(folder)
+    // A link back to an ancestor would never end.
+    if (!found?.stats.isDirectory() || ancestors.includes(found.path)) return
+    for (const name of (await readdir(found.path)).sort()) {
+      const key = folder + name
+      if (!key.startsWith(prefix) || name.startsWith(PARTIAL)) continue
+      const stats = (await this.#find(key).catch(() => undefined))?.stats
+      if (stats?.isFile()) yield { key, size: stats.size }
+      else if (stats?.isDirectory() && shallow) yield { key: `${key}/`, size: 0 }
+      else if (stats?.isDirectory()) yield* this.#walk(`${key}/`, prefix, false, [...ancestors, found.path])
+    }
+  }
+
+  /** Checks each ancestor before making its child, so that no folder is made through a link that leaves. */
+  async #makeFolder(key: string): Promise<void> {
+    if (await this.#locate(key)) return
+    if (dirname(key) !== key) await this.#makeFolder(dirname(key))
+    await mkdir(join(this.#root, key), { recursive: true })
+  }
+
+  async #find(key: string): Promise<{ path: string; stats: Stats } | undefined> {
+    const path = await this.#locate(key)
+    return path ? { path, stats: await stat(path) } : undefined
+  }
+
+  async #locate(key: string): Promise<string | undefined> {
+    const path = await realpath(join(this.#root, key)).catch((error) => {
+      if (!ABSENT.includes(codeOf(error))) throw error
+    })
+    if (!path) return undefined
+    if (!isWithin(this.#root, path) || this.#hidden.some((folder) => isWithin(folder, path))) {
+      throw forbidden(`The path ${key} leads out of its bucket.`)
+    }
+    return path
+  }
+}
+
+const isWithin = (folder: string, path: string): boolean =>
+  path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep)

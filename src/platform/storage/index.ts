@@ -1,0 +1,13 @@
+export type { FileInfo, Produce } from './bucket.js'
+export { HostAllowList } from './hosts.js'
+export { bucketHref, parseHref } from './href.js'
+export type { S3Credentials } from './s3.js'
+export {
+  type BucketConfig,
+  type Grant,
+  type Grants,
+  OWN_BUCKET,
+  Storage,
+  type StorageConfig,
+} from './storage.js'
+export type { Store } from './store.js'

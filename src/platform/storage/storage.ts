@@ -1,0 +1,105 @@
+import { forbidden } from '../../errors.js'
+import type { Bucket } from './bucket.js'
+import { FolderBucket } from './folder.js'
+import { HostAllowList } from './hosts.js'
+import { parseHref } from './href.js'
+import type { S3Credentials } from './s3.js'
+import { type Permission, Store } from './store.js'
+
+/** The bucket behind `--storage`, where the server keeps order results and deliveries. */
+export const OWN_BUCKET = 'swath-storage'
+
+export interface BucketConfig {
+  name: string
+  /** The real path of a folder, or `s3://bucket/prefix`. */
+  location: string
+  writable: boolean
+}
+
+/** Plain data, so that each thread can build its own clients. */
+export interface StorageConfig {
+  buckets: readonly BucketConfig[]
+  allowedHosts: readonly string[]
+  /** Real paths that no bucket shows, even when they lie inside it. */
+  hiddenFolders: readonly string[]
+  s3: { endpoint: string | undefined; region: string }
+}
+
+export interface Grant {
+  bucket: string
+  /** Limits the grant to keys that start so. */
+  prefix?: string
+  write: boolean
+}
+
+export type Grants = 'all' | readonly Grant[]
+
+/** The buckets and hosts that the operator declared. Nothing else is ever read or written. */
+export class Storage {
+  readonly hosts: HostAllowList
+  readonly #config: StorageConfig
+  readonly #buckets = new Map<string, Promise<Bucket>>()
+
+  constructor(config: StorageConfig) {
+    this.#config = config
+    this.hosts = new HostAllowList(config.allowedHosts)
+  }
+
+  get buckets(): readonly BucketConfig[] {
+    return this.#config.buckets
+  }
+
+  /**
+   * Storage as seen with these grants. A caller's own S3 credentials replace the server's on buckets that are
+   * on S3; with an endpoint of their own, bucket names are that server's and need no grant.
+   */
+  for(grants: Grants, credentials?: S3Credentials): Store {
+    const opened = credentials ? new Map<string, Promise<Bucket>>() : this.#buckets
+    return new Store((name, key, permission) => {
+      const config = credentials?.endpoint
+        ? this.#foreign(name, credentials.endpoint)
+        : this.#granted(grants, name, key, permission)
+      return () => {
+        const bucket = opened.get(name) ?? this.#open(config, credentials)
+        opened.set(name, bucket)
+        return bucket
+      }
+    }, this.hosts)
+  }
+
+  #foreign(name: string, endpoint: string): BucketConfig {
+    this.hosts.check(endpoint)
+    return { name, location: `s3://${name}`, writable: true }
+  }
+
+  #granted(grants: Grants, name: string, key: string, permission: Permission): BucketConfig {
+    const config = this.#config.buckets.find((bucket) => bucket.name === name)
+    const held =
+      grants === 'all'
+        ? [{ write: true }]
+        : grants.filter(({ bucket, prefix = '' }) => bucket === name && key.startsWith(prefix))
+    // One message for both, so that bucket names cannot be probed.
+    if (!config || held.length === 0) {
+      throw forbidden(
+        `The bucket "${name}" is not declared on this server (--bucket), or not granted to the account.`,
+      )
+    }
+    if (permission === 'write' && !(config.writable && held.some(({ write }) => write))) {
+      throw forbidden(`The bucket "${name}" is read-only for the account.`)
+    }
+    return config
+  }
+
+  async #open({ location }: BucketConfig, credentials: S3Credentials | undefined): Promise<Bucket> {
+    const remote = parseHref(location)
+    if (!remote) return new FolderBucket(location, this.#config.hiddenFolders)
+    const { S3Bucket } = await import('./s3.js')
+    return new S3Bucket({
+      bucket: remote.bucket,
+      prefix: remote.key.replace(/([^/])$/, '$1/'),
+      endpoint: credentials?.endpoint ?? this.#config.s3.endpoint,
+      region: credentials?.region ?? this.#config.s3.region,
+      credentials,
+    })
+  }
+}

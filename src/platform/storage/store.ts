@@ -1,0 +1,76 @@
+import type { Readable } from 'node:stream'
+import type { FileEntry, Files, StoredFile } from '../../engine/files.js'
+import { badRequest } from '../../errors.js'
+import type { Bucket, FileInfo, Produce, Source } from './bucket.js'
+import type { HostAllowList } from './hosts.js'
+import { bucketHref, parseHref } from './href.js'
+import { WebSource } from './web.js'
+
+export type Permission = 'read' | 'write'
+
+/** Throws unless the key is within reach. The bucket comes later, since the S3 client loads on first use. */
+export type Reach = (bucket: string, key: string, permission: Permission) => () => Promise<Bucket>
+
+/** Storage as one account may use it. Every method checks its href first. */
+export class Store implements Files {
+  readonly #reach: Reach
+  readonly #hosts: HostAllowList
+
+  constructor(reach: Reach, hosts: HostAllowList) {
+    this.#reach = reach
+    this.#hosts = hosts
+  }
+
+  /** Throws unless the href may be used so. Does no I/O. */
+  check(href: string, permission: Permission = 'read'): void {
+    if (permission === 'read') this.#source(href)
+    else this.#bucket(href, permission)
+  }
+
+  open(href: string): StoredFile {
+    const { source, key } = this.#source(href)
+    return { href, read: async (offset, length) => (await source()).read(key, offset, length) }
+  }
+
+  async stat(href: string): Promise<FileInfo | undefined> {
+    const { source, key } = this.#source(href)
+    return (await source()).stat(key)
+  }
+
+  /** `end` is inclusive. */
+  async stream(href: string, range?: { start: number; end: number }): Promise<Readable | undefined> {
+    const { source, key } = this.#source(href)
+    return (await source()).stream(key, range)
+  }
+
+  async *list(prefix: string, { shallow = false } = {}): AsyncGenerator<FileEntry> {
+    const { source, bucket, key } = this.#bucket(prefix, 'read')
+    for await (const entry of (await source()).list(key, shallow)) {
+      yield { href: bucketHref(bucket, entry.key), size: entry.size }
+    }
+  }
+
+  /** The file appears whole or not at all. Bytes given to the sink must not be changed afterwards. */
+  async write(href: string, content: Uint8Array | Produce, contentType?: string): Promise<void> {
+    const { source, key } = this.#bucket(href, 'write')
+    if (key === '' || key.endsWith('/')) throw badRequest(`${href} names a folder, not a file.`)
+    const produce: Produce = typeof content === 'function' ? content : async (sink) => sink(content)
+    await (await source()).write(key, produce, contentType)
+  }
+
+  async remove(href: string): Promise<void> {
+    const { source, key } = this.#bucket(href, 'write')
+    await (await source()).remove(key)
+  }
+
+  #source(href: string): { source: () => Promise<Source>; key: string } {
+    if (parseHref(href)) return this.#bucket(href, 'read')
+    return { key: this.#hosts.check(href).href, source: async () => new WebSource(this.#hosts) }
+  }
+
+  #bucket(href: string, permission: Permission) {
+    const location = parseHref(href)
+    if (!location) throw badRequest(`${JSON.stringify(href)} is not of the form s3://BUCKET/path.`)
+    return { ...location, source: this.#reach(location.bucket, location.key, permission) }
+  }
+}

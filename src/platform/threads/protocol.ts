@@ -1,0 +1,38 @@
+import { SwathError, type SwathErrorOptions } from '../../errors.js'
+
+/** Structured cloning drops an error's own fields, so ours travel beside it. */
+export type Failure =
+  { status: number; code: string; message: string; options: SwathErrorOptions } | { error: Error }
+
+export type Outcome = { value: unknown } | { failure: Failure }
+
+export type ToThread =
+  | { type: 'run'; id: number; name: string; input: unknown }
+  | { type: 'abort'; id: number }
+  | { type: 'answer'; question: number; outcome: Outcome }
+
+export type FromThread =
+  | { type: 'done'; id: number; outcome: Outcome }
+  | { type: 'ask'; id: number; question: number; value: unknown }
+
+export async function outcomeOf(work: () => unknown): Promise<Outcome> {
+  try {
+    return { value: await work() }
+  } catch (error) {
+    if (error instanceof SwathError) {
+      const { status, code, message, details, retryAfterMs } = error
+      return { failure: { status, code, message, options: { details, retryAfterMs } } }
+    }
+    const copy = new Error(error instanceof Error ? error.message : String(error))
+    if (error instanceof Error) copy.stack = error.stack
+    return { failure: { error: copy } }
+  }
+}
+
+export function unwrap(outcome: Outcome): unknown {
+  if ('value' in outcome) return outcome.value
+  const { failure } = outcome
+  throw 'error' in failure
+    ? failure.error
+    : new SwathError(failure.status, failure.code, failure.message, failure.options)
+}

@@ -1,0 +1,47 @@
+import type { MessagePort } from 'node:worker_threads'
+import { type FromThread, type Outcome, outcomeOf, type ToThread, unwrap } from './protocol.js'
+import type { Task, TaskCall, ThreadContext } from './task.js'
+
+export type AnyTask = Task<unknown, unknown, unknown, unknown>
+
+/** The thread's side of the pool: runs tasks as they arrive, several at once. */
+export function serveTasks(port: MessagePort, tasks: readonly AnyTask[], context: ThreadContext): void {
+  const running = new Map<number, AbortController>()
+  const questions = new Map<number, (outcome: Outcome) => void>()
+  let asked = 0
+  const post = (message: FromThread, transfers: ArrayBuffer[] = []) => port.postMessage(message, transfers)
+
+  async function run(id: number, name: string, input: unknown): Promise<void> {
+    const controller = new AbortController()
+    const transfers = new Set<ArrayBuffer>()
+    const call: TaskCall<unknown, unknown> = {
+      signal: controller.signal,
+      async ask(value) {
+        const question = asked++
+        post({ type: 'ask', id, question, value })
+        return unwrap(await new Promise((resolve) => questions.set(question, resolve)))
+      },
+      transfer({ buffer, byteLength }) {
+        // Small buffers are slices of a pool that others use too.
+        if (buffer instanceof ArrayBuffer && buffer.byteLength === byteLength) transfers.add(buffer)
+      },
+    }
+    running.set(id, controller)
+    const outcome = await outcomeOf(() => {
+      const found = tasks.find((task) => task.name === name)
+      if (!found) throw new Error(`The task ${name} is not registered in the thread.`)
+      return found.run(input, context, call)
+    })
+    running.delete(id)
+    post({ type: 'done', id, outcome }, [...transfers])
+  }
+
+  port.on('message', (message: ToThread) => {
+    if (message.type === 'run') void run(message.id, message.name, message.input)
+    else if (message.type === 'abort') running.get(message.id)?.abort()
+    else {
+      questions.get(message.question)?.(message.outcome)
+      questions.delete(message.question)
+    }
+  })
+}
