@@ -1,0 +1,35 @@
+import { type Column, eq, type SQL, sql } from 'drizzle-orm'
+import type { Db } from '../../platform/database/index.js'
+import type { Caller } from '../../platform/http/index.js'
+import { bucketHref, type Grants, OWN_BUCKET, parseHref } from '../../platform/storage/index.js'
+import { bucketGrants } from './tables.js'
+
+/** The administrator's account. Its credentials come from the configuration and are never stored. */
+export const ADMIN: Caller = { accountId: '00000000-0000-4000-8000-000000000001', admin: true }
+
+/** For work done on an account's behalf, as in a job. */
+export const callerOf = (accountId: string): Caller => ({ accountId, admin: accountId === ADMIN.accountId })
+
+/** The rows that a caller may see and change. Every query for a caller's own things goes through this. */
+export function ownedBy(caller: Caller | undefined, accountId: Column | SQL): SQL {
+  if (!caller) return sql`false`
+  return caller.admin ? sql`true` : eq(accountId as SQL, caller.accountId)
+}
+
+export const isUuid = (text: string): boolean => /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(text)
+
+/** Matches a UUID column against text from a URL: a malformed id is simply not found. */
+export const hasId = (column: Column, id: string): SQL => (isUuid(id) ? eq(column, id) : sql`false`)
+
+/** Where the server keeps files for an account, ending in a slash. The account may read there, but not write. */
+export const homeOf = (accountId: string): string => bucketHref(OWN_BUCKET, `accounts/${accountId}/`)
+
+export async function grantsOf(db: Db, accountId: string): Promise<Grants> {
+  if (accountId === ADMIN.accountId) return 'all'
+  const { bucket, write } = bucketGrants
+  const granted = await db
+    .select({ bucket, write })
+    .from(bucketGrants)
+    .where(eq(bucketGrants.accountId, accountId))
+  return [...granted, { bucket: OWN_BUCKET, prefix: parseHref(homeOf(accountId))?.key, write: false }]
+}
