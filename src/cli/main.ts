@@ -1,1 +1,23 @@
 #!/usr/bin/env node
+import { Command } from 'commander'
+import { messageOf } from '../errors.js'
+import { accountsCommand } from './accounts-command.js'
+import { applyEnvironment } from './environment.js'
+import { serveCommand, workerCommand } from './serve-command.js'
+import { VERSION } from './version.js'
+
+const program = new Command('swath')
+  .description('A STAC API and the Sentinel Hub APIs over your own imagery.')
+  .version(VERSION)
+  .addCommand(serveCommand())
+  .addCommand(workerCommand())
+  .addCommand(accountsCommand())
+  .addHelpText('afterAll', '\nEvery flag has a variable: SWATH_DATABASE_URL stands for --database-url.')
+  .hook('preAction', (_, command) => applyEnvironment(command, process.env))
+
+try {
+  await program.parseAsync()
+} catch (error) {
+  console.error(`swath: ${messageOf(error)}`)
+  process.exit(1)
+}

@@ -1,0 +1,55 @@
+import { availableParallelism } from 'node:os'
+import { Command } from 'commander'
+import { httpUrl, numberFrom, oneOf, repeatable } from './environment.js'
+
+export const DEFAULT_DATA_FOLDER = './.swath'
+
+function withCommonFlags(command: Command): Command {
+  return command
+    .argument('[folder...]', 'folders of imagery to serve as read-only buckets')
+    .option('--data <dir>', 'where the server keeps its own files', DEFAULT_DATA_FOLDER)
+    .option('--database-url <url>', 'PostgreSQL with PostGIS, instead of the embedded database')
+    .option('--public-url <url>', 'the URL under which clients know the server', httpUrl)
+    .option(
+      '--bucket <name=location>',
+      'a writable bucket: a folder or s3://bucket/prefix; repeatable',
+      repeatable,
+      [],
+    )
+    .option('--storage <location>', 'where order results and deliveries go (default: in the data folder)')
+    .option('--s3-endpoint <url>', 'an S3-compatible server (default: AWS_ENDPOINT_URL, or AWS)', httpUrl)
+    .option('--allow-host <host>', 'an HTTP host that the server may call; repeatable', repeatable, [])
+    .option('--threads <n>', 'render threads', numberFrom(1, 256), Math.min(availableParallelism(), 8))
+    .option('--cache-megabytes <n>', 'memory for decoded chunks', numberFrom(0, 2 ** 20), 512)
+    .option('--require-jail', 'refuse to start unless scripts run under bubblewrap')
+    .option(
+      '--log-level <level>',
+      'debug, info, warn, error or silent',
+      oneOf('debug', 'info', 'warn', 'error', 'silent'),
+      'info',
+    )
+    .option('--demo', 'add a public collection of synthetic imagery')
+}
+
+// The server's modules load only when it runs, which keeps the other commands quick.
+export function serveCommand(): Command {
+  return withCommonFlags(new Command('serve').description('Run the API and the workers.'))
+    .option('--port <port>', 'port to listen on; 0 picks a free one', numberFrom(0, 65_535), 8080)
+    .option('--host <host>', 'address to listen on', '127.0.0.1')
+    .option('--no-worker', 'leave background jobs to `swath worker`')
+    .option('--public', 'make served folders public, also beyond this machine')
+    .option('--trust-proxy', 'believe X-Forwarded headers from other machines too')
+    .option('--token-seconds <n>', 'how long access tokens last', numberFrom(1, 30 * 86_400), 3600)
+    .option(
+      '--anonymous-requests-per-minute <n>',
+      'for each address without a token; 0 for no limit (default: 600, or none on loopback)',
+      numberFrom(0, 1e9),
+    )
+    .action(async (folders, flags) => (await import('./run.js')).serve(folders, flags))
+}
+
+export function workerCommand(): Command {
+  return withCommonFlags(
+    new Command('worker').description('Run workers only, on the same PostgreSQL and buckets.'),
+  ).action(async (folders, flags) => (await import('./run.js')).work(folders, flags))
+}

@@ -1,0 +1,23 @@
+import type { Api } from '../platform/http/index.js'
+import type { Platform } from '../platform/index.js'
+import { createAccounts } from '../services/accounts/index.js'
+import type { Config } from './config.js'
+
+const ANONYMOUS_REQUESTS_PER_MINUTE = 600
+
+export type Services = Awaited<ReturnType<typeof createServices>>
+
+/** Builds each service from the platform and the services before it. */
+export async function createServices(platform: Platform, { flags, secrets, local }: Config) {
+  const accounts = await createAccounts(platform, {
+    admin: secrets,
+    tokenSeconds: flags.tokenSeconds ?? 3600,
+    anonymousRequestsPerMinute:
+      flags.anonymousRequestsPerMinute ?? (local ? 0 : ANONYMOUS_REQUESTS_PER_MINUTE),
+    now: Date.now,
+  })
+
+  const services = { accounts }
+  const apis: Api[] = Object.values(services).flatMap((service) => service.apis)
+  return { ...services, apis }
+}
