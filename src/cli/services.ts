@@ -1,6 +1,7 @@
 import type { Api } from '../platform/http/index.js'
 import type { Platform } from '../platform/index.js'
 import { createAccounts } from '../services/accounts/index.js'
+import { createCatalog } from '../services/catalog/index.js'
 import type { Config } from './config.js'
 
 const ANONYMOUS_REQUESTS_PER_MINUTE = 600
@@ -16,8 +17,9 @@ export async function createServices(platform: Platform, { flags, secrets, local
       flags.anonymousRequestsPerMinute ?? (local ? 0 : ANONYMOUS_REQUESTS_PER_MINUTE),
     now: Date.now,
   })
+  const catalog = createCatalog(platform, accounts)
 
-  const services = { accounts }
+  const services = { accounts, catalog }
   const apis: Api[] = Object.values(services).flatMap((service) => service.apis)
   return { ...services, apis }
 }

@@ -78,6 +78,9 @@ function leaf(node: Members, path: string): Expression {
   throw expected(`${path}.bbox`, 'four or six numbers')
 }
 
+/** Checks the shape of a GeoJSON geometry, and drops its other members. */
+export const parseGeometry = (value: unknown): Geometry => geometry((value ?? {}) as Members, 'geometry')
+
 function geometry(node: Members, path: string): Geometry {
   if (node.type !== 'GeometryCollection') return simpleGeometry(node, path)
   if (!Array.isArray(node.geometries)) throw expected(`${path}.geometries`, 'a list of geometries')
@@ -100,4 +103,4 @@ function simpleGeometry({ type, coordinates }: Members, path: string): Geometry 
 const isNumbers = (value: unknown): value is number[] => Array.isArray(value) && value.every(Number.isFinite)
 
 const expected = (path: string, what: string) =>
-  badRequest(`Invalid filter at ${path}: expected ${what}.`, { details: { path } })
+  badRequest(`Invalid ${path}: expected ${what}.`, { details: { path } })

@@ -1,5 +1,5 @@
 export { type AppOptions, createApp } from './app.js'
-export { parseJson } from './body.js'
+export { parseJson, textOf } from './body.js'
 export { SENTINEL_HUB, STANDARD } from './dialects.js'
 export { download } from './download.js'
 export type { Admission, Caller, Gate } from './gate.js'

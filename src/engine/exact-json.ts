@@ -1,0 +1,93 @@
+// JSON.parse rounds 9223372036854775807 and turns 1.0 into 1. These functions keep such numbers by
+// passing them through the native parser as strings that start with NUL, which PostgreSQL cannot
+// store and so no accepted document holds.
+import { badRequest } from '../errors.js'
+
+export type JsonObject = Record<string, unknown>
+
+export const MAX_JSON_DEPTH = 100
+
+const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*|[[\]{}]/g
+const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/
+const MASKED = /"\\u0000([\d.eE+-]+)"/g
+
+export const isJsonObject = (value: unknown): value is JsonObject =>
+  typeof value === 'object' && value !== null && !Array.isArray(value)
+
+function parseMasking(text: string, masks: (number: string) => boolean): unknown {
+  let depth = 0
+  const masked = text.replace(TOKEN, (token) => {
+    const first = token[0]
+    if (first === '"') {
+      if (token.includes('\\u')) checkStorable(token)
+    } else if (first === '[' || first === '{') {
+      if (++depth > MAX_JSON_DEPTH) {
+        throw badRequest(`The JSON is nested deeper than the limit of ${MAX_JSON_DEPTH}.`)
+      }
+    } else if (first === ']' || first === '}') depth--
+    else if (masks(token) && NUMBER.test(token)) {
+      if (token.length > 400 || /e[+-]?\d{4}/i.test(token) || !Number.isFinite(Number(token))) {
+        throw badRequest(`The number ${token.slice(0, 40)} is out of range.`)
+      }
+      return `"\\u0000${token}"`
+    }
+    return token
+  })
+  try {
+    return JSON.parse(masked)
+  } catch {
+    throw notJson(text)
+  }
+}
+
+/** Parses the text as it was sent, so that the position in the message is the sender's. */
+function notJson(text: string): Error {
+  try {
+    JSON.parse(text)
+  } catch (error) {
+    return badRequest(`Not valid JSON: ${(error as Error).message}.`)
+  }
+  return badRequest('Not valid JSON.')
+}
+
+function checkStorable(token: string): void {
+  const escapes = token.match(/\\ud[89ab]..\\ud[c-f]..|\\u....|\\./gi) ?? []
+  const bad = escapes.find((sequence) => /^\\u(0000|d[89a-f]..)$/i.test(sequence))
+  if (bad) throw badRequest(`A string holds ${bad}, which is not a character that can be stored.`)
+}
+
+/** For documents to keep: `printExact` writes each number back as it was spelled. Do not compute with them. */
+export const parseExact = (text: string): unknown =>
+  parseMasking(text, (number) => String(Number(number)) !== number)
+
+export function printExact(value: unknown): string {
+  const text = JSON.stringify(value)
+  return text.includes('"\\u0000') ? text.replace(MASKED, '$1') : text
+}
+
+/** A number that `printExact` writes with these very digits. */
+export const exactNumber = (digits: string | bigint): unknown => `\0${digits}`
+
+/** For requests: integers that a double would round become bigints. */
+export function parseWithBigInts(text: string): unknown {
+  const revive = (value: unknown): unknown => {
+    if (typeof value === 'string') return value.startsWith('\0') ? BigInt(value.slice(1)) : value
+    if (Array.isArray(value)) return value.map(revive)
+    if (!isJsonObject(value)) return value
+    return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, revive(member)]))
+  }
+  return revive(
+    parseMasking(text, (number) => /^-?\d+$/.test(number) && !Number.isSafeInteger(Number(number))),
+  )
+}
+
+/** RFC 7386. */
+export function mergePatch(target: unknown, patch: unknown): unknown {
+  if (!isJsonObject(patch)) return patch
+  const merged = new Map(isJsonObject(target) ? Object.entries(target) : [])
+  for (const [key, value] of Object.entries(patch)) {
+    if (value === null) merged.delete(key)
+    else merged.set(key, mergePatch(merged.get(key), value))
+  }
+  return Object.fromEntries(merged)
+}

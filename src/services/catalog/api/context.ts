@@ -1,0 +1,32 @@
+import type { Database } from '../../../platform/database/index.js'
+import type { Storage, Store } from '../../../platform/storage/index.js'
+import type { FieldDefaults } from '../search/fields.js'
+import type { Link } from '../stac.js'
+
+export interface LinkTarget {
+  /** The server's public URL. */
+  root: string
+  collection: { id: string; public: boolean }
+  /** Absent for the collection's own links. */
+  itemId?: string
+}
+
+/** Links to what later services offer for a collection or an item, such as thumbnails and map tiles. */
+export type ExtraLinks = (target: LinkTarget) => Link[]
+
+/** What differs between the standard's API and Sentinel Hub's. */
+export interface Flavour {
+  itemFields: FieldDefaults
+  /** Whether pages of items carry Sentinel Hub's `context`. */
+  context: boolean
+  collectionsPerPage: number
+}
+
+/** What the catalog's routes work with. */
+export interface Context {
+  database: Database
+  storage: Storage
+  storeOf(accountId: string): Promise<Store>
+  extraLinks: ExtraLinks
+  flavour: Flavour
+}

@@ -1,0 +1,108 @@
+import { isJsonObject, type JsonObject, parseExact, printExact } from '../../../engine/exact-json.js'
+import type { Call } from '../../../platform/http/index.js'
+import type { StoredCollection } from '../search/collections.js'
+import type { Asset, Link } from '../stac.js'
+import { servedJson } from '../store/stored-json.js'
+import type { Context } from './context.js'
+
+export const JSON_TYPE = 'application/json'
+export const GEOJSON = 'application/geo+json'
+export const SCHEMA = 'application/schema+json'
+
+export const ogcRel = (name: string): string => `http://www.opengis.net/def/rel/ogc/1.0/${name}`
+
+export const link = (rel: string, href: string, type = JSON_TYPE, more: JsonObject = {}): Link => ({
+  rel,
+  href,
+  type,
+  ...more,
+})
+
+type Origin = Pick<Call, 'root' | 'base'>
+
+export const collectionUrl = ({ base }: Origin, id: string): string =>
+  `${base}/collections/${encodeURIComponent(id)}`
+
+export const itemUrl = (origin: Origin, collectionId: string, id: string): string =>
+  `${collectionUrl(origin, collectionId)}/items/${encodeURIComponent(id)}`
+
+export const jsonResponse = (
+  text: string,
+  type: string,
+  headers: Record<string, string> = {},
+  status = 200,
+): Response => new Response(text, { status, headers: { 'content-type': type, ...headers } })
+
+export function itemJson(
+  context: Context,
+  origin: Origin,
+  collection: { id: string; public: boolean },
+  { id, body }: { id: string; body: string },
+): string {
+  const parent = collectionUrl(origin, collection.id)
+  const self = itemUrl(origin, collection.id, id)
+  const links = [
+    link('self', self, GEOJSON),
+    link('root', origin.base),
+    link('parent', parent),
+    link('collection', parent),
+    ...context.extraLinks({ root: origin.root, collection, itemId: id }),
+  ]
+  return servedJson(body, links, (assets) => withDownloadUrls(context, assets, self))
+}
+
+export function collectionJson(context: Context, origin: Origin, collection: StoredCollection): string {
+  const self = collectionUrl(origin, collection.id)
+  const links = [
+    link('self', self),
+    link('root', origin.base),
+    link('parent', origin.base),
+    link('items', `${self}/items`, GEOJSON),
+    link(ogcRel('queryables'), `${self}/queryables`, SCHEMA),
+    link(ogcRel('sortables'), `${self}/sortables`, SCHEMA),
+    link('aggregate', `${self}/aggregate`),
+    link('aggregations', `${self}/aggregations`),
+    ...context.extraLinks({ root: origin.root, collection }),
+  ]
+  const served = servedJson(collection.body, links, (assets) => withDownloadUrls(context, assets, self))
+  const document = parseExact(served) as JsonObject
+  return printExact({ ...document, extent: collection.extent ?? document.extent })
+}
+
+/** Where an asset that we serve is stored. It lets a client send the document back as it got it. */
+const STORED_HREF = 'swath:href'
+
+function withDownloadUrls({ storage }: Context, assets: string, owner: string): string {
+  const prefixes = storage.buckets.map(({ name }) => `s3://${name}/`)
+  if (!prefixes.some((prefix) => assets.includes(prefix))) return assets
+  const served = Object.entries(parseExact(assets) as Record<string, Asset>).map(([key, asset]) => {
+    if (!prefixes.some((prefix) => asset.href.startsWith(prefix))) return [key, asset]
+    // Clients tell formats by the name at the end.
+    const href = `${owner}/assets/${encodeURIComponent(key)}/${encodeURIComponent(fileNameOf(asset.href))}`
+    return [key, { ...asset, href, [STORED_HREF]: asset.href }]
+  })
+  return printExact(Object.fromEntries(served))
+}
+
+export const fileNameOf = (href: string): string => href.split('/').findLast(Boolean) ?? ''
+
+const EXTRA_RELS = ['preview', 'thumbnail', 'xyz', 'tilejson', 'wmts', 'wms']
+
+/** Undoes what serving a document added to it, so that it can be fetched, edited and put back. */
+export function asStored(document: JsonObject, root: string): JsonObject {
+  const isOurs = (href: unknown): href is string => typeof href === 'string' && href.startsWith(`${root}/`)
+  const restore = (asset: unknown) => {
+    if (!isJsonObject(asset) || !(STORED_HREF in asset)) return asset
+    const { [STORED_HREF]: stored, ...rest } = asset
+    return isOurs(asset.href) ? { ...rest, href: stored } : rest
+  }
+  const isExtra = (given: Link | null) => isOurs(given?.href) && EXTRA_RELS.includes(given.rel)
+  const { assets, links } = document
+  return {
+    ...document,
+    ...(isJsonObject(assets) && {
+      assets: Object.fromEntries(Object.entries(assets).map(([key, asset]) => [key, restore(asset)])),
+    }),
+    ...(Array.isArray(links) && { links: links.filter((given) => !isExtra(given)) }),
+  }
+}

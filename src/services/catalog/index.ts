@@ -1,0 +1,68 @@
+import { type Api, STANDARD } from '../../platform/http/index.js'
+import type { Platform } from '../../platform/index.js'
+import type { Accounts } from '../accounts/index.js'
+import { assetRoutes } from './api/asset-routes.js'
+import { collectionRoutes } from './api/collection-routes.js'
+import type { ExtraLinks, Flavour } from './api/context.js'
+import { itemRoutes } from './api/item-routes.js'
+import { landingRoutes } from './api/landing-routes.js'
+import { summaryRoutes } from './api/summary-routes.js'
+import { collectionTransactionRoutes, itemTransactionRoutes } from './api/transaction-routes.js'
+import { ITEM_FIELDS, SENTINEL_HUB_FIELDS } from './search/fields.js'
+
+export type { ExtraLinks, LinkTarget } from './api/context.js'
+export { currentExtent } from './search/collections.js'
+export { findScenes, type Scene, type SceneQuery } from './search/scenes.js'
+export type { Asset, CollectionSettings, Extent, Link, StacCollection, StacItem } from './stac.js'
+export { STAC_VERSION } from './stac.js'
+export {
+  type Collection,
+  type CollectionHead,
+  createCollection,
+  deleteCollection,
+  findCollection,
+  type Manager,
+  updateCollection,
+} from './store/collections.js'
+export { type CollectionRef, deleteItems, upsertItems } from './store/items.js'
+export { collectionKey } from './tables.js'
+
+const ROUTES = [
+  landingRoutes,
+  collectionRoutes,
+  itemRoutes,
+  summaryRoutes,
+  assetRoutes,
+  collectionTransactionRoutes,
+  itemTransactionRoutes,
+]
+
+export interface Catalog {
+  apis: Api[]
+}
+
+export function createCatalog(
+  { database, storage }: Pick<Platform, 'database' | 'storage'>,
+  { storeOf }: Pick<Accounts, 'storeOf'>,
+  { extraLinks = () => [] }: { extraLinks?: ExtraLinks } = {},
+): Catalog {
+  const routesOf = (flavour: Flavour) =>
+    ROUTES.flatMap((routes) => routes({ database, storage, storeOf, extraLinks, flavour }))
+  return {
+    apis: [
+      {
+        name: 'STAC',
+        prefixes: ['/stac'],
+        dialect: STANDARD,
+        routes: routesOf({ itemFields: ITEM_FIELDS, context: false, collectionsPerPage: 100 }),
+      },
+      {
+        name: 'Sentinel Hub Catalog',
+        prefixes: ['/api/v1/catalog/1.0.0', '/catalog/v1'],
+        dialect: { ...STANDARD, retryAfter: 'milliseconds' },
+        // Its clients do not page through collections.
+        routes: routesOf({ itemFields: SENTINEL_HUB_FIELDS, context: true, collectionsPerPage: 1000 }),
+      },
+    ],
+  }
+}

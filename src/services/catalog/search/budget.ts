@@ -1,0 +1,39 @@
+import { type SQL, sql } from 'drizzle-orm'
+import { badRequest } from '../../../errors.js'
+import type { Database } from '../../../platform/database/index.js'
+import type { CollectionHead } from '../store/collections.js'
+import { items } from '../tables.js'
+
+/** A step is one read of one item's properties; the embedded database takes some 100,000 a second. */
+export const EMBEDDED_STEPS = 1_500_000
+
+export const itemCountOf = (scope: CollectionHead[]): number =>
+  scope.reduce((sum, { itemCount }) => sum + itemCount, 0)
+
+/** Counts a step for each use of a property in any piece of a request. */
+export function stepsIn(part: unknown): number {
+  if (typeof part !== 'object' || part === null) return 0
+  if ('property' in part || 'field' in part) return 1
+  return 'coordinates' in part
+    ? 0
+    : Object.values(part).reduce<number>((sum, inner) => sum + stepsIn(inner), 0)
+}
+
+/**
+ * The embedded database can stop a query only by restarting, so one that might run past the time limit
+ * is refused beforehand. `indexed` selects the items on which `steps` are spent.
+ */
+export async function checkBudget(
+  database: Database,
+  scope: CollectionHead[],
+  indexed: SQL,
+  steps: number,
+): Promise<void> {
+  const most = Math.floor(EMBEDDED_STEPS / steps)
+  if (!database.embedded || itemCountOf(scope) <= most) return
+  const [beyond] = await database.bounded(sql`select from ${items} where ${indexed} offset ${most} limit 1`)
+  if (!beyond) return
+  throw badRequest(
+    `This search would read ${steps} properties from each of more than ${most} items, past the embedded database's limit of ${EMBEDDED_STEPS} reads. Narrow it by collection, area or time, or use PostgreSQL.`,
+  )
+}

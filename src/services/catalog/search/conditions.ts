@@ -1,0 +1,67 @@
+import { and, type SQL, sql } from 'drizzle-orm'
+import type { Geometry } from 'geojson'
+import type { Expression } from '../../../engine/cql2/index.js'
+import { bboxGeometry, geometrySql } from '../spatial.js'
+import type { CollectionHead } from '../store/collections.js'
+import { items } from '../tables.js'
+import { isAnyOf } from './operands.js'
+
+/** Both ends are included. Each is an RFC 3339 timestamp, or open. */
+export interface TimeRange {
+  from?: string | undefined
+  to?: string | undefined
+}
+
+/** What a search asks of an item or a collection. */
+export interface Criteria {
+  ids?: string[] | undefined
+  /** In WGS84: four or six numbers. West is greater than east across the antimeridian. */
+  bbox?: number[] | undefined
+  /** In WGS84. */
+  intersects?: Geometry | undefined
+  time?: TimeRange | undefined
+  filter?: Expression | undefined
+}
+
+export function inPlace(column: SQL, { bbox, intersects }: Criteria): SQL | undefined {
+  const meets = (geometry: Geometry) => sql`st_intersects(${column}, ${geometrySql(geometry)})`
+  return and(bbox && meets(bboxGeometry(bbox)), intersects && meets(intersects))
+}
+
+export const inPeriod = ([start, end]: [SQL, SQL], { from, to }: TimeRange = {}): SQL | undefined =>
+  and(
+    from ? sql`${end} >= ${from}::timestamptz` : undefined,
+    to ? sql`${start} <= ${to}::timestamptz` : undefined,
+  )
+
+/** Items are indexed by one instant of their period, so the index is searched wider by the longest period. */
+export function itemsDuring(scope: CollectionHead[], time: TimeRange = {}): SQL | undefined {
+  const longest = scope.reduce((most, { longestMicroseconds }) => Math.max(most, longestMicroseconds), 0)
+  const datetime = sql`${items.datetime}`
+  if (longest === 0) return inPeriod([datetime, datetime], time)
+  const margin = sql`${`${Math.ceil(longest / 1e6)} seconds`}::interval`
+  // A margin of centuries narrows nothing, and could reach beyond the range of a timestamp.
+  const indexed = longest < 100 * 365 * 86_400e6
+  return and(
+    inPeriod([sql`${items.startAt}`, sql`${items.endAt}`], time),
+    indexed && time.from ? sql`${datetime} >= ${time.from}::timestamptz - ${margin}` : undefined,
+    indexed && time.to ? sql`${datetime} <= ${time.to}::timestamptz + ${margin}` : undefined,
+  )
+}
+
+/** Everything but time and the filter. An item with no heights matches any. */
+export function itemsWithin(scope: CollectionHead[], criteria: Criteria): SQL {
+  const { ids, bbox } = criteria
+  const [, , bottom, , , top] = bbox?.length === 6 ? bbox : []
+  return and(
+    isAnyOf(
+      items.collection,
+      scope.map(({ key }) => key),
+    ),
+    ids && isAnyOf(items.id, ids),
+    inPlace(sql`${items.geometry}`, criteria),
+    top === undefined
+      ? undefined
+      : sql`(${items.bottom} <= ${top} and ${items.top} >= ${bottom}) is not false`,
+  ) as SQL
+}

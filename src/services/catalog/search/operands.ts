@@ -1,0 +1,74 @@
+import { type SQL, type SQLWrapper, sql } from 'drizzle-orm'
+import { isDate, parseTimestamp } from '../../../engine/cql2/index.js'
+import { badRequest } from '../../../errors.js'
+
+export type Kind = 'number' | 'string' | 'boolean' | 'timestamp' | 'geometry' | 'array'
+
+/** A piece of a filter, as SQL. A property is `json`: its kind is known only row by row. */
+export interface Operand {
+  kind: Kind | 'json'
+  sql: SQL
+  /** Set for a string literal, which may turn out to be meant as a time. */
+  text?: string
+  /** Set for a column that is never NULL. */
+  required?: boolean
+  /** A column that already holds the property as a number. */
+  number?: SQL
+  /** The property as it was sent, where a column stands in for it even when it is null. */
+  json?: SQL
+}
+
+/** What the names in a filter or a sort mean for one table. */
+export interface Vocabulary {
+  property(name: string): Operand
+  /** The time that a row covers. */
+  period: [start: SQL, end: SQL]
+}
+
+const READERS = {
+  number: sql`cql2_number`,
+  string: sql`cql2_string`,
+  boolean: sql`cql2_boolean`,
+  timestamp: sql`cql2_timestamp`,
+  array: sql`cql2_array`,
+}
+
+export const timestampSql = (text: string): SQL =>
+  sql`${isDate(text) ? `${text}T00:00:00Z` : text}::timestamptz`
+
+/** The operand as a value of one kind, NULL in the rows where it is of another. */
+function cast(kind: Kind, operand: Operand): SQL | undefined {
+  if (kind === 'number' && operand.number) return operand.number
+  if (operand.kind === 'json' && kind !== 'geometry')
+    return bytewise(kind, sql`${READERS[kind]}(${operand.sql})`)
+  if (operand.kind === kind) return bytewise(kind, operand.sql)
+  if (kind !== 'timestamp' || operand.text === undefined) return undefined
+  const time = isDate(operand.text) ? operand.text : parseTimestamp(operand.text)
+  return time === undefined ? undefined : timestampSql(time)
+}
+
+/** Strings compare by code point, whatever the database's locale. */
+const bytewise = (kind: Kind, value: SQL) => (kind === 'string' ? sql`(${value} collate "C")` : value)
+
+export function need(kind: Kind, operand: Operand, op: string): SQL {
+  const value = cast(kind, operand)
+  if (value) return value
+  const found = operand.kind === 'json' ? 'a property other than "geometry"' : article(operand.kind)
+  throw badRequest(`Invalid filter: "${op}" expected ${article(kind)}, found ${found}.`)
+}
+
+const article = (kind: Kind) => `${kind === 'array' ? 'an' : 'a'} ${kind}`
+
+/** A member of a JSON object. A dotted name is a key if there is one, and otherwise a path. */
+export function member(object: SQL, name: string): Operand {
+  const direct = sql`(${object} -> ${name}::text)`
+  if (!name.includes('.')) return { kind: 'json', sql: direct }
+  return { kind: 'json', sql: sql`coalesce(${direct}, ${object} #> ${sql.param(name.split('.'))}::text[])` }
+}
+
+export const commas = (parts: SQL[]): SQL => sql.join(parts, sql`, `)
+
+/** The list is one parameter, however long it is. */
+export const isAnyOf = (column: SQLWrapper, values: (string | number)[]): SQL =>
+  // Only a plain equality lets an index on (column, time) give its rows in order of time.
+  values.length === 1 ? sql`${column} = ${values[0]}` : sql`${column} = any(${sql.param(values)})`

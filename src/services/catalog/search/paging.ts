@@ -1,0 +1,151 @@
+import { createHash } from 'node:crypto'
+import { and, or, type SQL, sql } from 'drizzle-orm'
+import { z } from 'zod'
+import { badRequest } from '../../../errors.js'
+import { commas, need, type Vocabulary } from './operands.js'
+
+export interface Sort {
+  field: string
+  direction: 'asc' | 'desc'
+}
+
+export interface SortKey {
+  sql: SQL
+  type: 'numeric' | 'timestamptz' | 'text' | 'integer'
+  descending: boolean
+  nullable: boolean
+}
+
+/** Where a page starts. It holds sort values, not an id, so it outlives the row that it came from. */
+interface Cursor {
+  values: (string | null)[]
+  backward: boolean
+  /** Counted on the first page only. */
+  matched?: number | undefined
+}
+
+/** Longer strings sort by their beginning, which keeps tokens short. */
+const SORTED_CHARACTERS = 200
+
+export function sortKeys({ field, direction }: Sort, vocabulary: Vocabulary): SortKey[] {
+  const operand = vocabulary.property(field)
+  const descending = direction === 'desc'
+  const key = (type: SortKey['type'], value: SQL) => ({
+    sql: value,
+    type,
+    descending,
+    nullable: !operand.required,
+  })
+  const as = (kind: 'number' | 'timestamp' | 'string') => need(kind, operand, 'sortby')
+  switch (operand.kind) {
+    case 'string':
+      return [key('text', as('string'))]
+    case 'timestamp':
+      return [key('timestamptz', as('timestamp'))]
+    case 'json': {
+      // Numbers, then times, then all else as text, then the rows that have no value.
+      const [number, time] = [as('number'), as('timestamp')]
+      const text = sql`left(${operand.sql} #>> '{}', ${sql.raw(String(SORTED_CHARACTERS))})`
+      const other = sql`(case when ${number} is null and ${time} is null then ${text} end collate "C")`
+      return [key('numeric', number), key('timestamptz', time), key('text', other)]
+    }
+    default:
+      throw badRequest(`Cannot sort by "${field}".`)
+  }
+}
+
+export interface PageRequest {
+  sortby?: Sort[] | undefined
+  limit: number
+  /** From the previous page. Sentinel Hub's clients may give a number of rows to skip instead. */
+  token?: string | number | undefined
+}
+
+export interface Page<Row> {
+  rows: Row[]
+  matched: number | undefined
+  next: string | undefined
+  previous: string | undefined
+}
+
+type Positioned<Row> = Row & { position: Cursor['values'] }
+
+export interface PageSource<Row> {
+  select(parts: {
+    position: SQL
+    where: SQL | undefined
+    orderBy: SQL[]
+    limit: SQL
+  }): Promise<Positioned<Row>[]>
+  count(): Promise<number | undefined>
+}
+
+/** Reads one page by keyset. The keys must order the rows fully. */
+export async function readPage<Row>(
+  keys: SortKey[],
+  { sortby, limit, token = 0 }: PageRequest,
+  source: PageSource<Row>,
+): Promise<Page<Row>> {
+  const order = signatureOf([sortby, keys.length])
+  const cursor = typeof token === 'string' ? parseToken(token, order) : undefined
+  const backward = cursor?.backward ?? false
+  const found = await source.select({
+    position: sql`array[${commas(keys.map((key) => sql`${key.sql}::text`))}]`,
+    where: cursor && beyond(keys, cursor),
+    orderBy: keys.map(({ sql: value, descending, nullable }) => {
+      const nulls = nullable ? ` nulls ${backward ? 'first' : 'last'}` : ''
+      return sql`${value} ${sql.raw((descending === backward ? 'asc' : 'desc') + nulls)}`
+    }),
+    limit: sql`limit ${limit + 1} offset ${cursor ? 0 : token}`,
+  })
+  const more = found.length > limit
+  const rows = backward ? found.slice(0, limit).reverse() : found.slice(0, limit)
+  const matched = cursor ? cursor.matched : more || token ? await source.count() : rows.length
+  const tokenAt = (row: Positioned<Row> | undefined, backward: boolean) =>
+    row && printToken({ values: row.position, backward, matched }, order)
+  return {
+    rows,
+    matched,
+    next: backward || more ? tokenAt(rows.at(-1), false) : undefined,
+    previous: (backward ? more : token) ? tokenAt(rows[0], true) : undefined,
+  }
+}
+
+function beyond(keys: SortKey[], { values, backward }: Cursor): SQL | undefined {
+  const literal = (key: SortKey, i: number) => sql`${values[i]}::${sql.raw(key.type)}`
+  const sign = (key: SortKey) => sql.raw(key.descending === backward ? '>' : '<')
+  const [first] = keys
+  if (first && keys.every((key) => !key.nullable && key.descending === first.descending)) {
+    // An index can start at a row comparison, so a late page costs what the first does.
+    return sql`(${commas(keys.map((key) => key.sql))}) ${sign(first)} (${commas(keys.map(literal))})`
+  }
+  const rest = keys.reduceRight<SQL | undefined>((later, key, i) => {
+    const isNull = sql`${key.sql} is null`
+    if (values[i] === null) return or(backward ? sql`not ${isNull}` : sql`false`, later && and(isNull, later))
+    const past = sql`${key.sql} ${sign(key)} ${literal(key, i)}`
+    const tied = later && and(sql`${key.sql} = ${literal(key, i)}`, later)
+    return or(past, key.nullable && !backward ? isNull : undefined, tied)
+  }, undefined)
+  // Says again, in a form that an index can use, where the first key starts.
+  return first && !first.nullable ? and(sql`${first.sql} ${sign(first)}= ${literal(first, 0)}`, rest) : rest
+}
+
+const Token = z.tuple([z.string(), z.array(z.string().nullable()), z.boolean(), z.int().nullable()])
+
+/** Ties a token to its order, in which alone its values mean anything. */
+const signatureOf = (order: unknown) =>
+  createHash('sha1').update(JSON.stringify(order)).digest('base64url').slice(0, 4)
+
+function printToken({ values, backward, matched }: Cursor, order: string): string {
+  return Buffer.from(JSON.stringify([order, values, backward, matched ?? null])).toString('base64url')
+}
+
+function parseToken(token: string, order: string): Cursor {
+  try {
+    const [signature, values, backward, matched] = Token.parse(
+      JSON.parse(Buffer.from(token, 'base64url').toString()),
+    )
+    if (signature === order) return { values, backward, matched: matched ?? undefined }
+  } catch {}
+  throw badRequest('The paging token does not belong to this search. Take it from the previous page.')
+}

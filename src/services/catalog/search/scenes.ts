@@ -1,0 +1,57 @@
+import { and, or, sql } from 'drizzle-orm'
+import type { Database } from '../../../platform/database/index.js'
+import type { StacItem } from '../stac.js'
+import type { CollectionHead } from '../store/collections.js'
+import { items } from '../tables.js'
+import { type Criteria, itemsDuring, itemsWithin } from './conditions.js'
+import { filterSql } from './filter.js'
+import { ITEM_VOCABULARY } from './vocabulary.js'
+
+export interface SceneQuery extends Criteria {
+  /** In percent. An item that states no cloud cover passes. */
+  maxCloudCover?: number | undefined
+  /** `mostRecent` by default. */
+  order?: keyof typeof ORDERS | undefined
+  limit: number
+}
+
+export interface Scene {
+  item: StacItem
+  /** The item's datetime or else its start, in milliseconds since 1970. */
+  time: number
+  /** Rises with every write to the item, and is unique on the server. */
+  revision: number
+}
+
+const ORDERS = {
+  mostRecent: sql`${items.datetime} desc`,
+  leastRecent: sql`${items.datetime} asc`,
+  leastCC: sql`${items.cloudCover} asc nulls last, ${items.datetime} desc`,
+}
+
+/**
+ * Items to process, topmost first; of two that tie, the one written later. An undated item matches
+ * every time range. Not to be called inside a transaction.
+ */
+export async function findScenes(
+  database: Database,
+  collection: CollectionHead,
+  query: SceneQuery,
+): Promise<Scene[]> {
+  const { time, maxCloudCover, filter, order = 'mostRecent', limit } = query
+  const during = itemsDuring([collection], time)
+  const where = and(
+    itemsWithin([collection], query),
+    during && or(during, sql`${items.undated}`),
+    maxCloudCover === undefined ? undefined : sql`(${items.cloudCover} <= ${maxCloudCover}) is not false`,
+    filter === undefined ? undefined : filterSql(filter, ITEM_VOCABULARY),
+  )
+  const rows = await database.bounded<{ body: string; time: number; revision: string }>(sql`
+    select body, revision, floor(extract(epoch from datetime) * 1000)::float8 as time
+    from ${items} where ${where} order by ${ORDERS[order]}, revision desc limit ${limit}`)
+  return rows.map(({ body, time, revision }) => ({
+    item: JSON.parse(body),
+    time,
+    revision: Number(revision),
+  }))
+}

@@ -1,0 +1,116 @@
+import { type SQL, sql } from 'drizzle-orm'
+import type { Geometry, Position } from 'geojson'
+import { intersection } from 'polyclip-ts'
+import { parseGeometry } from '../../engine/cql2/index.js'
+import { badRequest } from '../../errors.js'
+
+export const MAX_VERTICES = 100_000
+
+type Ring = [number, number][]
+
+/** Real footprints cross themselves and overlap their own parts, so they are repaired, not refused. */
+export const fromGeoJson = (text: SQL): SQL =>
+  sql`st_makevalid(st_geomfromgeojson(${text}), 'method=structure keepcollapsed=true')`
+
+export const geometrySql = (geometry: Geometry): SQL =>
+  fromGeoJson(sql`${JSON.stringify(footprintOf(geometry))}::text`)
+
+/**
+ * A geometry that PostGIS can take: checked, flat, and cut at the antimeridian. A ring is taken to run
+ * across that line if it goes beyond ±180°, or if the item's bbox says so.
+ */
+export function footprintOf(given: unknown, bbox?: number[]): Geometry {
+  const crosses = bbox !== undefined && Number(bbox[0]) > Number(bbox[bbox.length / 2])
+  let vertices = 0
+
+  function point([x = 0, y = 0]: Position): [number, number] {
+    if (++vertices > MAX_VERTICES)
+      throw badRequest(`A geometry has more than the limit of ${MAX_VERTICES} vertices.`)
+    // The edge of a worldwide raster can lie half a pixel beyond the pole.
+    if (Math.abs(x) <= 540 && Math.abs(y) <= 91) return [x, y]
+    throw badRequest(`The position [${x}, ${y}] is not a longitude and a latitude in WGS84.`)
+  }
+  function wrapped(position: Position): Position {
+    const [x, y] = point(position)
+    return [x > 180 ? x - 360 : x < -180 ? x + 360 : x, y]
+  }
+  function line(positions: Position[]): Position[] {
+    if (positions.length < 2) throw badRequest('A line needs at least two positions.')
+    return positions.map(point)
+  }
+  function ring(positions: Position[]): Ring {
+    const points = positions.map(point)
+    if (points.length < 4 || String(points[0]) !== String(points.at(-1))) {
+      throw badRequest("A polygon's ring needs at least four positions, and must end where it starts.")
+    }
+    return crosses && jumps(points) ? points.map(([x, y]) => [x < 0 ? x + 360 : x, y]) : points
+  }
+  function flatten(geometry: Geometry): Geometry {
+    switch (geometry.type) {
+      case 'Point':
+        return { type: 'Point', coordinates: wrapped(geometry.coordinates) }
+      case 'MultiPoint':
+        return { type: 'MultiPoint', coordinates: geometry.coordinates.map(wrapped) }
+      case 'LineString':
+        return { type: 'LineString', coordinates: line(geometry.coordinates) }
+      case 'MultiLineString':
+        return { type: 'MultiLineString', coordinates: geometry.coordinates.map(line) }
+      case 'Polygon':
+        return flatten({ type: 'MultiPolygon', coordinates: [geometry.coordinates] })
+      case 'MultiPolygon':
+        return {
+          type: 'MultiPolygon',
+          coordinates: geometry.coordinates.flatMap((rings) => cut(rings.map(ring))),
+        }
+      case 'GeometryCollection':
+        return { type: 'GeometryCollection', geometries: geometry.geometries.map(flatten) }
+    }
+  }
+  return flatten(parseGeometry(given))
+}
+
+/** An edge from one side of the map to the other, as a ring around a pole has, is not a jump. */
+const jumps = (ring: Ring): boolean =>
+  ring.some(([x], i) => {
+    const step = Math.abs(x - (ring[i + 1]?.[0] ?? x))
+    return step > 180 && step < 360
+  })
+
+function cut(rings: Ring[]): Ring[][] {
+  if (rings.length === 0) return []
+  if (rings.every((ring) => ring.every(([x]) => Math.abs(x) <= 180))) return [rings]
+  return [-360, 0, 360].flatMap((shift) =>
+    intersection(rings, [rectangle(shift - 180, -91, shift + 180, 91)]).map((polygon) =>
+      polygon.map((ring) => ring.map(([x, y]): [number, number] => [x - shift, y])),
+    ),
+  )
+}
+
+const rectangle = (west: number, south: number, east: number, north: number): Ring => [
+  [west, south],
+  [east, south],
+  [east, north],
+  [west, north],
+  [west, south],
+]
+
+/** `lenient` is for a declared extent, which is the publisher's to get wrong. */
+export function bboxGeometry(bbox: number[], { lenient = false } = {}): Geometry {
+  const [west = 0, south = 0, bottom = 0] = bbox
+  const [east = 0, north = 0, top = 0] = bbox.slice(bbox.length / 2)
+  if (!lenient) {
+    if (south > north) throw badRequest(`The bbox has its south, ${south}, above its north, ${north}.`)
+    if (bbox.length === 6 && bottom > top) throw badRequest('The bbox has its bottom above its top.')
+    if (south < -90 || north > 90)
+      throw badRequest('The bbox has a latitude beyond ±90°. Its order is west, south, east, north.')
+  }
+  // A web map that has been dragged round the world reports longitudes beyond ±180°.
+  const wrap = (x: number) => (Math.abs(x) <= 180 ? x : x - 360 * Math.round(x / 360))
+  const [left, right] = east - west >= 360 ? [-180, 180] : [wrap(west), wrap(east)]
+  const [low = 0, high = 0] = [south, north].map((y) => Math.max(-90, Math.min(90, y)))
+  const box = (from: number, to: number) => [rectangle(from, low, to, high)]
+  return {
+    type: 'MultiPolygon',
+    coordinates: left <= right ? [box(left, right)] : [box(left, 180), box(-180, right)],
+  }
+}

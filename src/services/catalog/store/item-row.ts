@@ -1,0 +1,71 @@
+import { isBefore } from '../../../engine/cql2/index.js'
+import { type JsonObject, printExact } from '../../../engine/exact-json.js'
+import { badRequest, SwathError } from '../../../errors.js'
+import { validate } from '../../../platform/http/index.js'
+import { footprintOf } from '../spatial.js'
+import { ItemSchema, parseItemTime } from '../stac.js'
+import { type Reach, reachOf } from './reach.js'
+import { storedJson } from './stored-json.js'
+
+export interface ItemRow {
+  id: string
+  datetime: string
+  startAt: string
+  endAt: string
+  undated: boolean
+  folder?: string | undefined
+  bottom: number | null
+  top: number | null
+  reach: Reach
+  geometry: string | null
+  properties: string
+  body: string
+}
+
+/** Checks an item, which may come from `parseExact`, and works out its columns. */
+export function itemRow(sent: JsonObject, collectionId: string): ItemRow {
+  try {
+    return describe(sent, collectionId)
+  } catch (error) {
+    if (!(error instanceof SwathError) || typeof sent.id !== 'string') throw error
+    const { status, code, message, details = {} } = error
+    throw new SwathError(status, code, `Item "${sent.id.slice(0, 100)}": ${message}`, { details })
+  }
+}
+
+function describe(sent: JsonObject, collectionId: string): ItemRow {
+  // A number that was kept as it was spelled is a number again once printed.
+  const { type, id, collection, links, assets, properties } = sent
+  const place = JSON.parse(printExact({ geometry: sent.geometry, bbox: sent.bbox }))
+  const item = validate(ItemSchema, { type, id, collection, links, assets, properties, ...place }, 'item')
+  if (item.collection && item.collection !== collectionId) {
+    throw badRequest(`It names the collection "${item.collection}", but was sent to "${collectionId}".`)
+  }
+
+  const [instant, start, end] = (['datetime', 'start_datetime', 'end_datetime'] as const).map((name) => {
+    const text = item.properties[name]
+    return text ? parseItemTime(text) : undefined
+  })
+  const datetime = instant ?? (end && start)
+  if (!datetime) throw badRequest('It needs a datetime, or both a start_datetime and an end_datetime.')
+  if (start && end && isBefore(end, start)) throw badRequest('Its end_datetime is before its start_datetime.')
+  // Searches rely on the datetime lying within the period, which in real items it does not always.
+  const startAt = start && isBefore(start, datetime) ? start : datetime
+  const endAt = end && isBefore(datetime, end) ? end : datetime
+
+  const footprint = item.geometry && footprintOf(item.geometry, item.bbox ?? undefined)
+  const [, , bottom = null, , , top = null] = item.bbox?.length === 6 ? item.bbox : []
+  return {
+    id: item.id,
+    datetime,
+    startAt,
+    endAt,
+    undated: item.properties['swath:undated'] === true,
+    bottom,
+    top,
+    reach: reachOf(footprint, startAt, endAt),
+    geometry: footprint && JSON.stringify(footprint),
+    properties: printExact(properties),
+    body: storedJson({ ...sent, collection: collectionId, assets: assets ?? {} }),
+  }
+}

@@ -1,0 +1,102 @@
+import { and, eq, sql } from 'drizzle-orm'
+import type { JsonObject } from '../../../engine/exact-json.js'
+import { conflict } from '../../../errors.js'
+import type { Db } from '../../../platform/database/index.js'
+import { commas, isAnyOf } from '../search/operands.js'
+import { fromGeoJson } from '../spatial.js'
+import { items } from '../tables.js'
+import { type ItemRow, itemRow } from './item-row.js'
+import { mergeReaches, type Reach } from './reach.js'
+import { recordWrite } from './tallies.js'
+
+export interface CollectionRef {
+  key: number
+  id: string
+}
+
+/** Adds the items, replacing any with the same id. Call it in a transaction. */
+export async function upsertItems(tx: Db, collection: CollectionRef, documents: JsonObject[]): Promise<void> {
+  await writeRows(
+    tx,
+    collection,
+    documents.map((item) => itemRow(item, collection.id)),
+    'upsert',
+  )
+}
+
+/** Gives the number of items that there were to delete. Call it in a transaction. */
+export async function deleteItems(tx: Db, collection: CollectionRef, ids: string[]): Promise<number> {
+  const gone = await tx
+    .delete(items)
+    .where(and(eq(items.collection, collection.key), isAnyOf(items.id, ids)))
+    .returning({ reach: sql<Reach>`to_jsonb(${items.reach})` })
+  if (gone.length === 0) return 0
+  const removed = mergeReaches(gone.map(({ reach }) => reach))
+  await recordWrite(tx, collection.key, { count: -gone.length, added: [], removed })
+  return gone.length
+}
+
+type Written = { id: string; revision: string; created: boolean; moved: Reach | null }
+
+const REPLACED =
+  'revision datetime start_at end_at undated folder cloud_cover bottom top reach geometry properties body'
+const REPLACE = sql.raw(
+  `do update set ${REPLACED.replaceAll(/\w+/g, '$& = excluded.$&,').slice(0, -1)} where (items.body, items.folder) is distinct from (excluded.body, excluded.folder)`,
+)
+
+/** Gives the new revisions. An item that is sent again unchanged is not written, and has none. */
+export async function writeRows(
+  tx: Db,
+  { key }: CollectionRef,
+  given: ItemRow[],
+  mode: 'insert' | 'upsert',
+): Promise<string[]> {
+  const byId = new Map(given.map((row) => [row.id, row]))
+  // In one order, so that two loads of the same items cannot deadlock.
+  const rows = [...byId.values()].sort((a, b) => (a.id < b.id ? -1 : 1))
+  if (rows.length === 0) return []
+  const column = (type: string, value: (row: ItemRow) => unknown) =>
+    sql`${sql.param(rows.map(value))}::${sql.raw(type)}[]`
+  const columns = [
+    column('text', (row) => row.id),
+    ...(['datetime', 'startAt', 'endAt'] as const).map((name) => column('timestamptz', (row) => row[name])),
+    column('boolean', (row) => row.undated),
+    column('text', (row) => row.folder ?? null),
+    column('float8', (row) => row.bottom),
+    column('float8', (row) => row.top),
+    column('text', (row) => `{${row.reach.map(String)}}`),
+    column('text', (row) => row.geometry),
+    column('jsonb', (row) => row.properties),
+    column('text', (row) => row.body),
+  ]
+
+  // The join sees the table as it was before the insert.
+  const { rows: written } = await tx.execute<Written>(sql`
+    with written as (
+      insert into items (collection, id, datetime, start_at, end_at, undated, folder, cloud_cover, bottom, top,
+        reach, geometry, properties, body)
+      select ${key}::integer, id, datetime, start_at, end_at, undated, folder, cql2_number(properties -> 'eo:cloud_cover'),
+        bottom, top, reach::float8[], ${fromGeoJson(sql`geometry`)}, properties, body
+      from unnest(${commas(columns)})
+        as sent (id, datetime, start_at, end_at, undated, folder, bottom, top, reach, geometry, properties, body)
+      on conflict (id, collection) ${mode === 'upsert' ? REPLACE : sql`do nothing`}
+      returning id, revision, reach, xmax = 0 as created
+    )
+    select id, revision, created, case when not created then (
+      select to_jsonb(reach) from items where (id, collection) = (written.id, ${key}::integer) and reach <> written.reach
+    ) end as moved
+    from written`)
+
+  if (mode === 'insert') {
+    const created = new Set(written.map(({ id }) => id))
+    const taken = given.find(({ id }) => !created.delete(id))
+    if (taken) throw conflict(`The item id "${taken.id}" is taken.`)
+  }
+  if (written.length === 0) return []
+  await recordWrite(tx, key, {
+    count: written.filter(({ created }) => created).length,
+    added: mergeReaches(rows.map(({ reach }) => reach)),
+    removed: mergeReaches(written.map(({ moved }) => moved ?? [])),
+  })
+  return written.map(({ revision }) => revision)
+}

@@ -1,0 +1,100 @@
+import { sql } from 'drizzle-orm'
+import {
+  bigint,
+  boolean,
+  doublePrecision,
+  index,
+  integer,
+  jsonb,
+  numeric,
+  pgTable,
+  primaryKey,
+  text,
+  timestamp,
+} from 'drizzle-orm/pg-core'
+import type { JsonObject } from '../../engine/exact-json.js'
+import { geometry, sortableText } from '../../platform/database/columns.js'
+import { accountColumn } from '../accounts/index.js'
+import type { CollectionSettings, Extent } from './stac.js'
+import type { Reach } from './store/reach.js'
+
+/** With its microseconds, and never read into a Date. */
+const instant = () => timestamp({ withTimezone: true, mode: 'string' })
+const counter = () => bigint({ mode: 'number' })
+
+export const collections = pgTable('collections', {
+  key: integer().primaryKey().generatedAlwaysAsIdentity(),
+  id: sortableText().notNull().unique(),
+  accountId: accountColumn(),
+  managedBy: text().$type<'byoc' | 'zarr' | 'batch'>(),
+  /** The served folder's bucket, for a collection that was found in one. */
+  folder: text(),
+  public: boolean().notNull(),
+  defaultUnits: text().$type<CollectionSettings['defaultUnits']>().notNull(),
+  mosaicRule: text().$type<CollectionSettings['mosaicRule']>().notNull(),
+  /** See store/stored-json.ts. */
+  body: text().notNull(),
+  /** The body again, for filters. */
+  properties: jsonb().notNull(),
+  queryables: jsonb().$type<JsonObject>(),
+  revision: integer().notNull().default(1),
+  // The extent is brought up to date when it is read: see store/extents.ts.
+  extent: jsonb().$type<Extent>(),
+  extentWrites: counter(),
+  geometry: geometry(),
+  startAt: instant(),
+  endAt: instant(),
+})
+
+/** The column that ties a row to its collection, and goes when that does. */
+export const collectionKey = () =>
+  integer()
+    .notNull()
+    .references(() => collections.key, { onDelete: 'cascade' })
+
+export const items = pgTable(
+  'items',
+  {
+    collection: collectionKey(),
+    id: sortableText().notNull(),
+    /** Rises with every write to any item. */
+    revision: counter().notNull().generatedByDefaultAsIdentity(),
+    /** The start, for an item that has only a start and an end. */
+    datetime: instant().notNull(),
+    startAt: instant().notNull(),
+    endAt: instant().notNull(),
+    undated: boolean().notNull(),
+    /** The served folder's bucket, for an item that goes when its file does. */
+    folder: text(),
+    cloudCover: numeric(),
+    bottom: doublePrecision(),
+    top: doublePrecision(),
+    reach: doublePrecision().array().$type<Reach>().notNull(),
+    /** Valid, flat and within the map, whatever the body holds. */
+    geometry: geometry(),
+    properties: jsonb().notNull(),
+    /** See store/stored-json.ts. */
+    body: text().notNull(),
+  },
+  (table) => [
+    primaryKey({ columns: [table.id, table.collection] }),
+    index('items_by_collection').on(table.collection, table.datetime, table.id),
+    index('items_by_time').on(table.datetime, table.id, table.collection),
+    index('items_by_place').using('gist', table.geometry),
+    index('items_undated').on(table.collection).where(sql`undated`),
+  ],
+)
+
+/** What a collection's writes add up to, spread over as many rows as it has writers at once. */
+export const tallies = pgTable(
+  'collection_tallies',
+  {
+    id: counter().primaryKey().generatedAlwaysAsIdentity(),
+    collection: collectionKey(),
+    writes: counter().notNull(),
+    count: counter().notNull(),
+    added: jsonb().$type<Reach>().notNull(),
+    removed: jsonb().$type<Reach>().notNull(),
+  },
+  (table) => [index('tallies_by_collection').on(table.collection)],
+)
