@@ -1,0 +1,84 @@
+import { apply, invert } from './affine.js'
+import { type Crs, projection } from './crs.js'
+import { type Area, bboxOfPoints, clipRing, polygonsOf, type Ring } from './geometry.js'
+import { type Bbox, boundsOf, type Grid, type Window } from './grid.js'
+import { outlineOf, periodOf, projectRing, shiftRing, shiftsOnto } from './reproject.js'
+
+/** An area drawn on a grid. A pixel is inside where its centre is. */
+export class Stencil {
+  /** In pixels. */
+  readonly #polygons: { rings: Ring[]; box: Bbox }[]
+
+  constructor(area: Area, crs: Crs, grid: Grid) {
+    const toPixels = invert(grid.transform)
+    const polygons = crs === grid.crs ? polygonsOf(area) : projectOnto(grid, polygonsOf(area), crs)
+    const [left, , right] = boundsOf(grid)
+    this.#polygons = polygons.flatMap((polygon) => {
+      const [west, , east] = bboxOfPoints(polygon.flat())
+      return shiftsOnto(periodOf(grid.crs), west, east, left, right).map((shift) => {
+        const rings = polygon.map((ring) => ring.map(([x, y]) => apply(toPixels, x + shift, y)))
+        return { rings, box: bboxOfPoints(rings.flat()) }
+      })
+    })
+  }
+
+  /** 1 inside and 0 outside, row by row. */
+  mask(window: Window): Uint8Array {
+    const { left, top, width, height } = window
+    const mask = new Uint8Array(width * height)
+    const column = (x: number) => Math.max(0, Math.min(width, Math.floor(x + 0.5) - left))
+    for (const { rings, box } of this.#polygons) {
+      if (box[0] > left + width || box[2] < left || box[1] > top + height || box[3] < top) continue
+      for (const [row, xs] of crossingsOf(rings, window)) {
+        xs.sort((a, b) => a - b)
+        const start = (row - top) * width
+        for (let i = 1; i < xs.length; i += 2)
+          mask.fill(1, start + column(xs[i - 1]!), start + column(xs[i]!))
+      }
+    }
+    return mask
+  }
+}
+
+/** For each row, where the edges cross the line through its centres. */
+function crossingsOf(rings: Ring[], { top, height }: Window): Map<number, number[]> {
+  const crossings = new Map<number, number[]>()
+  for (const ring of rings) {
+    for (let i = 1; i < ring.length; i++) {
+      const [a, b] = [ring[i - 1]!, ring[i]!]
+      const first = Math.max(top, Math.ceil(Math.min(a[1], b[1]) - 0.5))
+      const end = Math.min(top + height, Math.ceil(Math.max(a[1], b[1]) - 0.5))
+      for (let row = first; row < end; row++) {
+        if (!crossings.has(row)) crossings.set(row, [])
+        crossings.get(row)!.push(a[0] + ((row + 0.5 - a[1]) * (b[0] - a[0])) / (b[1] - a[1]))
+      }
+    }
+  }
+  return crossings
+}
+
+function projectOnto(grid: Grid, polygons: Ring[][], crs: Crs): Ring[][] {
+  const [a, b, , d, e] = grid.transform
+  const tolerance = Math.min(Math.hypot(a, d), Math.hypot(b, e)) / 100
+  const how = { project: projection(crs, grid.crs), period: periodOf(grid.crs), tolerance }
+  return nearGrid(grid, polygons, crs)
+    .map((rings) => rings.map((ring) => projectRing(ring, how) ?? []))
+    .filter(([outer]) => outer?.length)
+}
+
+/** A local projection tears or folds what is far away, so that is cut off first. */
+function nearGrid(grid: Grid, polygons: Ring[][], crs: Crs): Ring[][] {
+  const period = periodOf(crs)
+  const outline = projectRing(outlineOf(grid), { project: projection(grid.crs, crs), period })
+  // Only a geographic area can be larger than its own projection shows well.
+  if (!outline || !period) return polygons
+  const [west, south, east, north] = bboxOfPoints(outline)
+  const margin = Math.max(east - west, north - south) / 100
+  const box: Bbox = [west - margin, south - margin, east + margin, north + margin]
+  return polygons.flatMap((rings) => {
+    const [from, , to] = bboxOfPoints(rings[0]!)
+    return shiftsOnto(period, from, to, west, east).map((shift) =>
+      rings.map((ring) => clipRing(shiftRing(ring, shift), box)).filter((ring) => ring.length > 0),
+    )
+  })
+}

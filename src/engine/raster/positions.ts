@@ -1,0 +1,137 @@
+import { apply, invert } from '../geo/affine.js'
+import { bboxOfPoints } from '../geo/geometry.js'
+import { type Bbox, boundsOf, type Grid, overlap, type Window, wholeOf } from '../geo/grid.js'
+import type { Patch } from '../geo/lattice.js'
+import { periodOf, shiftsOnto } from '../geo/reproject.js'
+
+/** Keeps rounding from deciding which pixel a position exactly on an edge falls in. */
+const NUDGE = 1e-7
+
+/** A patch whose corners are in a source's pixels, and the part of it that is wanted. */
+interface Placed {
+  patch: Patch
+  part: Window
+}
+
+/** Where the pixels of a target window fall in a source grid. */
+export class Positions {
+  readonly length: number
+  /** The source pixels under the window, if there are any. */
+  readonly under: Window | undefined
+  readonly #window: Window
+  readonly #source: Grid
+  readonly #placed: Placed[] = []
+  #coordinates: { columns: Float64Array; rows: Float64Array } | undefined
+  #nearest: { offsets: Int32Array; inside: Uint8Array | undefined } | undefined
+
+  constructor(window: Window, patches: Patch[], source: Grid) {
+    this.length = window.width * window.height
+    this.#window = window
+    this.#source = source
+    const toPixels = invert(source.transform)
+    const period = periodOf(source.crs)
+    const [west, , east] = boundsOf(source)
+    const touched: Window[] = []
+    for (const given of patches) {
+      const part = overlap(given, window)!
+      const [from, , to] = bboxOfPoints(given.corners)
+      // A source with longitudes from 0 to 360, or across the antimeridian, is met on another turn of the world.
+      for (const shift of shiftsOnto(period, from, to, west, east)) {
+        const corners = given.corners.map(([x, y]) => apply(toPixels, x + shift, y)) as Patch['corners']
+        const placed = { patch: { ...given, corners }, part }
+        const pixels = overlap(pixelsUnder(placed), wholeOf(source))
+        if (!pixels) continue
+        this.#placed.push(placed)
+        touched.push(pixels)
+      }
+    }
+    this.under = touched.length > 0 ? touched.reduce(enclose) : undefined
+  }
+
+  /** Fractional source pixels. A column is NaN where the position is outside the source. */
+  get coordinates(): { columns: Float64Array; rows: Float64Array } {
+    if (this.#coordinates) return this.#coordinates
+    const columns = new Float64Array(this.length).fill(Number.NaN)
+    const rows = new Float64Array(this.length)
+    const { width, height } = this.#source
+    this.#eachRun((start, first, end, x0, y0, dx, dy) => {
+      for (let k = first; k < end; k++) {
+        const column = x0 + k * dx
+        const row = y0 + k * dy
+        if (column < 0 || column >= width || row < 0 || row >= height) continue
+        columns[start + k] = column
+        rows[start + k] = row
+      }
+    })
+    this.#coordinates = { columns, rows }
+    return this.#coordinates
+  }
+
+  /** Offsets into `under`, and which pixels have one unless all do. */
+  get nearest(): { offsets: Int32Array; inside: Uint8Array | undefined } {
+    if (this.#nearest) return this.#nearest
+    const offsets = new Int32Array(this.length)
+    const inside = new Uint8Array(this.length)
+    const { width, height } = this.#source
+    const { left, top, width: stride } = this.under!
+    const origin = top * stride + left
+    this.#eachRun((start, first, end, x0, y0, dx, dy) => {
+      for (let k = first; k < end; k++) {
+        const column = x0 + k * dx
+        const row = y0 + k * dy
+        if (column < 0 || column >= width || row < 0 || row >= height) continue
+        offsets[start + k] = (row | 0) * stride + (column | 0) - origin
+        inside[start + k] = 1
+      }
+    })
+    this.#nearest = { offsets, inside: inside.includes(0) ? inside : undefined }
+    return this.#nearest
+  }
+
+  /** A run is one row of a patch: its pixel `k` is at `start + k` in the window, and at x0 + k·dx, y0 + k·dy. */
+  #eachRun(
+    run: (start: number, first: number, end: number, x0: number, y0: number, dx: number, dy: number) => void,
+  ) {
+    const window = this.#window
+    for (const { patch, part } of this.#placed) {
+      const [[ax, ay], [bx, by], [cx, cy], [ex, ey]] = patch.corners
+      const span = Math.max(patch.width - 1, 1)
+      const first = part.left - patch.left
+      for (let y = part.top; y < part.top + part.height; y++) {
+        const t = (y - patch.top) / span
+        const x0 = ax + t * (cx - ax)
+        const y0 = ay + t * (cy - ay)
+        const dx = (bx + t * (ex - bx) - x0) / span
+        const dy = (by + t * (ey - by) - y0) / span
+        const start = (y - window.top) * window.width + patch.left - window.left
+        run(start, first, first + part.width, x0 + NUDGE, y0 + NUDGE, dx, dy)
+      }
+    }
+  }
+}
+
+function pixelsUnder({ patch, part }: Placed): Window {
+  const span = Math.max(patch.width - 1, 1)
+  const [a, b, c, d] = patch.corners
+  const at = (x: number, y: number, axis: 0 | 1) => {
+    const [s, t] = [(x - patch.left) / span, (y - patch.top) / span]
+    return (1 - t) * (a[axis] + s * (b[axis] - a[axis])) + t * (c[axis] + s * (d[axis] - c[axis]))
+  }
+  const [right, bottom] = [part.left + part.width - 1, part.top + part.height - 1]
+  const corners = [part.top, bottom].flatMap((y) =>
+    [part.left, right].map((x): [number, number] => [at(x, y, 0), at(x, y, 1)]),
+  )
+  return windowAround(bboxOfPoints(corners), 2 * NUDGE)
+}
+
+/** The whole pixels that a box, in pixels, touches when it is grown by `margin`. */
+export function windowAround([x0, y0, x1, y1]: Bbox, margin: number): Window {
+  const [left, top] = [Math.floor(x0 - margin), Math.floor(y0 - margin)]
+  return { left, top, width: Math.floor(x1 + margin) + 1 - left, height: Math.floor(y1 + margin) + 1 - top }
+}
+
+export function enclose(a: Window, b: Window): Window {
+  const [left, top] = [Math.min(a.left, b.left), Math.min(a.top, b.top)]
+  const width = Math.max(a.left + a.width, b.left + b.width) - left
+  return { left, top, width, height: Math.max(a.top + a.height, b.top + b.height) - top }
+}
