@@ -17,6 +17,9 @@ export interface CommonFlags {
   threads: number
   cacheMegabytes: number
   requireJail?: boolean
+  bubblewrap?: string
+  scriptSeconds: number
+  scriptMegabytes: number
   logLevel: string
   demo?: boolean
 }

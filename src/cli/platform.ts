@@ -5,6 +5,7 @@ import type { Platform } from '../platform/index.js'
 import { Keyring } from '../platform/keyring.js'
 import { createLog, type Log } from '../platform/log.js'
 import { Queue } from '../platform/queue.js'
+import { detectJail } from '../platform/sandbox/index.js'
 import { Storage } from '../platform/storage/index.js'
 import { ThreadPool } from '../platform/threads/index.js'
 import type { Config } from './config.js'
@@ -13,17 +14,22 @@ import type { ThreadConfig } from './thread.js'
 export async function openPlatform(config: Config): Promise<Platform> {
   const { flags } = config
   const log = createLog(flags.logLevel)
+  const jail = await detectJail(flags.bubblewrap)
+  if (flags.requireJail && jail.level !== 'bubblewrap')
+    throw new Error(`--require-jail is set, but ${jail.reason}.`)
   const database = await connect(config, log)
   const queue = new Queue(database, log)
   const workerData: ThreadConfig = {
     storage: config.storage,
     cacheBytes: Math.floor((flags.cacheMegabytes * 2 ** 20) / flags.threads),
+    sandbox: { jail, deadlineMs: flags.scriptSeconds * 1000, memoryBytes: flags.scriptMegabytes * 2 ** 20 },
   }
   if (database.embedded) queue.every('vacuum', 60, () => vacuum(database))
   return {
     log,
     database,
     queue,
+    jail,
     storage: new Storage(config.storage),
     keyring: new Keyring(config.secrets.secretKey),
     threads: new ThreadPool({

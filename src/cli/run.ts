@@ -5,6 +5,7 @@ import { getRequestListener } from '@hono/node-server'
 import { messageOf } from '../errors.js'
 import { createApp } from '../platform/http/index.js'
 import type { Platform } from '../platform/index.js'
+import { describeJail } from '../platform/sandbox/index.js'
 import { type CommonFlags, type Config, resolveConfig, type ServeFlags } from './config.js'
 import { createOperations } from './operations.js'
 import { openPlatform } from './platform.js'
@@ -40,6 +41,7 @@ export async function serve(folders: string[], flags: ServeFlags): Promise<void>
     draining = true
     return drain(server)
   })
+  console.log(describeJail(platform.jail))
   announce(config, urlOf(server))
 }
 
@@ -52,6 +54,7 @@ export async function work(folders: string[], flags: CommonFlags): Promise<void>
   await platform.queue.start()
   await platform.queue.work()
   stopOnSignal(platform, services, async () => {})
+  console.log(describeJail(platform.jail))
   console.log('Swath worker is ready.')
 }
 

@@ -22,6 +22,9 @@ function withCommonFlags(command: Command): Command {
     .option('--threads <n>', 'render threads', numberFrom(1, 256), Math.min(availableParallelism(), 8))
     .option('--cache-megabytes <n>', 'memory for decoded chunks', numberFrom(0, 2 ** 20), 512)
     .option('--require-jail', 'refuse to start unless scripts run under bubblewrap')
+    .option('--bubblewrap <path>', 'the bwrap program (default: where systems install it)')
+    .option('--script-seconds <n>', 'how long a script may run without progress', numberFrom(1, 3600), 10)
+    .option('--script-megabytes <n>', 'memory for each running script', numberFrom(128, 2000), 512)
     .option(
       '--log-level <level>',
       'debug, info, warn, error or silent',

@@ -2,6 +2,8 @@ import type { Api } from '../platform/http/index.js'
 import type { Platform } from '../platform/index.js'
 import { createAccounts } from '../services/accounts/index.js'
 import { createCatalog } from '../services/catalog/index.js'
+import { createProcess } from '../services/process/index.js'
+import { createStatistics } from '../services/statistics/index.js'
 import type { Config } from './config.js'
 
 const ANONYMOUS_REQUESTS_PER_MINUTE = 600
@@ -18,8 +20,10 @@ export async function createServices(platform: Platform, { flags, secrets, local
     now: Date.now,
   })
   const catalog = createCatalog(platform, accounts)
+  const process = createProcess(platform, accounts)
+  const statistics = createStatistics(platform, process)
 
-  const services = { accounts, catalog }
+  const services = { accounts, catalog, process, statistics }
   const apis: Api[] = Object.values(services).flatMap((service) => service.apis)
   return { ...services, apis }
 }

@@ -1,22 +1,28 @@
 // The entry of each render thread: builds its engine and lists the tasks that it can run.
 import { parentPort, workerData } from 'node:worker_threads'
+import { RUNTIME_URL } from '../engine/evalscript/sandbox.js'
 import { RasterCache, rasterOpener } from '../engine/raster/open.js'
+import { type SandboxOptions, SandboxPool } from '../platform/sandbox/index.js'
 import { Storage, type StorageConfig } from '../platform/storage/index.js'
 import { type AnyTask, serveTasks } from '../platform/threads/serve.js'
+import { processTasks } from '../services/process/tasks.js'
+import { statisticsTasks } from '../services/statistics/tasks.js'
 
 export interface ThreadConfig {
   storage: StorageConfig
   cacheBytes: number
+  sandbox: Omit<SandboxOptions, 'runtime'>
 }
 
 const config: ThreadConfig = workerData
 const cache = new RasterCache(config.cacheBytes)
 
-const tasks: AnyTask[] = []
+const tasks: AnyTask[] = [...processTasks, ...statisticsTasks]
 
 if (parentPort) {
   serveTasks(parentPort, tasks, {
     storage: new Storage(config.storage),
+    sandbox: new SandboxPool({ ...config.sandbox, runtime: RUNTIME_URL }),
     rasters: (files) => rasterOpener(files, cache),
   })
 }

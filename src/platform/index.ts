@@ -2,6 +2,7 @@ import type { Database } from './database/index.js'
 import type { Keyring } from './keyring.js'
 import type { Log } from './log.js'
 import type { Queue } from './queue.js'
+import type { Jail } from './sandbox/index.js'
 import type { Storage } from './storage/index.js'
 import type { ThreadPool } from './threads/index.js'
 
@@ -11,6 +12,8 @@ export interface Platform {
   queue: Queue
   storage: Storage
   threads: ThreadPool
+  /** What surrounds the processes that run evalscripts. */
+  jail: Jail
   keyring: Keyring
   log: Log
 }

@@ -33,7 +33,7 @@ const outcome = z.object({
 
 const selected = z.object({ kept: z.array(z.array(z.int().min(0))), outputs: updatedOutputs })
 
-/** One run of a script, in one context: `setup`, `select`, `evaluator` for the pixels, `finish`, and always `close`. */
+/** One run of a script, in one context: `setup`, `select`, `evaluate` for each block, `finish`, and always `close`. */
 export class Evalscript {
   readonly #script: ParsedScript
   readonly #realm: Realm
@@ -80,17 +80,15 @@ export class Evalscript {
     }
   }
 
-  /** Gives a function from a block's scenes, for each input, to its outputs, with their bands interleaved. */
-  evaluator(shape: LoopShape): (pixels: number, inputs: SceneBlock[][]) => Promise<Samples[]> {
+  /** From a block's scenes, for each input, to its outputs, with their bands interleaved. */
+  async evaluate(shape: LoopShape, pixels: number, inputs: SceneBlock[][]): Promise<Samples[]> {
     const code = { filename: 'pixel-loop', source: pixelLoop(shape) }
-    return async (pixels, inputs) => {
-      const { layout, memory } = layOut(shape, pixels, inputs)
-      const { output } = await this.#call({ method: 'evaluate', argument: layout, code, memory })
-      return shape.outputs.map(({ dataType, bands }, k) => {
-        const offset = output.byteOffset + layout.outputs[k]!
-        return new SAMPLE_ARRAYS[dataType](output.buffer as ArrayBuffer, offset, pixels * bands)
-      })
-    }
+    const { layout, memory } = layOut(shape, pixels, inputs)
+    const { output } = await this.#call({ method: 'evaluate', argument: layout, code, memory })
+    return shape.outputs.map(({ dataType, bands }, k) => {
+      const offset = output.byteOffset + layout.outputs[k]!
+      return new SAMPLE_ARRAYS[dataType](output.buffer as ArrayBuffer, offset, pixels * bands)
+    })
   }
 
   /** Runs `updateOutputMetadata` and gives `userData` as JSON text. */

@@ -24,7 +24,7 @@ export interface LoopOutput {
 
 export interface LoopShape {
   inputs: LoopInput[]
-  outputs: LoopOutput[]
+  outputs: readonly LoopOutput[]
   fused: boolean
   /** Simple scripts may return grey for one pixel and colour, with or without alpha, for the next. */
   ragged: boolean
@@ -85,7 +85,7 @@ function gather({ bands, dataMask, list, single }: LoopInput, k: number): string
       : stored
     return `${quote(name)}: valid === 0 ? 0 : ${value}`
   })
-  if (dataMask) fields.push('dataMask: valid')
+  if (dataMask) fields.push('dataMask: valid === 0 ? 0 : 1')
   const prepare = `const valid = mask${k}[${at}]; let value = 0`
   const sample = `{ ${fields.join(', ')} }`
   if (single) return `let samples${k}; { ${prepare}; samples${k} = ${list ? `[${sample}]` : sample} }`

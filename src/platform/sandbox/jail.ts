@@ -40,10 +40,10 @@ export function jailed(jail: Jail, nodeArguments: string[]): [command: string, a
 }
 
 /** Finds the strongest jail that works here, by trying it: containers often forbid the namespaces it needs. */
-export async function detectJail(): Promise<Jail> {
+export async function detectJail(path?: string): Promise<Jail> {
   if (process.platform !== 'linux') return { level: 'process', reason: 'bubblewrap needs Linux' }
-  const bwrap = BWRAP_PATHS.find(existsSync)
-  if (!bwrap) return { level: 'process', reason: 'bubblewrap is not installed' }
+  const bwrap = (path ? [path] : BWRAP_PATHS).find(existsSync)
+  if (!bwrap) return { level: 'process', reason: `bubblewrap is not installed${path ? ` at ${path}` : ''}` }
   try {
     const command = [...bubblewrapArguments(), process.execPath, '--eval', '0']
     await promisify(execFile)(bwrap, command, { env: {}, timeout: 30_000 })

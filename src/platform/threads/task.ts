@@ -1,3 +1,4 @@
+import type { Sandbox } from '../../engine/evalscript/sandbox.js'
 import type { Files } from '../../engine/files.js'
 import type { OpenRaster } from '../../engine/raster/raster.js'
 import type { Storage } from '../storage/index.js'
@@ -5,6 +6,7 @@ import type { Storage } from '../storage/index.js'
 /** What a render thread owns. Each is a whole engine, sharing nothing with the others. */
 export interface ThreadContext {
   storage: Storage
+  sandbox: Sandbox
   /** Opens rasters through this thread's chunk cache. */
   rasters(files: Files): OpenRaster
 }

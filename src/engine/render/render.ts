@@ -1,0 +1,218 @@
+import { badRequest } from '../../errors.js'
+import { scriptError, unknownName } from '../evalscript/errors.js'
+import { Evalscript } from '../evalscript/evalscript.js'
+import type { LoopOutput } from '../evalscript/pixel-loop.js'
+import type { SampleType, ScriptOutput, Setup } from '../evalscript/setup.js'
+import { blocksOf, type Grid, type Window, wholeOf } from '../geo/grid.js'
+import { Stencil } from '../geo/rasterize.js'
+import { bytesPerSample, type DataType, type Samples } from '../raster/samples.js'
+import { Warper } from '../raster/warp.js'
+import { valuesOf, type Workload } from './cost.js'
+import type { RenderJob, RenderTools } from './job.js'
+import { type SourceBlock, SourceReader } from './reader.js'
+import { describeSource, knownBands, normalizationFactorOf, sourcesOf } from './sources.js'
+
+export const MAX_VALUES = 4e9
+const MAX_VALUES_PER_PIXEL = 50_000
+const BLOCK_BYTES = 32 << 20
+
+/** An output of the script, and how its values are to be stored. */
+export type Output = ScriptOutput & LoopOutput
+
+export interface Block {
+  window: Window
+  /** For each output asked for, its bands interleaved. */
+  outputs: Samples[]
+  /** 0 outside the job's clip geometry. Absent where there is none. */
+  inside: Uint8Array | undefined
+}
+
+/** Plans a job and lends the plan to `use`. The script's context lives until that settles. */
+export async function render<T>(
+  job: RenderJob,
+  tools: RenderTools,
+  use: (plan: Render) => Promise<T>,
+): Promise<T> {
+  const script = new Evalscript(job.evalscript, tools.sandbox, { owner: job.owner, signal: tools.signal })
+  try {
+    const setup = await script.setup(knownBands(job.inputs[0]!))
+    const sources = sourcesOf(setup.inputs, job.inputs)
+    const fused = sources.length > 1 || (job.inputs.length > 1 && setup.inputs[0]!.datasource !== undefined)
+    const selection = {
+      inputs: sources.map(describeSource),
+      fused,
+      legacy: isLegacy(setup.dialect),
+      normalizationFactor: normalizationFactorOf(sources[0]!),
+    }
+    const { kept, outputs } = await script.select(selection, setup.outputs)
+    const { grid } = job
+    const warper = new Warper(grid)
+    const readers = sources.map((source, i) => {
+      const scenes = kept[i]!.map((index) => source.scenes[index]!)
+      const canvas = { grid, warper, open: tools.rasters[source.position]! }
+      return new SourceReader({ ...source, scenes }, canvas, tools.signal)
+    })
+    return await use(new Render({ job, script, dialect: setup.dialect, fused, outputs, readers }))
+  } finally {
+    script.close()
+  }
+}
+
+const isLegacy = (dialect: Setup['dialect']) => dialect === 'V1' || dialect === 'V2'
+
+export function checkBudget(values: number): void {
+  if (values <= MAX_VALUES) return
+  const billions = (count: number) => `${Number((count / 1e9).toFixed(1))} billion`
+  throw badRequest(
+    `Pixels × bands × scenes come to ${billions(values)}, over the limit of ${billions(MAX_VALUES)}. ` +
+      'Ask for fewer of one of them, or use the Batch API.',
+    { details: { values, limit: MAX_VALUES } },
+  )
+}
+
+interface Plan {
+  job: RenderJob
+  script: Evalscript
+  dialect: Setup['dialect']
+  fused: boolean
+  outputs: ScriptOutput[]
+  readers: SourceReader[]
+}
+
+/** A job whose script has chosen its bands, scenes and outputs. No pixel is read before `blocks`. */
+export class Render {
+  readonly #plan: Plan
+  #clip: Stencil | undefined
+
+  constructor(plan: Plan) {
+    this.#plan = plan
+  }
+
+  get grid(): Grid {
+    return this.#plan.job.grid
+  }
+
+  get dialect(): Setup['dialect'] {
+    return this.#plan.dialect
+  }
+
+  /** As the script declared them, after `updateOutput`. */
+  get outputs(): readonly ScriptOutput[] {
+    return this.#plan.outputs
+  }
+
+  get readers(): readonly SourceReader[] {
+    return this.#plan.readers
+  }
+
+  get workload(): Workload {
+    return {
+      pixels: this.grid.width * this.grid.height,
+      inputs: this.readers.map(({ source, samples }) => ({ bands: source.bands.length, samples })),
+    }
+  }
+
+  /** The items that the script kept, and those of them that have given a pixel so far. */
+  get sceneCounts(): { found: number; used: number } {
+    const count = (of: (reader: SourceReader) => number) =>
+      this.readers.reduce((sum, reader) => sum + of(reader), 0)
+    return { found: count(({ source }) => source.scenes.flat().length), used: count(({ used }) => used.size) }
+  }
+
+  /**
+   * `unnamed` is the sample type where the script names none. `legacyAuto` is what AUTO fills under V1 and V2,
+   * where it follows the format.
+   */
+  output(
+    id: string,
+    { unnamed = 'AUTO', legacyAuto = 'uint8' }: { unnamed?: SampleType; legacyAuto?: DataType } = {},
+  ): Output {
+    const { outputs, dialect } = this.#plan
+    // A request that names no output gets the only one, whatever that is called.
+    const output =
+      outputs.find((one) => one.id === id) ?? (id === 'default' && outputs.length === 1 && outputs[0])
+    if (!output)
+      throw scriptError(
+        unknownName(
+          'output',
+          id,
+          outputs.map((one) => one.id),
+        ),
+      )
+    const sampleType = output.sampleType ?? unnamed
+    const stretched = sampleType === 'AUTO'
+    const auto = isLegacy(dialect) ? legacyAuto : 'uint8'
+    const main = outputs.find((one) => one.id === 'default') ?? outputs[0]
+    const dataType = stretched ? auto : (sampleType.toLowerCase() as DataType)
+    return { ...output, dataType, stretched, implied: output === main }
+  }
+
+  /** Square blocks, row by row. The next is read and evaluated while the caller deals with this one. */
+  async *blocks(outputs: readonly Output[]): AsyncGenerator<Block> {
+    const side = this.#blockSide(outputs)
+    const ahead: Promise<Block>[] = []
+    let lastRead: Promise<unknown> = Promise.resolve()
+    for (const window of blocksOf(wholeOf(this.grid), side, side)) {
+      // One block is read at a time, and they reach the script in order.
+      const read = lastRead.then(() => this.#read(window))
+      const evaluated = Promise.all([read, ahead.at(-1)]).then(([data]) =>
+        this.#evaluate(window, data, outputs),
+      )
+      // A failure is reported when its turn comes, or not at all if an earlier block failed first.
+      evaluated.catch(() => {})
+      lastRead = read
+      ahead.push(evaluated)
+      if (ahead.length > 1) yield ahead.shift()!
+    }
+    yield* ahead
+  }
+
+  /** Call after the last block. Gives the script's `userData` as JSON. */
+  finish(): Promise<string> {
+    return this.#plan.script.finish()
+  }
+
+  #blockSide(outputs: readonly Output[]): number {
+    const values = valuesOf({ ...this.workload, pixels: 1 })
+    if (values > MAX_VALUES_PER_PIXEL) {
+      throw badRequest(`Bands × scenes come to ${values}, over the limit of ${MAX_VALUES_PER_PIXEL}.`)
+    }
+    const bytes = outputs.reduce(
+      (sum, { bands, dataType }) => sum + bands * bytesPerSample(dataType),
+      4 * values,
+    )
+    let side = 512
+    while (side > 8 && side * side * bytes > BLOCK_BYTES) side /= 2
+    return side
+  }
+
+  async #read(window: Window) {
+    const { job, readers } = this.#plan
+    this.#clip ??= job.clip && new Stencil(job.clip.area, job.clip.crs, job.grid)
+    const inside = this.#clip?.mask(window)
+    return { inside, inputs: await Promise.all(readers.map((reader) => reader.read(window, inside))) }
+  }
+
+  async #evaluate(
+    window: Window,
+    data: { inside: Block['inside']; inputs: SourceBlock[] },
+    outputs: readonly Output[],
+  ): Promise<Block> {
+    const { script, readers, fused, dialect } = this.#plan
+    const inputs = readers.map(({ source, samples }, k) => {
+      const simple = source.mosaicking === 'SIMPLE'
+      const single = simple && (samples > 0 || !fused)
+      const { bands, scenes } = data.inputs[k]!
+      const list = !simple || fused || isLegacy(dialect)
+      const shape = { key: source.key, dataMask: source.dataMask, bands, single, list }
+      return { shape, scenes: single ? [scenes[0]] : scenes }
+    })
+    const shape = { inputs: inputs.map((input) => input.shape), outputs, fused, ragged: dialect === 'simple' }
+    const scenes = inputs.map((input) => input.scenes)
+    return {
+      window,
+      inside: data.inside,
+      outputs: await script.evaluate(shape, window.width * window.height, scenes),
+    }
+  }
+}

@@ -1,0 +1,158 @@
+// Matches what a script's `setup` asked for with what the job's collections hold.
+
+import { badRequest } from '../../errors.js'
+import { scriptError, unknownName } from '../evalscript/errors.js'
+import type { KnownBands } from '../evalscript/evalscript.js'
+import type { InputScenes, TileFacts } from '../evalscript/runtime/messages.js'
+import type { ScriptInput } from '../evalscript/setup.js'
+import { ItemBands } from './bands.js'
+import { type Item, numberOf } from './item.js'
+import { type JobInput, MAX_SCENES } from './job.js'
+import { calibrationOf, checkUnits } from './units.js'
+
+/** One input of the script, joined to one of the job. */
+export interface Source extends Omit<ScriptInput, 'datasource'> {
+  /** Its name in `samples` under data fusion. */
+  key: string
+  /** Its place among the job's inputs. */
+  position: number
+  input: JobInput
+  /** Whether the script asked for dataMask, which is not among `bands`. */
+  dataMask: boolean
+  /** The items of each scene, topmost first: a day's for ORBIT, otherwise one. */
+  scenes: Item[][]
+}
+
+/** Absent where the collection is empty. */
+export function knownBands({ items, specimen }: JobInput): KnownBands | undefined {
+  const described = items.length > 0 ? items : specimen && [specimen]
+  if (!described) return undefined
+  // Nearly always the first item answers, so the others are looked at only when it does not.
+  const offers: ItemBands[] = []
+  const offerOf = (item: Item, i: number) => {
+    offers[i] ??= new ItemBands(item)
+    return offers[i]
+  }
+  return {
+    has: (name) => described.some((item, i) => offerOf(item, i).find(name)),
+    get names() {
+      const names = described.slice(0, 20).flatMap((item, i) => offerOf(item, i).names)
+      return [...new Set(names), 'dataMask']
+    },
+  }
+}
+
+function positionOf({ datasource }: ScriptInput, order: number, inputs: JobInput[]): number {
+  const named = inputs.findIndex(({ id }) => id !== undefined && id === datasource)
+  if (named >= 0) return named
+  if (inputs.length === 1 && (datasource === undefined || order === 0)) return 0
+  if (datasource === undefined || inputs.every(({ id }) => id === undefined)) {
+    const position = /^\d+$/.test(datasource ?? '') ? Number(datasource) : order
+    if (position < inputs.length) return position
+    throw scriptError(`The evalscript has more inputs than the ${inputs.length} in input.data.`)
+  }
+  throw scriptError(
+    unknownName(
+      'datasource',
+      datasource,
+      inputs.flatMap(({ id }) => id ?? []),
+    ),
+  )
+}
+
+function checkBands(bands: Source['bands'], input: JobInput): void {
+  const known = knownBands(input)
+  for (const { name, units } of bands) {
+    checkUnits(units)
+    if (!known || known.has(name)) continue
+    const details = { band: name, collection: input.collection, available: known.names }
+    throw scriptError(unknownName('band', name, known.names), details)
+  }
+}
+
+export const tooManyScenes = ({ collection }: JobInput) =>
+  badRequest(
+    `More than the limit of ${MAX_SCENES} scenes of "${collection}" match. Narrow the time range or the bounds.`,
+  )
+
+/** What turns the first band's digital numbers into its quantity, as far as the catalog says. */
+export function normalizationFactorOf({ input, bands }: Source): number {
+  const item = input.items[0] ?? input.specimen
+  const band = item && bands[0] && new ItemBands(item).find(bands[0].name)
+  return (band && calibrationOf(band, { dataType: 'uint16' }, item.properties).scale) ?? 1
+}
+
+function groupByDay(items: Item[]): Item[][] {
+  const days = new Map<number, Item[]>()
+  for (const item of items) {
+    const day = Math.floor(item.time / 86_400_000)
+    if (!days.has(day)) days.set(day, [])
+    days.get(day)!.push(item)
+  }
+  return [...days.values()]
+}
+
+export function sourcesOf(declared: ScriptInput[], inputs: JobInput[]): Source[] {
+  if (declared.length === 0) throw scriptError("The evalscript's setup declares no input.")
+  const sources = new Map<string, Source>()
+  for (const [order, wanted] of declared.entries()) {
+    const position = positionOf(wanted, order, inputs)
+    const input = inputs[position]!
+    const key = wanted.datasource ?? String(position)
+    // Several input objects for one collection are a way to give bands different units.
+    const earlier = sources.get(key)
+    const all = new Map([...(earlier?.bands ?? []), ...wanted.bands].map((band) => [band.name, band]))
+    const dataMask = all.delete('dataMask') || Boolean(earlier?.dataMask)
+    const bands = [...all.values()]
+    checkBands(bands, input)
+    if (input.truncated && wanted.mosaicking !== 'SIMPLE') throw tooManyScenes(input)
+    const scenes = wanted.mosaicking === 'ORBIT' ? groupByDay(input.items) : input.items.map((item) => [item])
+    sources.set(key, { ...wanted, key, position, input, bands, dataMask, scenes })
+  }
+  return [...sources.values()]
+}
+
+export const isoSeconds = (time: number): string => new Date(time).toISOString().replace(/\.\d+Z$/, 'Z')
+
+const CRS84 = { type: 'name', properties: { name: 'urn:ogc:def:crs:OGC::CRS84' } }
+
+function factsOf(
+  { id, time, revision, properties, assets, geometry, bbox }: Item,
+  bounds: boolean,
+): TileFacts {
+  const facts = {
+    date: isoSeconds(time),
+    shId: Number(revision),
+    productId: id,
+    tileOriginalId: id,
+    // The query of a signed URL is a credential, and the folder is all that a script can use.
+    dataPath: String(Object.values(assets)[0]?.href ?? '').replace(/\/[^/?]*(\?.*)?$/s, ''),
+    cloudCoverage: numberOf(properties['eo:cloud_cover']),
+    orbitId: numberOf(properties['sat:absolute_orbit'] ?? properties['sat:relative_orbit']),
+  }
+  if (!bounds || !geometry || !bbox) return facts
+  const [west, south, east, north] = bbox.length === 6 ? [bbox[0], bbox[1], bbox[3], bbox[4]] : bbox
+  const ring = [
+    [west, south],
+    [west, north],
+    [east, north],
+    [east, south],
+    [west, south],
+  ]
+  return {
+    ...facts,
+    dataGeometry: { ...geometry, crs: CRS84 },
+    dataEnvelope: { type: 'Polygon', coordinates: [ring], crs: CRS84 },
+  }
+}
+
+/** A source as the script's hooks see it. */
+export function describeSource({ key, mosaicking, input, scenes, bounds }: Source): InputScenes {
+  return {
+    key,
+    mosaicking,
+    from: new Date(input.from).toISOString(),
+    to: new Date(input.to).toISOString(),
+    scenes: scenes.map((items) => items.map((item) => factsOf(item, bounds))),
+  }
+}

@@ -1,0 +1,67 @@
+import { badRequest } from '../../errors.js'
+
+export const MAX_BINS = 10_000
+
+export interface HistogramSpec {
+  bins?: number[] | undefined
+  nBins?: number | undefined
+  binWidth?: number | undefined
+  lowEdge?: number | undefined
+  highEdge?: number | undefined
+}
+
+export interface Histogram {
+  bins: { lowEdge: number; highEdge: number; count: number }[]
+  overflowCount: number
+  underflowCount: number
+}
+
+/** `min` and `max` stand in for edges that were left out. With no values to take them from, there are no bins. */
+function edgesOf(
+  { bins, nBins, binWidth, lowEdge, highEdge }: HistogramSpec,
+  min: number,
+  max: number,
+): number[] {
+  if (bins) return bins
+  const low = lowEdge ?? Math.min(min, highEdge ?? min)
+  const high = highEdge ?? Math.max(max, low)
+  if (!Number.isFinite(high - low)) return []
+  const width = binWidth ?? (high - low) / nBins!
+  // The allowance keeps 0 to 2.1 by 0.3 at seven bins, though the quotient is a hair above 7.
+  const count = high === low ? 1 : (nBins ?? Math.max(1, Math.ceil((high - low) / width - 1e-9)))
+  if (count > MAX_BINS) {
+    throw badRequest(`Bins of ${width} from ${low} to ${high} would be more than the limit of ${MAX_BINS}.`)
+  }
+  const edges = Array.from({ length: count + 1 }, (_, i) => low + i * width)
+  edges[count] = binWidth === undefined || highEdge !== undefined ? high : Math.max(high, edges[count]!)
+  return edges
+}
+
+/** How many of the ascending values pass a test that holds for the lower ones. */
+function rank(sorted: Float32Array, below: (value: number) => boolean): number {
+  let [low, high] = [0, sorted.length]
+  while (low < high) {
+    const middle = (low + high) >>> 1
+    if (below(sorted[middle]!)) low = middle + 1
+    else high = middle
+  }
+  return low
+}
+
+/** A bin includes its low edge, and the last one its high edge too. */
+export function histogramOf(sorted: Float32Array, spec: HistogramSpec): Histogram {
+  const min = sorted[rank(sorted, (value) => value === Number.NEGATIVE_INFINITY)] ?? Number.NaN
+  const max = sorted[rank(sorted, (value) => value < Number.POSITIVE_INFINITY) - 1] ?? Number.NaN
+  const edges = edgesOf(spec, min, max)
+  // Values are 32-bit, so edges are compared as such: a script's 0.7 belongs in the bin that starts at 0.7.
+  const ranks = edges
+    .map(Math.fround)
+    .map((edge, i) => rank(sorted, (value) => (i === edges.length - 1 ? value <= edge : value < edge)))
+  return {
+    bins: edges
+      .slice(1)
+      .map((highEdge, i) => ({ lowEdge: edges[i]!, highEdge, count: ranks[i + 1]! - ranks[i]! })),
+    overflowCount: sorted.length - (ranks.at(-1) ?? sorted.length),
+    underflowCount: ranks[0] ?? 0,
+  }
+}

@@ -1,0 +1,140 @@
+import { badRequest } from '../../errors.js'
+import { scriptError, unknownName } from '../evalscript/errors.js'
+import type { Samples } from '../raster/samples.js'
+import type { Output, Render } from '../render/render.js'
+import { type BandCalculation, type BandStatistics, BandSummary, keepsValues } from './band.js'
+import type { HistogramSpec } from './histogram.js'
+
+export const MAX_KEPT_VALUES = 100e6
+
+/** Keyed by output, and inside by band. At both levels, `default` stands for those not named. */
+export type Calculations = Record<
+  string,
+  {
+    statistics?: Record<string, { percentiles?: { k: number[] } | undefined }> | undefined
+    histograms?: Record<string, HistogramSpec> | undefined
+  }
+>
+
+export type OutputStatistics = Record<string, { bands: Record<string, BandStatistics> }>
+
+interface Reported {
+  output: Output
+  /** Which band of the dataMask output applies. */
+  maskBand: number
+  bands: { name: string; calculation: BandCalculation }[]
+}
+
+export interface SummaryPlan {
+  mask: Output
+  reported: Reported[]
+}
+
+const entryFor = <T>(entries: Record<string, T> | undefined, name: string): T | undefined =>
+  entries && Object.hasOwn(entries, name) ? entries[name] : entries?.default
+
+function checkKeys(kind: string, entries: object | undefined, names: string[]): void {
+  const stray = Object.keys(entries ?? {}).find((key) => key !== 'default' && !names.includes(key))
+  if (stray !== undefined) throw badRequest(`In calculations: ${unknownName(kind, stray, names)}`)
+}
+
+function maskBandOf(mask: Output, id: string, position: number, count: number): number {
+  if (mask.bandNames?.includes(id)) return mask.bandNames.indexOf(id)
+  if (mask.bands === 1) return 0
+  if (!mask.bandNames && mask.bands === count) return position
+  throw scriptError(`The dataMask output needs one band for all outputs, or a band named "${id}".`)
+}
+
+/** Checks the script's outputs against what is to be calculated. */
+export function planSummary(render: Render, calculations: Calculations): SummaryPlan {
+  const outputs = render.outputs.map(({ id }) => render.output(id, { unnamed: 'FLOAT32' }))
+  const mask = outputs.find(({ id }) => id === 'dataMask')
+  if (!mask) {
+    throw scriptError('Statistics need an output called "dataMask", which is 0 for the pixels to leave out.')
+  }
+  checkKeys(
+    'output',
+    calculations,
+    outputs.map(({ id }) => id),
+  )
+
+  const reported = outputs
+    .filter((output) => output !== mask)
+    .map((output, position, { length }): Reported => {
+      const { statistics, histograms } = entryFor(calculations, output.id) ?? {}
+      const names = output.bandNames ?? Array.from({ length: output.bands }, (_, i) => `B${i}`)
+      if (output.bandNames && Object.hasOwn(calculations, output.id)) {
+        for (const entries of [statistics, histograms]) checkKeys('band', entries, names)
+      }
+      const bands = names.map((name) => ({
+        name,
+        calculation: {
+          percentiles: entryFor(statistics, name)?.percentiles?.k,
+          histogram: entryFor(histograms, name),
+        },
+      }))
+      return { output, bands, maskBand: maskBandOf(mask, output.id, position, length) }
+    })
+
+  const kept = reported.flatMap(({ bands }) => bands).filter(({ calculation }) => keepsValues(calculation))
+  if (kept.length * render.workload.pixels > MAX_KEPT_VALUES) {
+    throw badRequest(
+      `Percentiles and histograms are limited to ${MAX_KEPT_VALUES / 1e6} million pixels × bands.`,
+    )
+  }
+  return { mask, reported }
+}
+
+/** One band among several that are interleaved. */
+interface Channel {
+  samples: Samples
+  band: number
+  bands: number
+}
+
+/** The values that count: inside the geometry, not masked, and not NaN. */
+function countedValues(
+  values: Channel,
+  mask: Channel,
+  inside: Uint8Array | undefined,
+  into: Float32Array,
+): Float32Array {
+  let count = 0
+  for (let i = 0; i < into.length; i++) {
+    const value = values.samples[i * values.bands + values.band]!
+    if (mask.samples[i * mask.bands + mask.band] && inside?.[i] !== 0 && !Number.isNaN(value))
+      into[count++] = value
+  }
+  return into.subarray(0, count)
+}
+
+/** Runs a render and keeps only its statistics. */
+export async function summarize(render: Render, { mask, reported }: SummaryPlan) {
+  const { pixels } = render.workload
+  const summaries = reported.map(({ bands }) =>
+    bands.map(({ calculation }) => new BandSummary(pixels, calculation)),
+  )
+  let geometryPixelCount = 0
+  for await (const { window, outputs, inside } of render.blocks([
+    mask,
+    ...reported.map(({ output }) => output),
+  ])) {
+    const scratch = new Float32Array(window.width * window.height)
+    geometryPixelCount += inside ? inside.reduce((sum, flag) => sum + (flag ? 1 : 0), 0) : scratch.length
+    for (const [k, { output, maskBand }] of reported.entries()) {
+      const masking = { samples: outputs[0]!, band: maskBand, bands: mask.bands }
+      for (const [band, summary] of summaries[k]!.entries()) {
+        summary.add(
+          countedValues({ samples: outputs[k + 1]!, band, bands: output.bands }, masking, inside, scratch),
+        )
+      }
+    }
+  }
+  const outputs: OutputStatistics = Object.fromEntries(
+    reported.map(({ output, bands }, k) => [
+      output.id,
+      { bands: Object.fromEntries(bands.map(({ name }, b) => [name, summaries[k]![b]!.finish()])) },
+    ]),
+  )
+  return { outputs, geometryPixelCount }
+}

@@ -1,0 +1,2 @@
+export { describeJail, detectJail, type Jail } from './jail.js'
+export { type SandboxOptions, SandboxPool } from './pool.js'

@@ -1,0 +1,160 @@
+// The part of processing that runs in a render thread.
+import type { ByteSink } from '../../engine/files.js'
+import { valuesOf } from '../../engine/render/cost.js'
+import {
+  costOf,
+  type FileSpec,
+  type PlannedFile,
+  planFiles,
+  sizeOf,
+  writeFiles,
+} from '../../engine/render/files.js'
+import type { RenderJob, RenderTools } from '../../engine/render/job.js'
+import { checkBudget, MAX_VALUES, type Render, render } from '../../engine/render/render.js'
+import { badRequest } from '../../errors.js'
+import type { Grants, S3Credentials } from '../../platform/storage/index.js'
+import { type ThreadContext, task } from '../../platform/threads/index.js'
+
+/** A reply is held in memory until it is whole, so that a failure can still be an error status. */
+const MAX_REPLY_BYTES = 2 ** 30
+const CHUNK_BYTES = 2 ** 20
+
+/** A render with its scenes found, as plain data. */
+export interface Job extends RenderJob {
+  /** For each input, those of its collection's owner. */
+  grants: Grants[]
+}
+
+export interface Delivery {
+  files: (FileSpec & { href: string })[]
+  /** With which the files are written. */
+  grants: Grants
+  credentials?: S3Credentials | undefined
+}
+
+export function toolsFor(
+  job: Job,
+  { sandbox, storage, rasters }: ThreadContext,
+  signal: AbortSignal,
+): RenderTools {
+  return { sandbox, signal, rasters: job.grants.map((grants) => rasters(storage.for(grants))) }
+}
+
+function reportOf(plan: Render, files: PlannedFile[]) {
+  return {
+    /** In processing units, before any API's minimum or discount. */
+    units: costOf(plan, files),
+    scenes: plan.sceneCounts,
+    /** For each file but `userdata`. */
+    outputs: files.flatMap(({ output }) => {
+      if (!output) return []
+      const { id, bands, bandNames, dataType, nodata } = output
+      return { id, bands, bandNames, dataType, nodata }
+    }),
+  }
+}
+
+export type Report = ReturnType<typeof reportOf>
+type Planned = { job: Job; files: FileSpec[] }
+
+export const estimateTask = task('process.estimate', ({ job, files }: Planned, context, { signal }) =>
+  render(job, toolsFor(job, context, signal), async (plan) => reportOf(plan, planFiles(plan, files))),
+)
+
+export const explainTask = task('process.explain', ({ job, files }: Planned, context, { signal }) =>
+  render(job, toolsFor(job, context, signal), async (plan) => {
+    const report = reportOf(plan, planFiles(plan, files))
+    const inputs = await Promise.all(
+      plan.readers.map(async (reader) => {
+        const { key, input, mosaicking, bands } = reader.source
+        const { collection, mosaicRule } = input
+        const scenes = await reader.explain()
+        return { id: key, collection, mosaicking, mosaicRule, bands, samples: reader.samples, scenes }
+      }),
+    )
+    const assets = inputs.flatMap(({ scenes }) => scenes).flatMap(({ assets }) => assets)
+    return {
+      ...report,
+      dialect: plan.dialect,
+      inputs,
+      bytesToRead: assets.reduce((sum, { bytes }) => sum + bytes, 0),
+      budget: { values: valuesOf(plan.workload), limit: MAX_VALUES },
+    }
+  }),
+)
+
+/** Gathers a file in buffers of its own, which can be moved to another thread whoever made the parts. */
+function collector(): { sink: ByteSink; close(): Uint8Array[] } {
+  const chunks: Uint8Array[] = []
+  let parts: Uint8Array[] = []
+  let size = 0
+  const flush = () => {
+    const chunk = Buffer.allocUnsafeSlow(size)
+    let offset = 0
+    for (const part of parts) {
+      chunk.set(part, offset)
+      offset += part.length
+    }
+    chunks.push(chunk)
+    parts = []
+    size = 0
+  }
+  return {
+    sink(bytes) {
+      parts.push(bytes)
+      size += bytes.length
+      if (size >= CHUNK_BYTES) flush()
+    },
+    close() {
+      if (size > 0) flush()
+      return chunks
+    },
+  }
+}
+
+export interface Rendered extends Report {
+  files: (FileSpec & { bytes: Uint8Array[] })[]
+}
+
+/** Asks the main thread to approve the cost before it reads a pixel. */
+export const renderTask = task<Planned, Rendered, number>('process.render', ({ job, files }, context, call) =>
+  render(job, toolsFor(job, context, call.signal), async (plan) => {
+    const planned = planFiles(plan, files)
+    checkBudget(valuesOf(plan.workload))
+    if (sizeOf(plan, planned) > MAX_REPLY_BYTES) {
+      throw badRequest(
+        `The outputs come to more than the limit of ${MAX_REPLY_BYTES >> 20} MB before compression.`,
+      )
+    }
+    await call.ask(costOf(plan, planned))
+    const collecting = files.map((file) => ({ file, ...collector() }))
+    await writeFiles(
+      plan,
+      planned,
+      collecting.map(({ sink }) => sink),
+    )
+    const made = collecting.map(({ file, close }) => ({ ...file, bytes: close() }))
+    for (const chunk of made.flatMap(({ bytes }) => bytes)) call.transfer(chunk)
+    return { ...reportOf(plan, planned), files: made }
+  }),
+)
+
+export const deliverTask = task<{ job: Job; delivery: Delivery }, Report, number>(
+  'process.deliver',
+  ({ job, delivery: { files, grants, credentials } }, context, call) =>
+    render(job, toolsFor(job, context, call.signal), async (plan) => {
+      const planned = planFiles(plan, files)
+      const store = context.storage.for(grants, credentials)
+      await call.ask(costOf(plan, planned))
+      // Each file is opened inside the one before, so that one pass fills them all and a failed pass leaves none.
+      const open = (sinks: ByteSink[]): Promise<void> => {
+        const file = files[sinks.length]
+        if (!file) return writeFiles(plan, planned, sinks)
+        return store.write(file.href, (sink) => open([...sinks, sink]), file.type)
+      }
+      await open([])
+      return reportOf(plan, planned)
+    }),
+)
+
+export const processTasks = [estimateTask, explainTask, renderTask, deliverTask]
