@@ -1,5 +1,6 @@
 // Transpiles src/ to dist/ file by file. Types are checked by `npm run typecheck`.
 import { chmodSync, readdirSync, rmSync } from 'node:fs'
+import { relative, resolve } from 'node:path'
 import { build } from 'esbuild'
 
 const sources = readdirSync('src', { recursive: true })
@@ -18,4 +19,16 @@ await bundle('src/engine/evalscript/runtime/main.ts', 'dist/engine/evalscript/ru
   banner: { js: `const $swath = (() => { 'use strict';` },
   footer: { js: 'return runtime.port })()' },
 })
+// seeds/ lies outside src/, so it goes into the one module that uses it. That still shares all the others.
+const shareSource = {
+  name: 'share-source',
+  setup({ onResolve }) {
+    onResolve({ filter: /^\./ }, ({ path, resolveDir, kind }) => {
+      const inSource = relative('src', resolve(resolveDir, path)).replaceAll('\\', '/')
+      if (kind !== 'entry-point' && !inSource.startsWith('..'))
+        return { path: `../${inSource}`, external: true }
+    })
+  },
+}
+await bundle('src/cli/demo.ts', 'dist/cli/demo.js', { format: 'esm', plugins: [shareSource] })
 chmodSync('dist/cli/main.js', 0o755)

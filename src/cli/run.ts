@@ -20,11 +20,12 @@ export async function serve(folders: string[], flags: ServeFlags): Promise<void>
     throw new Error('--no-worker needs --database-url: no other process can open the embedded database.')
   }
   const config = resolveConfig(flags, folders)
-  if (!flags.databaseUrl) console.log('Opening the embedded database; a first start takes about 20 s.')
+  if (!flags.databaseUrl) console.log('Opening the embedded database; a first start takes some 15 s.')
   const platform = await openPlatform(config)
   const services = await createServices(platform, config)
   await platform.queue.start()
   if (flags.worker) await platform.queue.work()
+  const demoRequest = flags.demo && (await (await import('./demo.js')).prepareDemo(platform, services))
 
   let draining = false
   const operations = createOperations(platform, services.apis, () => draining)
@@ -43,6 +44,8 @@ export async function serve(folders: string[], flags: ServeFlags): Promise<void>
   })
   console.log(describeJail(platform.jail))
   announce(config, urlOf(server))
+  if (demoRequest)
+    console.log(`\nPaste this for a first picture:\n\n${demoRequest(flags.publicUrl ?? urlOf(server))}\n`)
 }
 
 export async function work(folders: string[], flags: CommonFlags): Promise<void> {
