@@ -1,4 +1,4 @@
-import { unreadable } from '../../errors.js'
+import { unavailable, unreadable } from '../../errors.js'
 import type { FileRange, StoredFile } from '../files.js'
 
 /** Bytes that are cheaper to fetch and drop than to skip with another request. */
@@ -20,6 +20,9 @@ interface Run {
 }
 
 export type ReadRange = (offset: number, length: number) => Promise<FileRange>
+
+export const replaced = (href: string) =>
+  unavailable(`${href} was replaced while it was being read. Try again.`)
 
 export async function readExisting(file: StoredFile, offset: number, length: number): Promise<FileRange> {
   const range = await file.read(offset, length)

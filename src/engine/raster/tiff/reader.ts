@@ -4,13 +4,12 @@ import type { Files, StoredFile } from '../../files.js'
 import type { Grid, Window } from '../../geo/grid.js'
 import type { RasterCache } from '../cache.js'
 import { type Cell, cellsUnder, fillChunk, MAX_CHUNK_BYTES, pasteChunk } from '../chunks.js'
-import { mergingReader, type ReadRange } from '../ranges.js'
+import { mergingReader, type ReadRange, replaced } from '../ranges.js'
 import type { Plane, Raster, RasterBand, RasterRef } from '../raster.js'
 import { allocate, type Samples } from '../samples.js'
 import { decodeChunk } from './decode.js'
 import { readTiffHeader, type TiffHeader, type TiffLevel } from './header.js'
 import { chunkIndexOf, type TiffImage } from './image.js'
-import { replaced } from './source.js'
 
 /** The file is no longer the one whose header was cached. */
 class StaleHeader extends Error {}

@@ -1,6 +1,6 @@
-import { unavailable, unreadable } from '../../../errors.js'
+import { unreadable } from '../../../errors.js'
 import type { FileRange, StoredFile } from '../../files.js'
-import { readExisting } from '../ranges.js'
+import { readExisting, replaced } from '../ranges.js'
 
 /** Holds the whole header of a COG the size of a Sentinel-2 tile. */
 const FIRST_READ = 16 * 1024
@@ -57,6 +57,3 @@ export const truncated = (href: string, size: number, needed: number) =>
   unreadable(
     `${href} is truncated: it has ${size} bytes and its header points to byte ${needed}. Copy it again.`,
   )
-
-export const replaced = (href: string) =>
-  unavailable(`${href} was replaced while it was being read. Try again.`)

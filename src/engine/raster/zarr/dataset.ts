@@ -1,0 +1,81 @@
+import { isTransient, messageOf, SwathError, unreadable } from '../../../errors.js'
+import type { Files } from '../../files.js'
+import { RasterCache } from '../cache.js'
+import { type Axis, withValues } from './axes.js'
+import { ZarrGroup } from './group.js'
+import { type Attributes, isArray } from './metadata.js'
+import type { PlacementOptions } from './placement.js'
+import { decodeTimes } from './time.js'
+import { variableOf, type ZarrVariable } from './variable.js'
+
+const MAX_CHILDREN = 1000
+const MAX_TIME_STEPS = 100_000
+const CACHE_BYTES = 64 * 1024 * 1024
+
+/** What a Zarr group offers. Variables without a time axis hold for every step. */
+export interface ZarrDataset {
+  href: string
+  attributes: Attributes
+  variables: Map<string, ZarrVariable>
+  /** In milliseconds, in the order of the store. Absent where nothing is dated. */
+  times?: number[]
+  /** The reason for each array that cannot be used. */
+  skipped: Map<string, string>
+  groups: string[]
+}
+
+/** Reads the metadata and coordinates of a group afresh, and no pixels. */
+export async function readZarrDataset(
+  files: Files,
+  href: string,
+  options: PlacementOptions = {},
+): Promise<ZarrDataset> {
+  const group = new ZarrGroup(files, new RasterCache(CACHE_BYTES), href)
+  const root = await group.node()
+  if (!root) throw unreadable(`${group.href}/ holds no Zarr group: it has no zarr.json or .zgroup.`)
+  if (isArray(root)) throw unreadable(`${group.href}/ is a Zarr array. Name the group that holds it.`)
+  const names = await group.names()
+  if (names.length > MAX_CHILDREN) throw unreadable(`${group.href}/ holds more than ${MAX_CHILDREN} arrays.`)
+
+  const dataset: ZarrDataset = {
+    href: group.href,
+    attributes: root.attributes,
+    variables: new Map(),
+    skipped: new Map(),
+    groups: [],
+  }
+  let timeName: string | undefined
+  for (const name of names) {
+    try {
+      const node = await group.node(name)
+      if (node && !isArray(node)) dataset.groups.push(name)
+      const variable = node && (await variableOf(group, node, options))
+      if (!variable) continue
+      const time = variable.axes.time ?? (await scalarTime(group, variable))
+      if (time && timeName && time.name !== timeName) {
+        throw new Error(`its time is "${time.name}", while that of the other arrays is "${timeName}"`)
+      }
+      if (time && time.length !== dataset.times?.length) dataset.times = await timesOf(group, time)
+      timeName ??= time?.name
+      dataset.variables.set(name, variable)
+    } catch (error) {
+      if (error instanceof SwathError && isTransient(error)) throw error
+      dataset.skipped.set(name, messageOf(error).replace(/\.$/, ''))
+    }
+  }
+  return dataset
+}
+
+function timesOf(group: ZarrGroup, time: Axis): Promise<number[]> {
+  if (time.length > MAX_TIME_STEPS) throw new Error(`it has more than ${MAX_TIME_STEPS} time steps`)
+  return withValues(group, time, (values, coordinate) => decodeTimes(coordinate, values))
+}
+
+/** xarray keeps the date of a single step as a coordinate without dimensions. */
+async function scalarTime(group: ZarrGroup, { node }: ZarrVariable): Promise<Axis | undefined> {
+  if (!/(^|\s)time(\s|$)/.test(String(node.attributes.coordinates))) return undefined
+  const coordinate = await group.array('time')
+  return String(coordinate?.metadata.shape) === ''
+    ? { name: 'time', index: -1, length: 1, coordinate }
+    : undefined
+}
