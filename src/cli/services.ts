@@ -2,6 +2,7 @@ import type { Api } from '../platform/http/index.js'
 import type { Platform } from '../platform/index.js'
 import { createAccounts } from '../services/accounts/index.js'
 import { createCatalog } from '../services/catalog/index.js'
+import { createIngest } from '../services/ingest/index.js'
 import { createProcess } from '../services/process/index.js'
 import { createStatistics } from '../services/statistics/index.js'
 import type { Config } from './config.js'
@@ -20,10 +21,11 @@ export async function createServices(platform: Platform, { flags, secrets, local
     now: Date.now,
   })
   const catalog = createCatalog(platform, accounts)
+  const ingest = createIngest(platform, accounts)
   const process = createProcess(platform, accounts)
   const statistics = createStatistics(platform, process)
 
-  const services = { accounts, catalog, process, statistics }
+  const services = { accounts, catalog, ingest, process, statistics }
   const apis: Api[] = Object.values(services).flatMap((service) => service.apis)
   return { ...services, apis }
 }

@@ -1,0 +1,184 @@
+import { randomUUID } from 'node:crypto'
+import { and, eq, gt, isNotNull } from 'drizzle-orm'
+import { z } from 'zod'
+import { badRequest, notFound } from '../../../errors.js'
+import type { Db } from '../../../platform/database/index.js'
+import type { Caller } from '../../../platform/http/index.js'
+import { hasId, ownedBy } from '../../accounts/index.js'
+import * as catalog from '../../catalog/index.js'
+import { editDocument } from '../common.js'
+import { withBands } from '../describe.js'
+import { contains, keyAfter, type Page, pageOf, type SearchQuery } from '../paging.js'
+import { type ByocCollection, byocCollections, byocTiles, type Tile } from '../tables.js'
+import { type BandSetup, type ByocBand, dataTypeOf, revise } from './bands.js'
+import { catalogRef, itemOf } from './item.js'
+
+const TILES_PER_WRITE = 500
+
+export interface CollectionFields {
+  name: string
+  s3Bucket: string
+  /** Without any, the first tile defines them. */
+  bands?: ByocBand[] | undefined
+  noData?: number | null | undefined
+}
+
+export interface NewByocCollection extends CollectionFields {
+  accountId: string
+  id?: string
+  kind?: ByocCollection['kind']
+  settings?: Partial<catalog.CollectionSettings>
+  /** Further fields of the STAC collection, such as its description. */
+  document?: Partial<catalog.StacCollection>
+}
+
+/** The caller of this has checked that the account may read the bucket. */
+export async function createByocCollection(tx: Db, given: NewByocCollection): Promise<ByocCollection> {
+  const { id = randomUUID(), kind = 'byoc', accountId, name, s3Bucket, bands = [], noData = null } = given
+  checkNoData({ bands, noData })
+  const { key } = await catalog.createCollection(tx, {
+    ...given.settings,
+    accountId,
+    managedBy: kind,
+    document: describe({ ...given.document, id: `${kind}-${id}` }, name, bands),
+  })
+  const values = { id, kind, key, accountId, name, s3Bucket, bands, noData }
+  const [created] = await tx.insert(byocCollections).values(values).returning()
+  return created as ByocCollection
+}
+
+export interface Lookup {
+  kind?: ByocCollection['kind']
+  /** Whatever writes a collection's items locks it first, so that they all follow one setup of bands. */
+  lock?: boolean
+}
+
+export async function findByocCollection(
+  db: Db,
+  caller: Caller,
+  id: string,
+  { kind = 'byoc', lock }: Lookup = {},
+) {
+  const query = db
+    .select()
+    .from(byocCollections)
+    .where(
+      and(
+        hasId(byocCollections.id, id),
+        eq(byocCollections.kind, kind),
+        ownedBy(caller, byocCollections.accountId),
+      ),
+    )
+  const [found] = await (lock ? query.for('no key update') : query)
+  return found
+}
+
+export async function ownCollection(
+  db: Db,
+  caller: Caller,
+  id: string,
+  lookup?: Lookup,
+): Promise<ByocCollection> {
+  const found = await findByocCollection(db, caller, id, lookup)
+  if (!found) throw notFound(`There is no collection ${id}.`)
+  return found
+}
+
+export async function listByocCollections(
+  db: Db,
+  caller: Caller,
+  query: SearchQuery,
+  kind: ByocCollection['kind'] = 'byoc',
+): Promise<Page<ByocCollection>> {
+  const { accountId, name, ordinal } = byocCollections
+  const after = gt(ordinal, keyAfter(query, z.int()) ?? 0)
+  const rows = await db
+    .select()
+    .from(byocCollections)
+    .where(
+      and(eq(byocCollections.kind, kind), ownedBy(caller, accountId), contains(name, query.search), after),
+    )
+    .orderBy(ordinal)
+    .limit(query.count + 1)
+  return pageOf(rows, query, (row) => row.ordinal)
+}
+
+/** Takes a locked collection. Its items follow a change of bands. */
+export async function updateByocCollection(tx: Db, collection: ByocCollection, fields: CollectionFields) {
+  const { name, s3Bucket, noData = null } = fields
+  const anyTile = async (ingested: boolean) => {
+    const where = and(
+      eq(byocTiles.collectionId, collection.id),
+      ingested ? isNotNull(byocTiles.files) : undefined,
+    )
+    return (await tx.select({ id: byocTiles.id }).from(byocTiles).where(where).limit(1)).length > 0
+  }
+  if (s3Bucket !== collection.s3Bucket && (await anyTile(false))) {
+    throw badRequest('The bucket can only be changed while the collection has no tiles.')
+  }
+  let bands = fields.bands ?? collection.bands
+  if (fields.bands && (await anyTile(true))) bands = revise(collection.bands, fields.bands)
+  checkNoData({ bands, noData })
+
+  const updated = await saveCollection(tx, { ...collection, name, s3Bucket, bands, noData })
+  if (sameSetup(updated, collection)) return
+  for await (const tiles of ingestedTiles(tx, collection)) await publish(tx, updated, tiles)
+}
+
+export const sameSetup = (a: BandSetup, b: BandSetup): boolean =>
+  a.noData === b.noData && JSON.stringify(a.bands) === JSON.stringify(b.bands)
+
+/** Stores a collection's fields, here and in the catalog. */
+export async function saveCollection(tx: Db, collection: ByocCollection): Promise<ByocCollection> {
+  const { id, name, s3Bucket, bands, noData, maxMetersPerPixel } = collection
+  await tx
+    .update(byocCollections)
+    .set({ name, s3Bucket, bands, noData, maxMetersPerPixel })
+    .where(eq(byocCollections.id, id))
+  await editDocument(tx, catalogRef(collection), (document) => describe(document, name, bands))
+  return collection
+}
+
+/** Takes a locked collection. Its tiles and items go with it, and its files stay. */
+export const deleteByocCollection = (tx: Db, collection: ByocCollection): Promise<void> =>
+  catalog.deleteCollection(tx, catalogRef(collection))
+
+export const publish = (tx: Db, collection: ByocCollection, tiles: Tile[]): Promise<void> =>
+  catalog.upsertItems(
+    tx,
+    catalogRef(collection),
+    tiles.map((tile) => itemOf(collection, tile)),
+  )
+
+/** The tiles that have an item, some at a time. */
+export async function* ingestedTiles(tx: Db, collection: ByocCollection): AsyncGenerator<Tile[]> {
+  for (let after: number | undefined = 0; after !== undefined; ) {
+    const tiles: Tile[] = await tx
+      .select()
+      .from(byocTiles)
+      .where(
+        and(
+          eq(byocTiles.collectionId, collection.id),
+          isNotNull(byocTiles.files),
+          gt(byocTiles.ordinal, after),
+        ),
+      )
+      .orderBy(byocTiles.ordinal)
+      .limit(TILES_PER_WRITE)
+    if (tiles.length > 0) yield tiles
+    after = tiles.at(-1)?.ordinal
+  }
+}
+
+function checkNoData({ bands, noData }: BandSetup): void {
+  const own = bands.find((band) => band.noData !== undefined)
+  if (own && noData !== null) {
+    throw badRequest(`Set noData for the collection or for its bands, not for both as with ${own.name}.`)
+  }
+}
+
+const describe = (document: catalog.StacCollection, title: string, bands: ByocBand[]) =>
+  withBands(
+    { ...document, title },
+    bands.map((band) => ({ name: band.name, dataType: dataTypeOf(band) })),
+  )

@@ -1,0 +1,214 @@
+import { z } from 'zod'
+import { notFound } from '../../../errors.js'
+import type { Database, Db } from '../../../platform/database/index.js'
+import { download, type Route, route } from '../../../platform/http/index.js'
+import { bucketHref } from '../../../platform/storage/index.js'
+import type { Accounts } from '../../accounts/index.js'
+import type { CollectionCall } from '../common.js'
+import { linksOf, SearchQuery } from '../paging.js'
+import type { ByocCollection } from '../tables.js'
+import {
+  createByocCollection,
+  deleteByocCollection,
+  listByocCollections,
+  ownCollection,
+  updateByocCollection,
+} from './collections.js'
+import { CollectionBody, TileBody, TileQuery, TilesBody, TileUpdate } from './schemas.js'
+import { findTile, listTiles, type NewTile, type Tiles } from './tiles.js'
+import { collectionView, fileKeys, tileView } from './views.js'
+
+export interface ByocContext {
+  database: Database
+  storeOf: Accounts['storeOf']
+  tiles: Tiles
+}
+
+const read = (db: Db, { caller, params }: CollectionCall) => ownCollection(db, caller, params.collectionId)
+
+/** Runs a change in a transaction that has locked the collection. */
+const change = (
+  db: Db,
+  { caller, params }: CollectionCall,
+  apply: (tx: Db, collection: ByocCollection) => Promise<void>,
+) =>
+  db.transaction(async (tx) =>
+    apply(tx, await ownCollection(tx, caller, params.collectionId, { lock: true })),
+  )
+
+export function collectionRoutes({ database, storeOf, tiles }: ByocContext): Route[] {
+  const { db } = database
+  const checkBucket = async (accountId: string, bucket: string) =>
+    (await storeOf(accountId)).check(bucketHref(bucket))
+  return [
+    route({
+      method: 'POST',
+      path: '/collections',
+      summary: 'Create a collection of GeoTIFF tiles',
+      access: 'account',
+      body: CollectionBody,
+      status: 201,
+      async handle({ caller: { accountId }, body }) {
+        await checkBucket(accountId, body.s3Bucket)
+        const created = await db.transaction((tx) => createByocCollection(tx, { ...body, accountId }))
+        return { data: await collectionView(database, created) }
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/collections',
+      summary: 'List collections, or search them by name',
+      access: 'account',
+      query: SearchQuery,
+      async handle(call) {
+        const page = await listByocCollections(db, call.caller, call.query)
+        const data = []
+        for (const collection of page.rows) data.push(await collectionView(database, collection))
+        return { data, links: linksOf(call, '/collections', page) }
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/collections/{collectionId}',
+      summary: 'Get a collection',
+      access: 'account',
+      handle: async (call) => ({ data: await collectionView(database, await read(db, call)) }),
+    }),
+    route({
+      method: 'PUT',
+      path: '/collections/{collectionId}',
+      summary: 'Rename a collection, or change its bands or no-data value',
+      access: 'account',
+      body: CollectionBody,
+      status: 204,
+      async handle(call) {
+        const { accountId, s3Bucket } = await read(db, call)
+        if (call.body.s3Bucket !== s3Bucket) await checkBucket(accountId, call.body.s3Bucket)
+        await change(db, call, (tx, collection) => updateByocCollection(tx, collection, call.body))
+      },
+    }),
+    route({
+      method: 'DELETE',
+      path: '/collections/{collectionId}',
+      summary: 'Delete a collection and its tiles, leaving their files',
+      access: 'account',
+      status: 204,
+      handle: (call) => change(db, call, deleteByocCollection),
+    }),
+    route({
+      method: 'POST',
+      path: '/collections/{collectionId}/copyTiles',
+      summary: 'Copy the ingested tiles to another collection',
+      access: 'account',
+      query: z.object({ toCollection: z.string() }),
+      status: 204,
+      handle: (call) =>
+        change(db, { ...call, params: { collectionId: call.query.toCollection } }, async (tx, target) =>
+          tiles.copy(tx, await read(tx, call), target),
+        ),
+    }),
+  ]
+}
+
+export function tileRoutes({ database: { db }, storeOf, tiles }: ByocContext): Route[] {
+  const add = (call: CollectionCall, given: NewTile[]) =>
+    db.transaction(async (tx) => {
+      const collection = await read(tx, call)
+      return (await tiles.addAll(tx, collection, given)).map((tile) => tileView(collection, tile))
+    })
+  const readTile = async (call: CollectionCall & { params: { tileId: string } }) => {
+    const collection = await read(db, call)
+    return { collection, tile: await findTile(db, collection, call.params.tileId) }
+  }
+  return [
+    route({
+      method: 'POST',
+      path: '/collections/{collectionId}/tiles',
+      summary: 'Add a tile, which a worker then ingests',
+      access: 'account',
+      body: TileBody,
+      status: 201,
+      handle: async (call) => ({ data: (await add(call, [call.body]))[0] }),
+    }),
+    route({
+      method: 'POST',
+      path: '/collections/{collectionId}/bulkTiles',
+      summary: 'Add many tiles, all or none',
+      access: 'account',
+      body: TilesBody,
+      status: 201,
+      handle: async (call) => ({ data: await add(call, call.body.tiles) }),
+    }),
+    route({
+      method: 'GET',
+      path: '/collections/{collectionId}/tiles',
+      summary: 'List tiles',
+      access: 'account',
+      query: TileQuery,
+      async handle(call) {
+        const collection = await read(db, call)
+        const page = await listTiles(db, collection, call.query)
+        const data = page.rows.map((tile) => tileView(collection, tile))
+        return { data, links: linksOf(call, `/collections/${collection.id}/tiles`, page) }
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/collections/{collectionId}/tiles/{tileId}',
+      summary: 'Get a tile, with its status',
+      access: 'account',
+      async handle(call) {
+        const { collection, tile } = await readTile(call)
+        return { data: tileView(collection, tile) }
+      },
+    }),
+    route({
+      method: 'PUT',
+      path: '/collections/{collectionId}/tiles/{tileId}',
+      summary: "Change a tile's path, sensing time or cover geometry",
+      access: 'account',
+      body: TileUpdate,
+      status: 204,
+      handle: (call) =>
+        change(db, call, (tx, collection) => tiles.update(tx, collection, call.params.tileId, call.body)),
+    }),
+    route({
+      method: 'DELETE',
+      path: '/collections/{collectionId}/tiles/{tileId}',
+      summary: 'Delete a tile, leaving its files',
+      access: 'account',
+      status: 204,
+      handle: (call) =>
+        change(db, call, (tx, collection) => tiles.delete(tx, collection, call.params.tileId)),
+    }),
+    route({
+      method: 'POST',
+      path: '/collections/{collectionId}/tiles/{tileId}/reingest',
+      summary: "Read a tile's files again",
+      access: 'account',
+      status: 204,
+      handle: (call) =>
+        change(db, call, (tx, collection) => tiles.reingest(tx, collection, call.params.tileId)),
+    }),
+    route({
+      method: 'GET',
+      path: '/collections/{collectionId}/tiles/{tileId}/files',
+      summary: "List a tile's files",
+      access: 'account',
+      handle: async (call) => [...fileKeys((await readTile(call)).tile).keys()],
+    }),
+    route({
+      method: 'GET',
+      path: '/collections/{collectionId}/tiles/{tileId}/files/{path+}',
+      summary: "Download one of a tile's files",
+      access: 'account',
+      produces: ['application/octet-stream'],
+      async handle(call) {
+        const { collection, tile } = await readTile(call)
+        const key = fileKeys(tile).get(call.params.path)
+        if (key === undefined) throw notFound(`The tile has no file "${call.params.path}".`)
+        return download(call, await storeOf(collection.accountId), bucketHref(collection.s3Bucket, key))
+      },
+    }),
+  ]
+}

@@ -1,0 +1,65 @@
+// What the BYOC and Zarr APIs have in common.
+import { z } from 'zod'
+import { SwathError } from '../../errors.js'
+import { type Db, explainDatabaseError } from '../../platform/database/index.js'
+import type { Caller, Route } from '../../platform/http/index.js'
+import { ADMIN } from '../accounts/index.js'
+import {
+  type CollectionRef,
+  findCollection,
+  type StacCollection,
+  updateCollection,
+} from '../catalog/index.js'
+
+const UNITS_PER_WRITE = 1
+
+/** Ingests a tile or a store, unless it has been reingested since. */
+export interface IngestionJob {
+  id: string
+  generation: number
+}
+
+export interface CollectionCall {
+  caller: Caller
+  params: { collectionId: string }
+}
+
+export const Name = z.string().trim().min(1).max(1000)
+export const BucketName = z
+  .string()
+  .regex(/^[^/]{1,255}$/, 'expected the name of a bucket, without s3:// or a path')
+export const BucketPath = z
+  .string()
+  .max(1024)
+  .refine(
+    (path) => !/^\/|:\/\//.test(path),
+    'expected a path within the bucket, without s3:// or a leading slash',
+  )
+
+/** Charges for each route that changes something. */
+export const metered = (routes: Route[]): Route[] =>
+  routes.map((route) => ({
+    ...route,
+    async handle(call) {
+      if (route.method !== 'GET') await call.spend(UNITS_PER_WRITE)
+      return route.handle(call)
+    },
+  }))
+
+/** Why an ingestion failed, as its owner may be told and PostgreSQL can hold. */
+export function causeOf(error: unknown): string {
+  const known = error instanceof SwathError ? error : explainDatabaseError(error)
+  const message = known?.message ?? 'The server failed; its log says why. Reingest to try again.'
+  return storable(message)
+}
+
+export const storable = (text: string): string => text.replaceAll('\0', '\uFFFD').slice(0, 10_000)
+
+export async function editDocument(
+  tx: Db,
+  collection: CollectionRef,
+  edit: (document: StacCollection) => StacCollection,
+): Promise<void> {
+  const found = await findCollection(tx, ADMIN, collection.id)
+  if (found) await updateCollection(tx, collection, { document: edit(found.document) })
+}

@@ -1,0 +1,23 @@
+/** Names that mean something else to a script, or to any object. */
+const RESERVED = ['dataMask', '__proto__']
+
+/** A script must be able to write `sample.NAME`. */
+export const isBandName = (name: string): boolean =>
+  /^[\p{ID_Start}$_][\p{ID_Continue}$]{0,127}$/u.test(name) && !RESERVED.includes(name)
+
+/** The nearest band name to the name of a file or array. */
+export function toBandName(text: string): string {
+  const name = [...text.replace(/[^\p{ID_Continue}$]/gu, '_')].slice(0, 100).join('')
+  return isBandName(name) ? name : `B${name}`
+}
+
+/** Hands out each name once, numbering those that are asked for again. */
+export function uniqueNames(): (name: string) => string {
+  const taken = new Set<string>()
+  return (wanted) => {
+    let name = wanted
+    for (let number = 2; taken.has(name); number++) name = `${wanted}_${number}`
+    taken.add(name)
+    return name
+  }
+}

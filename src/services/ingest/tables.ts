@@ -1,0 +1,112 @@
+import { sql } from 'drizzle-orm'
+import {
+  bigint,
+  doublePrecision,
+  index,
+  integer,
+  json,
+  pgTable,
+  text,
+  unique,
+  uuid,
+} from 'drizzle-orm/pg-core'
+import type { JsonObject } from '../../engine/exact-json.js'
+import { instant, sortableText } from '../../platform/database/columns.js'
+import { accountColumn } from '../accounts/index.js'
+import { collectionKey } from '../catalog/index.js'
+import type { ByocBand } from './byoc/bands.js'
+import type { TileFile } from './byoc/files.js'
+import type { Cover } from './geometry.js'
+import type { ZarrContents } from './zarr/contents.js'
+
+export const TILE_STATUSES = ['WAITING', 'QUEUED', 'INGESTING', 'INGESTED', 'FAILED'] as const
+
+/** The order of creation, without the ties that times have. */
+const ordinal = () => bigint({ mode: 'number' }).notNull().generatedAlwaysAsIdentity()
+
+const collectionColumns = () => ({
+  id: uuid().primaryKey().defaultRandom(),
+  ordinal: ordinal(),
+  /** The catalog's collection. Deleting that deletes this. */
+  key: collectionKey().unique(),
+  accountId: accountColumn(),
+  name: text().notNull(),
+  s3Bucket: text().notNull(),
+  created: instant().notNull().defaultNow(),
+})
+
+// What comes from files is `json`, as `jsonb` cannot hold every string.
+export const byocCollections = pgTable(
+  'byoc_collections',
+  {
+    ...collectionColumns(),
+    /** A batch job's results are tiles too, under an API of their own. */
+    kind: text({ enum: ['byoc', 'batch'] }).notNull(),
+    bands: json().$type<ByocBand[]>().notNull(),
+    noData: doublePrecision(),
+    maxMetersPerPixel: doublePrecision(),
+  },
+  (table) => [index().on(table.accountId, table.ordinal)],
+)
+
+export const byocTiles = pgTable(
+  'byoc_tiles',
+  {
+    id: uuid().primaryKey().defaultRandom(),
+    ordinal: ordinal(),
+    collectionId: uuid()
+      .notNull()
+      .references(() => byocCollections.id, { onDelete: 'cascade' }),
+    path: sortableText().notNull(),
+    sensingTime: instant(),
+    cover: json().$type<Cover>(),
+    properties: json().$type<JsonObject>(),
+    /** Keys of further files that belong to the tile, such as a provider's metadata. */
+    attachments: text().array(),
+    status: text({ enum: TILE_STATUSES }).notNull().default('WAITING'),
+    /** Rises with each reingestion, which makes the jobs of earlier ones void. */
+    generation: integer().notNull().default(1),
+    /** Present exactly while the tile has an item in the catalog. */
+    files: json().$type<TileFile[]>(),
+    cause: text(),
+    created: instant().notNull().defaultNow(),
+    ingestionStart: instant(),
+  },
+  (table) => [
+    unique().on(table.collectionId, table.path),
+    index().on(table.collectionId, table.ordinal),
+    index('byoc_tiles_unfinished')
+      .on(table.collectionId, table.status, table.ordinal)
+      .where(sql`status <> 'INGESTED'`),
+    index('byoc_tiles_by_time').on(table.collectionId, table.sensingTime).where(sql`files is not null`),
+  ],
+)
+
+export const zarrCollections = pgTable(
+  'zarr_collections',
+  {
+    ...collectionColumns(),
+    path: text().notNull(),
+    /** As the request named it. It outranks the store's own. */
+    crs: text(),
+    status: text({ enum: ['CREATED', 'INGESTING', 'INGESTED', 'FAILED'] })
+      .notNull()
+      .default('CREATED'),
+    generation: integer().notNull().default(1),
+    ingestionErrors: text(),
+    contents: json().$type<ZarrContents>(),
+  },
+  (table) => [index().on(table.accountId, table.ordinal)],
+)
+
+/** The items of a Zarr collection, so that reingestion can withdraw the steps that a store has lost. */
+export const zarrSteps = pgTable('zarr_steps', {
+  collectionId: uuid()
+    .primaryKey()
+    .references(() => zarrCollections.id, { onDelete: 'cascade' }),
+  itemIds: text().array().notNull(),
+})
+
+export type ZarrCollection = typeof zarrCollections.$inferSelect
+export type ByocCollection = typeof byocCollections.$inferSelect
+export type Tile = typeof byocTiles.$inferSelect
