@@ -3,6 +3,7 @@ import { Command } from 'commander'
 import { messageOf } from '../errors.js'
 import { accountsCommand } from './accounts-command.js'
 import { applyEnvironment } from './environment.js'
+import { importCommand } from './import-command.js'
 import { serveCommand, workerCommand } from './serve-command.js'
 import { VERSION } from './version.js'
 
@@ -11,6 +12,7 @@ const program = new Command('swath')
   .version(VERSION)
   .addCommand(serveCommand())
   .addCommand(workerCommand())
+  .addCommand(importCommand())
   .addCommand(accountsCommand())
   .addHelpText('afterAll', '\nEvery flag has a variable: SWATH_DATABASE_URL stands for --database-url.')
   .hook('preAction', (_, command) => applyEnvironment(command, process.env))

@@ -3,6 +3,7 @@ import { collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client'
 import { unavailable } from '../errors.js'
 import { type Api, type AppOptions, openApiDocument, route, STANDARD } from '../platform/http/index.js'
 import type { Platform } from '../platform/index.js'
+import { apiDocsRoutes } from './api-docs.js'
 import { VERSION } from './version.js'
 
 export interface Operations {
@@ -53,6 +54,7 @@ export function createOperations(
       produces: ['application/vnd.oai.openapi+json;version=3.0'],
       handle: ({ root }) => ({ ...document, servers: [{ url: root }] }),
     }),
+    ...apiDocsRoutes,
   ]
   const api: Api = { name: 'Operations', prefixes: [''], dialect: STANDARD, routes }
   const document = openApiDocument([...apis, api], VERSION)

@@ -7,6 +7,7 @@ import { createApp } from '../platform/http/index.js'
 import type { Platform } from '../platform/index.js'
 import { describeJail } from '../platform/sandbox/index.js'
 import { type CommonFlags, type Config, resolveConfig, type ServeFlags } from './config.js'
+import { catalogueFolders, guardFolders } from './import/served-folders.js'
 import { createOperations } from './operations.js'
 import { openPlatform } from './platform.js'
 import { secretsPath } from './secrets.js'
@@ -27,6 +28,8 @@ export async function serve(folders: string[], flags: ServeFlags): Promise<void>
   if (flags.worker) await platform.queue.work()
   const demoRequest = flags.demo && (await (await import('./demo.js')).prepareDemo(platform, services))
 
+  await guardFolders(platform, config)
+
   let draining = false
   const operations = createOperations(platform, services.apis, () => draining)
   const app = createApp({
@@ -43,6 +46,7 @@ export async function serve(folders: string[], flags: ServeFlags): Promise<void>
     return drain(server)
   })
   console.log(describeJail(platform.jail))
+  await catalogueFolders(platform, config)
   announce(config, urlOf(server))
   if (demoRequest)
     console.log(`\nPaste this for a first picture:\n\n${demoRequest(flags.publicUrl ?? urlOf(server))}\n`)

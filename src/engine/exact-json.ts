@@ -5,9 +5,12 @@ import { badRequest } from '../errors.js'
 
 export type JsonObject = Record<string, unknown>
 
-export const MAX_JSON_DEPTH = 100
+/** As for any request body. */
+const MAX_JSON_DEPTH = 128
 
-const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*|[[\]{}]/g
+const NUMERAL = /[-\d][\d.eE+-]*/y
+// In a key's place a masked number would pass for JSON, and be printed as what is not.
+const COLON = /\s*:/y
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/
 const MASKED = /"\\u0000([\d.eE+-]+)"/g
 
@@ -15,28 +18,56 @@ export const isJsonObject = (value: unknown): value is JsonObject =>
   typeof value === 'object' && value !== null && !Array.isArray(value)
 
 function parseMasking(text: string, masks: (number: string) => boolean): unknown {
-  let depth = 0
-  const masked = text.replace(TOKEN, (token) => {
-    const first = token[0]
-    if (first === '"') {
-      if (token.includes('\\u')) checkStorable(token)
-    } else if (first === '[' || first === '{') {
-      if (++depth > MAX_JSON_DEPTH) {
-        throw badRequest(`The JSON is nested deeper than the limit of ${MAX_JSON_DEPTH}.`)
-      }
-    } else if (first === ']' || first === '}') depth--
-    else if (masks(token) && NUMBER.test(token)) {
-      if (token.length > 400 || /e[+-]?\d{4}/i.test(token) || !Number.isFinite(Number(token))) {
-        throw badRequest(`The number ${token.slice(0, 40)} is out of range.`)
-      }
-      return `"\\u0000${token}"`
-    }
-    return token
-  })
+  if (text.includes('\\u')) checkStorable(text)
+  const masked = withMasks(text, masks)
   try {
     return JSON.parse(masked)
   } catch {
     throw notJson(text)
+  }
+}
+
+function withMasks(text: string, masks: (number: string) => boolean): string {
+  let masked = ''
+  let copied = 0
+  let depth = 0
+  for (let i = 0; i < text.length; i++) {
+    const char = text[i] as string
+    if (char === '"') i = closingQuote(text, i)
+    else if (char === ']' || char === '}') depth--
+    else if (char === '[' || char === '{') {
+      if (++depth > MAX_JSON_DEPTH)
+        throw badRequest(`The JSON is nested deeper than the limit of ${MAX_JSON_DEPTH} levels.`)
+    } else if (char === '-' || (char >= '0' && char <= '9')) {
+      const number = matchAt(NUMERAL, text, i) ?? char
+      if (masks(number) && NUMBER.test(number) && !matchAt(COLON, text, i + number.length)) {
+        checkRange(number)
+        masked += `${text.slice(copied, i)}"\\u0000${number}"`
+        copied = i + number.length
+      }
+      i += number.length - 1
+    }
+  }
+  return masked + text.slice(copied)
+}
+
+function matchAt(sticky: RegExp, text: string, index: number): string | undefined {
+  sticky.lastIndex = index
+  return sticky.exec(text)?.[0]
+}
+
+function closingQuote(text: string, opening: number): number {
+  for (let quote = text.indexOf('"', opening + 1); quote >= 0; quote = text.indexOf('"', quote + 1)) {
+    let backslashes = 0
+    while (text[quote - backslashes - 1] === '\\') backslashes++
+    if (backslashes % 2 === 0) return quote
+  }
+  return text.length
+}
+
+function checkRange(number: string): void {
+  if (number.length > 400 || /e[+-]?\d{4}/i.test(number) || !Number.isFinite(Number(number))) {
+    throw badRequest(`The number ${number.slice(0, 40)} is out of range.`)
   }
 }
 
@@ -50,8 +81,8 @@ function notJson(text: string): Error {
   return badRequest('Not valid JSON.')
 }
 
-function checkStorable(token: string): void {
-  const escapes = token.match(/\\ud[89ab]..\\ud[c-f]..|\\u....|\\./gi) ?? []
+function checkStorable(text: string): void {
+  const escapes = text.match(/\\ud[89ab]..\\ud[c-f]..|\\u....|\\./gi) ?? []
   const bad = escapes.find((sequence) => /^\\u(0000|d[89a-f]..)$/i.test(sequence))
   if (bad) throw badRequest(`A string holds ${bad}, which is not a character that can be stored.`)
 }

@@ -2,15 +2,30 @@ import { type Api, STANDARD } from '../../platform/http/index.js'
 import type { Platform } from '../../platform/index.js'
 import type { Accounts } from '../accounts/index.js'
 import { assetRoutes } from './api/asset-routes.js'
+import { bucketsApi } from './api/bucket-routes.js'
 import { collectionRoutes } from './api/collection-routes.js'
+import { collectionTransactionRoutes } from './api/collection-transactions.js'
 import type { ExtraLinks, Flavour } from './api/context.js'
 import { itemRoutes } from './api/item-routes.js'
+import { itemTransactionRoutes } from './api/item-transactions.js'
 import { landingRoutes } from './api/landing-routes.js'
 import { summaryRoutes } from './api/summary-routes.js'
-import { collectionTransactionRoutes, itemTransactionRoutes } from './api/transaction-routes.js'
 import { ITEM_FIELDS, SENTINEL_HUB_FIELDS } from './search/fields.js'
 
 export type { ExtraLinks, LinkTarget } from './api/context.js'
+export { importSources } from './import/import.js'
+export {
+  type Destination,
+  type Found,
+  type ImageryReader,
+  type ImportJob,
+  type PageRequest,
+  Progress,
+  type Rejection,
+  type SourceFiles,
+} from './import/job.js'
+export { type BucketLocation, isLocal, isRemote } from './import/locations.js'
+export { cataloguedFolders, FolderDestination, setFoldersPublic } from './import/served-folder.js'
 export { currentExtent } from './search/collections.js'
 export { findScenes, type Scene, type SceneQuery } from './search/scenes.js'
 export type { Asset, CollectionSettings, Extent, Link, StacCollection, StacItem } from './stac.js'
@@ -43,7 +58,7 @@ export interface Catalog {
 
 export function createCatalog(
   { database, storage }: Pick<Platform, 'database' | 'storage'>,
-  { storeOf }: Pick<Accounts, 'storeOf'>,
+  { grantsOf, storeOf }: Pick<Accounts, 'grantsOf' | 'storeOf'>,
   { extraLinks = () => [] }: { extraLinks?: ExtraLinks } = {},
 ): Catalog {
   const routesOf = (flavour: Flavour) =>
@@ -63,6 +78,7 @@ export function createCatalog(
         // Its clients do not page through collections.
         routes: routesOf({ itemFields: SENTINEL_HUB_FIELDS, context: true, collectionsPerPage: 1000 }),
       },
+      bucketsApi(storage, { grantsOf, storeOf }),
     ],
   }
 }

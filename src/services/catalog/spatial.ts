@@ -1,6 +1,5 @@
 import { type SQL, sql } from 'drizzle-orm'
 import type { Geometry, Position } from 'geojson'
-import { intersection } from 'polyclip-ts'
 import { parseGeometry } from '../../engine/cql2/index.js'
 import { badRequest } from '../../errors.js'
 
@@ -79,11 +78,35 @@ const jumps = (ring: Ring): boolean =>
 function cut(rings: Ring[]): Ring[][] {
   if (rings.length === 0) return []
   if (rings.every((ring) => ring.every(([x]) => Math.abs(x) <= 180))) return [rings]
-  return [-360, 0, 360].flatMap((shift) =>
-    intersection(rings, [rectangle(shift - 180, -91, shift + 180, 91)]).map((polygon) =>
-      polygon.map((ring) => ring.map(([x, y]): [number, number] => [x - shift, y])),
-    ),
-  )
+  return [-360, 0, 360].flatMap((shift) => {
+    const onMap = (ring: Ring) =>
+      keepSide(
+        keepSide(
+          ring.map(([x, y]) => [x - shift, y]),
+          -180,
+        ),
+        180,
+      )
+    const [shell = [], ...holes] = rings.map(onMap)
+    const hasArea = (ring: Ring) => ring.length > 3 && ring.some(([x]) => x !== ring[0]?.[0])
+    return hasArea(shell) ? [[shell, ...holes.filter(hasArea)]] : []
+  })
+}
+
+/**
+ * The part of a ring on the map's side of one of its edges, in linear time. Separate pieces stay joined
+ * along the edge, which the repair in PostGIS undoes.
+ */
+function keepSide(ring: Ring, edge: 180 | -180): Ring {
+  const isInside = (x: number) => x / edge <= 1
+  const kept: Ring = []
+  ring.slice(1).forEach(([x, y], i) => {
+    const [fromX, fromY] = ring[i] as Ring[number]
+    if (isInside(x) !== isInside(fromX))
+      kept.push([edge, fromY + ((y - fromY) * (edge - fromX)) / (x - fromX)])
+    if (isInside(x)) kept.push([x, y])
+  })
+  return [...kept, ...kept.slice(0, 1)]
 }
 
 const rectangle = (west: number, south: number, east: number, north: number): Ring => [

@@ -4,6 +4,8 @@ import { parseTimestamp } from '../../engine/cql2/index.js'
 
 export const STAC_VERSION = '1.1.0'
 export const MAX_ID_LENGTH = 512
+/** Of one item or collection in a file: what a request can carry, less its envelope. */
+export const MAX_RECORD_BYTES = 8_000_000
 
 export interface Link {
   rel: string
@@ -69,8 +71,10 @@ const Time = z.string().refine(parseItemTime, 'expected a time such as 2024-01-3
 export const Bbox = z
   .array(z.number())
   .refine(({ length }) => length === 4 || length === 6, 'expected four or six numbers')
-const Links = z.array(z.looseObject({ rel: z.string(), href: z.string() }))
-const Assets = z.record(z.string(), z.looseObject({ href: z.string() }))
+// A number that was kept as it was spelled is a string that starts with NUL.
+const Text = z.string().refine((text) => !text.startsWith('\0'), 'expected string, received number')
+const Links = z.array(z.looseObject({ rel: Text, href: Text }))
+const Assets = z.record(z.string(), z.looseObject({ href: Text }))
 
 // These check what the catalog relies on and no more: extensions and unknown fields are the sender's.
 export const ItemSchema = z.looseObject({

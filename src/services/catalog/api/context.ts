@@ -11,7 +11,10 @@ export interface LinkTarget {
   itemId?: string
 }
 
-/** Links to what later services offer for a collection or an item, such as thumbnails and map tiles. */
+/**
+ * Links to what later services offer for a collection or an item, such as map tiles. An item's link
+ * with the rel `thumbnail` becomes an asset.
+ */
 export type ExtraLinks = (target: LinkTarget) => Link[]
 
 /** What differs between the standard's API and Sentinel Hub's. */

@@ -41,14 +41,26 @@ export function itemJson(
 ): string {
   const parent = collectionUrl(origin, collection.id)
   const self = itemUrl(origin, collection.id, id)
+  const extra = context.extraLinks({ root: origin.root, collection, itemId: id })
+  const thumbnail = extra.find(({ rel }) => rel === 'thumbnail')
   const links = [
     link('self', self, GEOJSON),
     link('root', origin.base),
     link('parent', parent),
     link('collection', parent),
-    ...context.extraLinks({ root: origin.root, collection, itemId: id }),
+    ...extra.filter((link) => link !== thumbnail),
   ]
-  return servedJson(body, links, (assets) => withDownloadUrls(context, assets, self))
+  return servedJson(body, links, (assets) =>
+    withThumbnail(withDownloadUrls(context, assets, self), thumbnail),
+  )
+}
+
+/** Clients look for a thumbnail among the assets. An item that brings its own keeps it. */
+function withThumbnail(assets: string, thumbnail: Link | undefined): string {
+  if (!thumbnail || assets.includes('"thumbnail"')) return assets
+  const { rel, ...asset } = thumbnail
+  const member = `"thumbnail":${JSON.stringify({ ...asset, roles: [rel], [STORED_HREF]: null })}`
+  return `${assets.slice(0, -1)}${assets === '{}' ? '' : ','}${member}}`
 }
 
 export function collectionJson(context: Context, origin: Origin, collection: StoredCollection): string {
@@ -69,7 +81,7 @@ export function collectionJson(context: Context, origin: Origin, collection: Sto
   return printExact({ ...document, extent: collection.extent ?? document.extent })
 }
 
-/** Where an asset that we serve is stored. It lets a client send the document back as it got it. */
+/** Where an asset that we serve is stored, or null if we added it. It lets a client send the document back as it got it. */
 const STORED_HREF = 'swath:href'
 
 function withDownloadUrls({ storage }: Context, assets: string, owner: string): string {
@@ -91,17 +103,18 @@ const EXTRA_RELS = ['preview', 'thumbnail', 'xyz', 'tilejson', 'wmts', 'wms']
 /** Undoes what serving a document added to it, so that it can be fetched, edited and put back. */
 export function asStored(document: JsonObject, root: string): JsonObject {
   const isOurs = (href: unknown): href is string => typeof href === 'string' && href.startsWith(`${root}/`)
-  const restore = (asset: unknown) => {
-    if (!isJsonObject(asset) || !(STORED_HREF in asset)) return asset
+  const restore = ([key, asset]: [string, unknown]) => {
+    if (!isJsonObject(asset) || !(STORED_HREF in asset)) return [[key, asset]]
     const { [STORED_HREF]: stored, ...rest } = asset
-    return isOurs(asset.href) ? { ...rest, href: stored } : rest
+    if (!isOurs(asset.href)) return [[key, rest]]
+    return stored === null ? [] : [[key, { ...rest, href: stored }]]
   }
   const isExtra = (given: Link | null) => isOurs(given?.href) && EXTRA_RELS.includes(given.rel)
   const { assets, links } = document
   return {
     ...document,
     ...(isJsonObject(assets) && {
-      assets: Object.fromEntries(Object.entries(assets).map(([key, asset]) => [key, restore(asset)])),
+      assets: Object.fromEntries(Object.entries(assets).flatMap(restore)),
     }),
     ...(Array.isArray(links) && { links: links.filter((given) => !isExtra(given)) }),
   }

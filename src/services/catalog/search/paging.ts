@@ -88,6 +88,7 @@ export async function readPage<Row>(
 ): Promise<Page<Row>> {
   const order = signatureOf([sortby, keys.length])
   const cursor = typeof token === 'string' ? parseToken(token, order) : undefined
+  if (cursor && cursor.values.length !== keys.length) throw foreignToken()
   const backward = cursor?.backward ?? false
   const found = await source.select({
     position: sql`array[${commas(keys.map((key) => sql`${key.sql}::text`))}]`,
@@ -147,5 +148,8 @@ function parseToken(token: string, order: string): Cursor {
     )
     if (signature === order) return { values, backward, matched: matched ?? undefined }
   } catch {}
-  throw badRequest('The paging token does not belong to this search. Take it from the previous page.')
+  throw foreignToken()
 }
+
+const foreignToken = () =>
+  badRequest('The paging token does not belong to this search. Take it from the previous page.')

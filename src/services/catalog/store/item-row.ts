@@ -69,3 +69,18 @@ function describe(sent: JsonObject, collectionId: string): ItemRow {
     body: storedJson({ ...sent, collection: collectionId, assets: assets ?? {} }),
   }
 }
+
+/** The rows of the valid items, and what is wrong with each of the others. */
+export function sortOutRows(sent: JsonObject[], collectionId: string) {
+  const rows: ItemRow[] = []
+  const rejected: { index: number; description: string }[] = []
+  sent.forEach((item, index) => {
+    try {
+      rows.push(itemRow(item, collectionId))
+    } catch (error) {
+      if (!(error instanceof SwathError)) throw error
+      rejected.push({ index, description: error.message })
+    }
+  })
+  return { rows, rejected }
+}

@@ -1,0 +1,102 @@
+import { type FileMetaData, parquetMetadataAsync, parquetReadObjects } from 'hyparquet'
+import { compressors } from 'hyparquet-compressors'
+import { exactNumber, isJsonObject, type JsonObject } from '../../../engine/exact-json.js'
+import type { StoredFile } from '../../../engine/files.js'
+import { unreadable } from '../../../errors.js'
+import { STAC_VERSION } from '../stac.js'
+
+export interface ParquetRecord {
+  /** From 1. Absent for a collection, which is in the file's metadata. */
+  row?: number
+  document: JsonObject
+  /** The part of the file that this record stands for. */
+  bytes: number
+}
+
+const parsers = {
+  timestampFromMilliseconds: (count: bigint) => timestamp(count * 1_000_000n),
+  timestampFromMicroseconds: (count: bigint) => timestamp(count * 1000n),
+  timestampFromNanoseconds: timestamp,
+  dateFromDays: (days: number) => new Date(days * 86_400_000).toISOString().slice(0, 10),
+}
+
+/** The collections and items of a stac-geoparquet file, holding one row group at a time. */
+export async function* geoparquetRecords(stored: StoredFile): AsyncGenerator<ParquetRecord> {
+  const read = async (offset: number, length: number) => {
+    const range = await stored.read(offset, length)
+    if (!range) throw unreadable('There is no such file.')
+    return range
+  }
+  const { size } = await read(0, 4)
+  const file = {
+    byteLength: size,
+    slice: async (start: number, end = size) => new Uint8Array((await read(start, end - start)).bytes).buffer,
+  }
+  const metadata = await parquetMetadataAsync(file, { parsers })
+  for (const document of collectionsOf(metadata)) yield { document, bytes: 0 }
+
+  const bytes = size / Number(metadata.num_rows)
+  let row = 0
+  for (const group of metadata.row_groups) {
+    const range = { rowStart: row, rowEnd: row + Number(group.num_rows) }
+    for (const columns of await parquetReadObjects({ file, metadata, compressors, parsers, ...range })) {
+      yield { row: ++row, document: itemOf(plain(columns) as JsonObject), bytes }
+    }
+  }
+}
+
+function collectionsOf({ key_value_metadata: entries }: FileMetaData): JsonObject[] {
+  const stated = entries?.find(({ key }) => key === 'stac-geoparquet')?.value
+  const { collection, collections = {} } = JSON.parse(stated ?? '{}')
+  return [collection, ...Object.values(collections ?? {})].filter(isJsonObject)
+}
+
+/** Properties are columns beside the item's own fields. */
+function itemOf(row: JsonObject): JsonObject {
+  const {
+    type: _,
+    stac_version,
+    stac_extensions,
+    id,
+    collection,
+    geometry,
+    bbox,
+    links,
+    assets,
+    ...properties
+  } = row
+  return {
+    type: 'Feature',
+    stac_version: stac_version ?? (assets && STAC_VERSION),
+    stac_extensions,
+    id,
+    collection,
+    geometry: geometry ?? null,
+    bbox: isJsonObject(bbox) ? boxOf(bbox) : bbox,
+    properties: { datetime: null, ...properties },
+    assets,
+    links,
+  }
+}
+
+const boxOf = ({ xmin, ymin, zmin, xmax, ymax, zmax }: JsonObject) =>
+  [xmin, ymin, zmin, xmax, ymax, zmax].filter((value) => value !== undefined)
+
+/** All rows share one schema, so a null stands for a field that the item never had. */
+function plain(value: unknown): unknown {
+  if (typeof value === 'bigint')
+    return Number.isSafeInteger(Number(value)) ? Number(value) : exactNumber(value)
+  // STAC's spelling of a no-data value that JSON has no number for.
+  if (typeof value === 'number' && !Number.isFinite(value))
+    return Number.isNaN(value) ? 'nan' : value > 0 ? 'inf' : '-inf'
+  if (Array.isArray(value)) return value.map(plain)
+  if (!isJsonObject(value)) return value
+  const members = Object.entries(value).filter(([, member]) => member !== null && member !== undefined)
+  return Object.fromEntries(members.map(([key, member]) => [key, plain(member)]))
+}
+
+function timestamp(nanoseconds: bigint): string {
+  const fraction = ((nanoseconds % 1_000_000_000n) + 1_000_000_000n) % 1_000_000_000n
+  const second = new Date(Number((nanoseconds - fraction) / 1_000_000n)).toISOString().slice(0, 19)
+  return `${second}${`.${String(fraction).padStart(9, '0')}`.replace(/\.?0*$/, '')}Z`
+}

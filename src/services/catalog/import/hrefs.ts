@@ -1,0 +1,55 @@
+import { pathToFileURL } from 'node:url'
+import { isJsonObject, type JsonObject } from '../../../engine/exact-json.js'
+import type { ImportJob } from './job.js'
+import { bucketLocator, isLocal, isRemote, resolveHref } from './locations.js'
+
+/** Turns the hrefs in documents into locations, and those of assets into what the server can read. */
+export class Hrefs {
+  readonly #job: ImportJob
+  readonly inBucket: (location: string) => string | undefined
+  /** Assets that the server will not be able to read. */
+  readonly outside = { count: 0, example: '' }
+
+  constructor(job: ImportJob) {
+    this.#job = job
+    this.inBucket = bucketLocator(job.buckets)
+  }
+
+  /** A relative href should be percent-encoded, but most tools write the file's name as it is. */
+  async resolve(base: string, href: string): Promise<string> {
+    const literal = resolveHref(base, href)
+    if (literal === href || isRemote(literal) || !/%[\da-f]{2}/i.test(href)) return literal
+    try {
+      return (await this.#job.files.stat(literal)) ? literal : resolveHref(base, decodeURI(href))
+    } catch {
+      return literal
+    }
+  }
+
+  /** The document with absolute asset hrefs. `onAsset` is told where each asset is. */
+  async withAssets(
+    base: string,
+    document: JsonObject,
+    onAsset: (location: string) => void,
+  ): Promise<JsonObject> {
+    if (!isJsonObject(document.assets)) return document
+    const assets = Object.entries(document.assets)
+    for (const entry of assets) {
+      const [, asset] = entry
+      if (!isJsonObject(asset) || typeof asset.href !== 'string' || asset.href === '') continue
+      const location = await this.resolve(base, asset.href)
+      onAsset(location)
+      entry[1] = { ...asset, href: this.#stored(location) }
+    }
+    return { ...document, assets: Object.fromEntries(assets) }
+  }
+
+  #stored(location: string): string {
+    const href = this.inBucket(location)
+    // GDAL's virtual paths only look local.
+    if (href || !isLocal(location) || location.startsWith('/vsi')) return href ?? location
+    this.outside.count++
+    this.outside.example ||= location
+    return pathToFileURL(location).href
+  }
+}

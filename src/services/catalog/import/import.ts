@@ -1,0 +1,160 @@
+import type { FileEntry } from '../../../engine/files.js'
+import { Crawler } from './crawler.js'
+import { kindOf, mayHoldStac } from './documents.js'
+import { Hrefs } from './hrefs.js'
+import type { ImportJob } from './job.js'
+import { Loader } from './loader.js'
+import { folderOf, isRemote, nameOf } from './locations.js'
+
+const ROOT_FILE = /(^|[/\\])(catalog|collection)\.json$/i
+const IMAGERY = /\.(tiff?|cog|jp2)$|\.zarr([/\\]|$)|(^|[/\\])(\.zarray|zarr\.json)$/i
+
+/** Loads files, folders (which end in a separator) and remote catalogs. A bad record is reported and passed over. */
+export async function importSources(locations: readonly string[], given: ImportJob): Promise<void> {
+  const job: ImportJob = {
+    ...given,
+    onFault(at, message) {
+      given.progress.faults++
+      given.onFault(at, message)
+    },
+  }
+  const loader = new Loader(job)
+  const hrefs = new Hrefs(job)
+  for (const location of locations) await new SourceImport(job, loader, hrefs, location).run()
+  await loader.finish()
+  const { count, example } = hrefs.outside
+  if (count > 0) {
+    job.onNote(
+      `The server cannot read assets outside its buckets (${count}, such as ${example}). Start it with --bucket NAME=FOLDER, and import again.`,
+    )
+  }
+}
+
+class SourceImport {
+  readonly #job: ImportJob
+  readonly #loader: Loader
+  readonly #hrefs: Hrefs
+  readonly #source: string
+  readonly #crawler: Crawler
+  /** The collection of whatever names none. */
+  readonly #home: string
+  /** A folder's files and subfolders, and whether a STAC document names them as an asset. */
+  readonly #claimed = new Map<string, boolean>()
+
+  constructor(job: ImportJob, loader: Loader, hrefs: Hrefs, source: string) {
+    this.#job = job
+    this.#loader = loader
+    this.#hrefs = hrefs
+    this.#source = source
+    this.#home = job.collection ?? homeOf(source)
+    this.#crawler = new Crawler(job, loader, hrefs, (asset) => {
+      for (const path of [asset, `${asset}/`]) if (this.#claimed.has(path)) this.#claimed.set(path, true)
+    })
+  }
+
+  async run(): Promise<void> {
+    const source = this.#source
+    if (isRemote(source)) await this.#crawler.visit(source, { home: this.#home })
+    else if (source === folderOf(source)) await this.#folder()
+    else await this.#file()
+    const { unfollowedLinks: count } = this.#crawler
+    if (count > 0)
+      this.#job.onNote(
+        `Links that lead out of ${source} were not followed (${count}). Import them by their URL.`,
+      )
+  }
+
+  async #file(): Promise<void> {
+    const { files, progress, onFault } = this.#job
+    const href = this.#source
+    const size = (await files.stat(href))?.size ?? 0
+    if (IMAGERY.test(href)) return this.#imagery([{ href, size }])
+    progress.bytesExpected += size
+    const records = await this.#crawler.visit(href, { home: this.#home })
+    if (records === 0 && !this.#loader.isFull) onFault(href, 'It holds no items or collections.')
+  }
+
+  async #folder(): Promise<void> {
+    const { files, progress, onNote } = this.#job
+    const entries: FileEntry[] = []
+    for await (const entry of files.list(this.#source)) {
+      entries.push(entry)
+      for (const path of [entry.href, ...this.#foldersAround(entry.href)]) this.#claimed.set(path, false)
+    }
+    const candidates = entries.filter(({ href }) => mayHoldStac(href.slice(this.#source.length)))
+    for (const { size } of candidates) progress.bytesExpected += size
+
+    const { visited, linkedFolders, collectionsIn } = this.#crawler
+    const unlinked: string[] = []
+    for (const { href, size } of candidates.sort((a, b) => rankOf(a.href) - rankOf(b.href))) {
+      if (visited.has(href)) continue
+      const folders = this.#foldersAround(href)
+      // Beside a catalog's items lie drafts and providers' originals, often with the same ids.
+      const isStray = !ROOT_FILE.test(href) && folders.some((folder) => linkedFolders.has(folder))
+      const home = folders.map((folder) => collectionsIn.get(folder)).find(Boolean) ?? this.#home
+      if (isStray || this.#isClaimed(href)) progress.bytesExpected -= size
+      else await this.#crawler.visit(href, { home, ifStac: true })
+      if (isStray && !this.#isClaimed(href)) unlinked.push(href)
+    }
+    if (unlinked.length > 0) {
+      onNote(
+        `Files that their folder's catalog does not link to were passed over (${unlinked.length}, such as ${unlinked[0]}).`,
+      )
+    }
+    await this.#imagery(entries.filter(({ href }) => !this.#isClaimed(href)))
+  }
+
+  async #imagery(entries: FileEntry[]): Promise<void> {
+    const { imagery, files, onFault } = this.#job
+    const stored = entries.flatMap(({ href, size }) => {
+      const inBucket = this.#hrefs.inBucket(href)
+      return inBucket ? [{ href: inBucket, size }] : []
+    })
+    const outside = entries.find(({ href }) => IMAGERY.test(href) && !this.#hrefs.inBucket(href))
+    if (outside) {
+      onFault(outside.href, 'Imagery must lie in a bucket of the server. Start it with --bucket NAME=FOLDER.')
+    }
+    for await (const found of imagery?.(stored, files) ?? []) {
+      if (this.#loader.isFull) break
+      if ('fault' in found) onFault(found.at, found.fault)
+      else if (kindOf(found.document) === 'item') {
+        const id = this.#job.collection ?? String(found.document.collection ?? this.#home)
+        await this.#loader.addItem(found.at, found.document, id)
+      } else {
+        const id = this.#job.collection ?? found.document.id ?? this.#home
+        await this.#loader.addCollection(found.at, { ...found.document, id }, { replace: false })
+      }
+    }
+  }
+
+  #isClaimed(href: string): boolean {
+    return [href, ...this.#foldersAround(href)].some((path) => this.#claimed.get(path))
+  }
+
+  /** From the file's own folder out to the source. */
+  #foldersAround(href: string): string[] {
+    const folders: string[] = []
+    for (
+      let folder = folderOf(href);
+      folder.length >= this.#source.length;
+      folder = folderOf(folder.slice(0, -1))
+    ) {
+      folders.push(folder)
+    }
+    return folders
+  }
+}
+
+/** Catalogs and collections come before other files, and outer ones before inner ones. */
+const rankOf = (href: string): number =>
+  ROOT_FILE.test(href)
+    ? href.split(/[/\\]/).length * 2 + Number(/collection\.json$/i.test(href))
+    : Number.MAX_SAFE_INTEGER
+
+/** A name such as `items.ndjson` says less than its folder's does. */
+function homeOf(source: string): string {
+  const path = isRemote(source) ? source.replace(/[?#].*/, '') : source
+  const stem = nameOf(path).replace(/(\.[a-z]+)?(\.gz)?$/i, '')
+  const name = /^(items?|catalog|search|)$/i.test(stem) ? nameOf(folderOf(path)) : stem
+  return name.replace(/[,\p{Cc}]/gu, '-') || 'imported'
+}
