@@ -1,11 +1,8 @@
 import { type SQL, sql } from 'drizzle-orm'
 import type { Geometry, Position } from 'geojson'
 import { parseGeometry } from '../../engine/cql2/index.js'
+import { clipRing, MAX_AREA_VERTICES, type Ring, ringOfBbox } from '../../engine/geo/geometry.js'
 import { badRequest } from '../../errors.js'
-
-export const MAX_VERTICES = 100_000
-
-type Ring = [number, number][]
 
 /** Real footprints cross themselves and overlap their own parts, so they are repaired, not refused. */
 export const fromGeoJson = (text: SQL): SQL =>
@@ -23,8 +20,8 @@ export function footprintOf(given: unknown, bbox?: number[]): Geometry {
   let vertices = 0
 
   function point([x = 0, y = 0]: Position): [number, number] {
-    if (++vertices > MAX_VERTICES)
-      throw badRequest(`A geometry has more than the limit of ${MAX_VERTICES} vertices.`)
+    if (++vertices > MAX_AREA_VERTICES)
+      throw badRequest(`A geometry has more than the limit of ${MAX_AREA_VERTICES} vertices.`)
     // The edge of a worldwide raster can lie half a pixel beyond the pole.
     if (Math.abs(x) <= 540 && Math.abs(y) <= 91) return [x, y]
     throw badRequest(`The position [${x}, ${y}] is not a longitude and a latitude in WGS84.`)
@@ -80,42 +77,15 @@ function cut(rings: Ring[]): Ring[][] {
   if (rings.every((ring) => ring.every(([x]) => Math.abs(x) <= 180))) return [rings]
   return [-360, 0, 360].flatMap((shift) => {
     const onMap = (ring: Ring) =>
-      keepSide(
-        keepSide(
-          ring.map(([x, y]) => [x - shift, y]),
-          -180,
-        ),
-        180,
+      clipRing(
+        ring.map(([x, y]) => [x - shift, y]),
+        [-180, -91, 180, 91],
       )
     const [shell = [], ...holes] = rings.map(onMap)
-    const hasArea = (ring: Ring) => ring.length > 3 && ring.some(([x]) => x !== ring[0]?.[0])
-    return hasArea(shell) ? [[shell, ...holes.filter(hasArea)]] : []
+    const hasWidth = (ring: Ring) => ring.some(([x]) => x !== ring[0]?.[0])
+    return hasWidth(shell) ? [[shell, ...holes.filter(hasWidth)]] : []
   })
 }
-
-/**
- * The part of a ring on the map's side of one of its edges, in linear time. Separate pieces stay joined
- * along the edge, which the repair in PostGIS undoes.
- */
-function keepSide(ring: Ring, edge: 180 | -180): Ring {
-  const isInside = (x: number) => x / edge <= 1
-  const kept: Ring = []
-  ring.slice(1).forEach(([x, y], i) => {
-    const [fromX, fromY] = ring[i] as Ring[number]
-    if (isInside(x) !== isInside(fromX))
-      kept.push([edge, fromY + ((y - fromY) * (edge - fromX)) / (x - fromX)])
-    if (isInside(x)) kept.push([x, y])
-  })
-  return [...kept, ...kept.slice(0, 1)]
-}
-
-const rectangle = (west: number, south: number, east: number, north: number): Ring => [
-  [west, south],
-  [east, south],
-  [east, north],
-  [west, north],
-  [west, south],
-]
 
 /** `lenient` is for a declared extent, which is the publisher's to get wrong. */
 export function bboxGeometry(bbox: number[], { lenient = false } = {}): Geometry {
@@ -131,7 +101,7 @@ export function bboxGeometry(bbox: number[], { lenient = false } = {}): Geometry
   const wrap = (x: number) => (Math.abs(x) <= 180 ? x : x - 360 * Math.round(x / 360))
   const [left, right] = east - west >= 360 ? [-180, 180] : [wrap(west), wrap(east)]
   const [low = 0, high = 0] = [south, north].map((y) => Math.max(-90, Math.min(90, y)))
-  const box = (from: number, to: number) => [rectangle(from, low, to, high)]
+  const box = (from: number, to: number) => [ringOfBbox([from, low, to, high])]
   return {
     type: 'MultiPolygon',
     coordinates: left <= right ? [box(left, right)] : [box(left, 180), box(-180, right)],
