@@ -2,9 +2,9 @@
 import { existsSync, renameSync, rmSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { PGlite } from '@electric-sql/pglite'
-import { postgis } from '@electric-sql/pglite-postgis'
 import { messageOf } from '../../../errors.js'
 import { lockWorkingDirectory } from './lock.js'
+import { trimmedPostgis } from './postgis.js'
 import type { Greeting } from './postgres.js'
 
 const CLUSTER = 'cluster'
@@ -20,7 +20,7 @@ async function open(): Promise<PGlite> {
     await (await PGlite.create(resolve(UNFINISHED))).close()
     renameSync(UNFINISHED, CLUSTER)
   }
-  const pglite = await PGlite.create(resolve(CLUSTER), { extensions: { postgis } })
+  const pglite = await PGlite.create(resolve(CLUSTER), { extensions: { postgis: trimmedPostgis } })
   await pglite.exec(`set timezone = 'UTC'; set work_mem = '32MB'`)
   exitOnForeignException(pglite)
   return pglite
