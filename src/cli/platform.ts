@@ -1,6 +1,5 @@
-import { sql } from 'drizzle-orm'
 import { messageOf, SwathError } from '../errors.js'
-import { type Database, openDatabase } from '../platform/database/index.js'
+import { type Database, openDatabase, vacuum } from '../platform/database/index.js'
 import type { Platform } from '../platform/index.js'
 import { Keyring } from '../platform/keyring.js'
 import { createLog, type Log } from '../platform/log.js'
@@ -17,7 +16,7 @@ export async function openPlatform(config: Config): Promise<Platform> {
   const jail = await detectJail(flags.bubblewrap)
   if (flags.requireJail && jail.level !== 'bubblewrap')
     throw new Error(`--require-jail is set, but ${jail.reason}.`)
-  const database = await connect(config, log)
+  const database = await connect(config.database, log)
   const queue = new Queue(database, log)
   const workerData: ThreadConfig = {
     storage: config.storage,
@@ -41,7 +40,7 @@ export async function openPlatform(config: Config): Promise<Platform> {
   }
 }
 
-async function connect({ database }: Config, log: Log): Promise<Database> {
+export async function connect(database: Config['database'], log: Log): Promise<Database> {
   try {
     return await openDatabase(database, log)
   } catch (error) {
@@ -50,12 +49,4 @@ async function connect({ database }: Config, log: Log): Promise<Database> {
     // The URL itself may hold a password.
     throw new Error(`Cannot use the database at --database-url: ${messageOf(cause) || 'no connection'}.`)
   }
-}
-
-/** The embedded database has no autovacuum, so we follow autovacuum's rule: act on tables that changed by a tenth. */
-async function vacuum({ db }: Database): Promise<void> {
-  const { rows } = await db.execute<{ name: string }>(sql`
-    select relid::regclass::text as name from pg_stat_user_tables join pg_class on oid = relid
-    where n_mod_since_analyze > 50 + 0.1 * reltuples`)
-  for (const { name } of rows) await db.execute(sql.raw(`vacuum analyze ${name}`))
 }

@@ -77,19 +77,29 @@ export class Queue {
     this.#chores.push({ name, seconds, run })
   }
 
-  async start(): Promise<void> {
+  start(): Promise<void> {
+    return this.#createQueues(this.#kinds.map(({ kind }) => kind.name))
+  }
+
+  async #createQueues(names: string[]): Promise<void> {
     await this.#database.exclusively(async () => {
       await this.#boss.start()
-      for (const { kind } of this.#kinds) {
+      for (const name of names) {
         // We count the attempts ourselves, so that a job is never dropped without `giveUp`.
         const retries = { retryLimit: 1_000_000, retryDelay: 1, retryBackoff: true }
         const lifetime = { expireInSeconds: LEASE_SECONDS, retentionMinutes: 10 * 365 * 24 * 60 }
-        await this.#boss.createQueue(kind.name, { name: kind.name, ...retries, ...lifetime })
+        await this.#boss.createQueue(name, { name, ...retries, ...lifetime })
       }
       // Without it pg-boss sorts the whole backlog for every fetch.
       await this.#database.db.execute(sql`
         create index if not exists job_next on pgboss.job (priority desc, created_on, id) where state < 'active'`)
     })
+  }
+
+  /** Declares the kinds of job that another database knows, so that its jobs can be copied here. */
+  async mirror(other: Database): Promise<void> {
+    const { rows } = await other.pool.query<{ name: string }>('select name from pgboss.queue')
+    await this.#createQueues(rows.map(({ name }) => name))
   }
 
   async work(): Promise<void> {

@@ -9,6 +9,8 @@ import { fileURLToPath } from 'node:url'
 import { CreateBucketCommand, S3Client } from '@aws-sdk/client-s3'
 import pg from 'pg'
 
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true'
+
 export const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
 export const ADMIN = { clientId: 'test-admin', clientSecret: 'test-admin-secret' }
 export const S3_CREDENTIALS = { accessKeyId: 'test', secretAccessKey: 'test' }

@@ -57,7 +57,10 @@ export async function sharedServer() {
 /** A data folder that holds a migrated, empty embedded database. */
 export async function embeddedDataFolder() {
   const data = temporaryFolder()
-  cpSync(await fromBroker('/template'), data, { recursive: true, filter: (path) => !path.endsWith('lock') })
+  cpSync(await fromBroker('/template'), data, {
+    recursive: true,
+    filter: (path) => !path.endsWith('lock') && !path.endsWith('secrets.json'),
+  })
   return data
 }
 

@@ -1,3 +1,5 @@
 export { geometry, instant, sortableText } from './columns.js'
+export { copyDatabase } from './copy.js'
 export { type Database, type DatabaseOptions, type Db, openDatabase } from './database.js'
 export { explainDatabaseError, isUniqueViolation } from './errors.js'
+export { vacuum } from './vacuum.js'

@@ -22,7 +22,8 @@ export interface S3Options {
   credentials?: S3Credentials | undefined
 }
 
-const PART_BYTES = 16 * 2 ** 20
+/** S3 takes 10,000 parts, so a file can be 80 GB. */
+const PART_BYTES = 8 * 2 ** 20
 const TIMEOUT_MS = 30_000
 
 const statusOf = (error: unknown) =>
@@ -120,8 +121,11 @@ export class S3Bucket implements Bucket {
       return reply
     }
     const uploadPart = async () => {
-      const part = { Body: Buffer.concat(pending.splice(0)), PartNumber: Parts.length + 1 }
-      pendingBytes = 0
+      // Some S3-compatible servers want all parts but the last of one size.
+      const bytes = Buffer.concat(pending.splice(0))
+      const part = { Body: bytes.subarray(0, PART_BYTES), PartNumber: Parts.length + 1 }
+      pendingBytes -= part.Body.length
+      pending.push(bytes.subarray(PART_BYTES))
       UploadId ??= (
         await send((o) => this.#client.send(new s3.CreateMultipartUploadCommand({ ...o, ContentType })))
       ).UploadId
@@ -135,7 +139,7 @@ export class S3Bucket implements Bucket {
       await produce(async (bytes) => {
         pending.push(bytes)
         pendingBytes += bytes.length
-        if (pendingBytes >= PART_BYTES) await uploadPart()
+        while (pendingBytes >= PART_BYTES) await uploadPart()
       })
       if (UploadId === undefined) {
         const Body = Buffer.concat(pending)
