@@ -1,4 +1,5 @@
 // The entry of each render thread: builds its engine and lists the tasks that it can run.
+import { getPriority, setPriority } from 'node:os'
 import { parentPort, workerData } from 'node:worker_threads'
 import { RUNTIME_URL } from '../engine/evalscript/sandbox.js'
 import { RasterCache, rasterOpener } from '../engine/raster/open.js'
@@ -13,6 +14,9 @@ export interface ThreadConfig {
   cacheBytes: number
   sandbox: Omit<SandboxOptions, 'runtime'>
 }
+
+// On Linux this lowers one thread and the sandboxes that it starts, so searches stay quick while renders fill the cores.
+if (process.platform === 'linux') setPriority(Math.min(getPriority() + 5, 19))
 
 const config: ThreadConfig = workerData
 const cache = new RasterCache(config.cacheBytes)

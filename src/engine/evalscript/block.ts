@@ -1,4 +1,4 @@
-import { bytesOf, bytesPerSample, type Samples } from '../raster/samples.js'
+import { bytesOf, bytesPerSample, type DataType, type Samples } from '../raster/samples.js'
 import type { LoopShape } from './pixel-loop.js'
 import type { BlockLayout } from './runtime/messages.js'
 import type { Call, Piece } from './sandbox.js'
@@ -18,6 +18,27 @@ export type SceneBlock =
 
 /** Planes a power of two apart would all compete for the same lines of the CPU's cache. */
 const PLANE_PADDING = 72
+
+/** What goes to the sandbox in one call. It keeps a buffer of this size from one request to the next. */
+const CALL_BYTES = 7 << 20
+
+/** How many pixels of a block to evaluate in each call. */
+export function pixelsPerCall({ inputs, outputs }: LoopShape, scenes: SceneBlock[][]): number {
+  const bytesOfBands = (bands: readonly { dataType: DataType; bands?: number }[]) =>
+    bands.reduce((sum, { dataType, bands = 1 }) => sum + bands * bytesPerSample(dataType), 0)
+  const bytes = inputs.reduce((sum, { bands }, k) => sum + scenes[k]!.length * (1 + bytesOfBands(bands)), 0)
+  return Math.max(256, Math.floor(CALL_BYTES / (1 + bytes + bytesOfBands(outputs))))
+}
+
+/** A run of a scene's pixels, without a copy. */
+export function partOf(scene: SceneBlock, from: number, to: number): SceneBlock {
+  if (!scene) return undefined
+  const bands = scene.bands.map(({ values, conversion }) => ({
+    values: values.subarray(from, to),
+    conversion,
+  }))
+  return { mask: scene.mask.subarray(from, to), bands }
+}
 
 /** Places a block's outputs and then its inputs in the memory that the pixel loop will see. */
 export function layOut(shape: LoopShape, pixels: number, inputs: SceneBlock[][]) {

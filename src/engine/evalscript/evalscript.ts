@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { z } from 'zod'
-import { SAMPLE_ARRAYS, type Samples } from '../raster/samples.js'
-import { layOut, type SceneBlock } from './block.js'
+import { allocate, SAMPLE_ARRAYS, type Samples } from '../raster/samples.js'
+import { layOut, partOf, pixelsPerCall, type SceneBlock } from './block.js'
 import { errorAt, scriptError, unknownName } from './errors.js'
 import { type ParsedScript, parseScript } from './parse.js'
 import { type LoopShape, pixelLoop } from './pixel-loop.js'
@@ -83,6 +83,25 @@ export class Evalscript {
   /** From a block's scenes, for each input, to its outputs, with their bands interleaved. */
   async evaluate(shape: LoopShape, pixels: number, inputs: SceneBlock[][]): Promise<Samples[]> {
     const code = { filename: 'pixel-loop', source: pixelLoop(shape) }
+    const step = pixelsPerCall(shape, inputs)
+    if (pixels <= step) return this.#loop(code, shape, pixels, inputs)
+
+    const outputs = shape.outputs.map(({ dataType, bands }) => allocate(dataType, pixels * bands))
+    for (let from = 0; from < pixels; from += step) {
+      const to = Math.min(pixels, from + step)
+      const part = inputs.map((scenes) => scenes.map((scene) => partOf(scene, from, to)))
+      const results = await this.#loop(code, shape, to - from, part)
+      for (const [k, { bands }] of shape.outputs.entries()) outputs[k]!.set(results[k]!, from * bands)
+    }
+    return outputs
+  }
+
+  async #loop(
+    code: Call['code'],
+    shape: LoopShape,
+    pixels: number,
+    inputs: SceneBlock[][],
+  ): Promise<Samples[]> {
     const { layout, memory } = layOut(shape, pixels, inputs)
     const { output } = await this.#call({ method: 'evaluate', argument: layout, code, memory })
     return shape.outputs.map(({ dataType, bands }, k) => {

@@ -14,7 +14,10 @@ import { describeSource, knownBands, normalizationFactorOf, sourcesOf } from './
 
 export const MAX_VALUES = 4e9
 const MAX_VALUES_PER_PIXEL = 50_000
-const BLOCK_BYTES = 32 << 20
+/** Blocks much smaller than the files' chunks would have a deep stack's chunks decoded again and again. */
+const BLOCK_BYTES = 256 << 20
+/** A larger block is not read while the one before is still held. */
+const READ_AHEAD_BYTES = 32 << 20
 
 /** An output of the script, and how its values are to be stored. */
 export type Output = ScriptOutput & LoopOutput
@@ -59,6 +62,8 @@ export async function render<T>(
 }
 
 const isLegacy = (dialect: Setup['dialect']) => dialect === 'V1' || dialect === 'V2'
+
+const forget = () => {}
 
 export function checkBudget(values: number): void {
   if (values <= MAX_VALUES) return
@@ -149,7 +154,7 @@ export class Render {
 
   /** Square blocks, row by row. The next is read and evaluated while the caller deals with this one. */
   async *blocks(outputs: readonly Output[]): AsyncGenerator<Block> {
-    const side = this.#blockSide(outputs)
+    const { side, bytes } = this.#blockSize(outputs)
     const ahead: Promise<Block>[] = []
     let lastRead: Promise<unknown> = Promise.resolve()
     for (const window of blocksOf(wholeOf(this.grid), side, side)) {
@@ -159,10 +164,10 @@ export class Render {
         this.#evaluate(window, data, outputs),
       )
       // A failure is reported when its turn comes, or not at all if an earlier block failed first.
-      evaluated.catch(() => {})
-      lastRead = read
+      evaluated.catch(forget)
+      lastRead = read.then(forget, forget)
       ahead.push(evaluated)
-      if (ahead.length > 1) yield ahead.shift()!
+      if (ahead.length > 1 || bytes > READ_AHEAD_BYTES) yield ahead.shift()!
     }
     yield* ahead
   }
@@ -172,7 +177,7 @@ export class Render {
     return this.#plan.script.finish()
   }
 
-  #blockSide(outputs: readonly Output[]): number {
+  #blockSize(outputs: readonly Output[]): { side: number; bytes: number } {
     const values = valuesOf({ ...this.workload, pixels: 1 })
     if (values > MAX_VALUES_PER_PIXEL) {
       throw badRequest(`Bands × scenes come to ${values}, over the limit of ${MAX_VALUES_PER_PIXEL}.`)
@@ -183,7 +188,7 @@ export class Render {
     )
     let side = 512
     while (side > 8 && side * side * bytes > BLOCK_BYTES) side /= 2
-    return side
+    return { side, bytes: side * side * bytes }
   }
 
   async #read(window: Window) {

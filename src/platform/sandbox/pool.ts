@@ -39,11 +39,16 @@ export class SandboxPool implements Sandbox {
     const child = this.#take(owner, key)
     const abort = () => child.kill(signal?.reason)
     signal?.addEventListener('abort', abort)
+    let open = true
     return {
-      call: (call) => send(child, key, call),
+      // A block that was being read when its render failed must not reach the process's next user.
+      call: (call) => (open ? send(child, key, call) : Promise.reject(new Error('The realm is closed'))),
       close: () => {
+        if (!open) return
+        open = false
         signal?.removeEventListener('abort', abort)
-        if (this.#busy.delete(child)) this.#giveBack(child, owner, key)
+        this.#busy.delete(child)
+        this.#giveBack(child, owner, key)
       },
     }
   }
