@@ -52,7 +52,10 @@ export class Evalscript {
     }
     this.#known = known
     const isBand = (name: string) => known?.has(name) ?? !(name in globals || name in globalThis)
-    const bands = script.reads.filter((name) => name === 'dataMask' || isBand(name))
+    const quoted = script.quoted.filter((name) => name === 'dataMask' || known?.has(name))
+    const bands = [
+      ...new Set([...script.reads.filter((name) => name === 'dataMask' || isBand(name)), ...quoted]),
+    ]
     const { value } = await this.#call({ method: 'probe', argument: bands, code: this.#code(bands) })
     const count = Math.max(script.longestReturn, check(z.int().max(MAX_BANDS), value, 'top level'))
     if (count === 0) throw scriptError('The evalscript must return an array of numbers.')
@@ -120,7 +123,7 @@ export class Evalscript {
   }
 
   #code(bands: string[]): Call['code'] {
-    return { filename: FILENAME, source: wrap(this.#script, bands) }
+    return { filename: FILENAME, source: wrap(this.#script, bands), callsEval: this.#script.evals.length > 0 }
   }
 
   async #call(call: Call): Promise<{ value: unknown; output: Uint8Array }> {

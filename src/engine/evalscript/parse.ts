@@ -4,10 +4,12 @@ import type { Program } from 'estree'
 import { messageOf } from '../../errors.js'
 import { errorAt, type Position, scriptError } from './errors.js'
 
+export type Place = Position & { offset: number }
+
 /** A `throw` of something that may carry no stack trace. */
 export interface ThrowSite {
   statement: Position
-  argument: Position & { offset: number }
+  argument: Place
 }
 
 /** What can be known of a script without running it. */
@@ -22,6 +24,10 @@ export interface ParsedScript {
   /** The length of the longest array literal that its top level returns. */
   longestReturn: number
   throws: ThrowSite[]
+  /** Around the parentheses of each call of `eval`. Empty unless the script can be trusted with it. */
+  evals: { start: Place; end: Place }[]
+  /** Capitalised words in its strings, which `eval` may read as bands. */
+  quoted: string[]
 }
 
 export function parseScript(source: string): ParsedScript {
@@ -44,14 +50,13 @@ function inspect(source: string): ParsedScript {
 
   const returns: ReturnStatement[] = []
   const throws: ThrowSite[] = []
+  const nodes: AnyNode[] = []
   walk(program, true, (node, topLevel) => {
+    nodes.push(node)
     if (node.type === 'ImportExpression') throw errorAt('An evalscript cannot import modules.', startOf(node))
     if (node.type === 'ReturnStatement' && topLevel) returns.push(node)
     if (node.type === 'ThrowStatement' && node.argument.type !== 'NewExpression') {
-      throws.push({
-        statement: startOf(node),
-        argument: { ...startOf(node.argument), offset: node.argument.start },
-      })
+      throws.push({ statement: startOf(node), argument: placeOf(node.argument, 'start') })
     }
   })
 
@@ -80,7 +85,34 @@ function inspect(source: string): ParsedScript {
         Math.max(most, argument?.type === 'ArrayExpression' ? argument.elements.length : 0),
       0,
     ),
-    throws: throws.sort((a, b) => a.argument.offset - b.argument.offset),
+    throws,
+    ...evalsIn(nodes),
+  }
+}
+
+/** A script gets `eval` only if it can do nothing with it but call it, so that all it evaluates is vetted. */
+function evalsIn(nodes: AnyNode[]): Pick<ParsedScript, 'evals' | 'quoted'> {
+  const isEval = (node: AnyNode) => node.type === 'Identifier' && node.name === 'eval'
+  const calls = nodes.flatMap((node) =>
+    node.type === 'CallExpression' &&
+    isEval(node.callee) &&
+    node.start === node.callee.start &&
+    !node.optional
+      ? [node]
+      : [],
+  )
+  const meddles = (node: AnyNode) =>
+    node.type === 'WithStatement' || (node.type === 'Identifier' && node.name.startsWith('$swath'))
+  if (calls.length === 0 || nodes.filter(isEval).length > calls.length || nodes.some(meddles)) {
+    return { evals: [], quoted: [] }
+  }
+  const texts = nodes.map((node) => {
+    if (node.type === 'TemplateElement') return node.value.raw
+    return node.type === 'Literal' && typeof node.value === 'string' ? node.value : ''
+  })
+  return {
+    evals: calls.map((call) => ({ start: placeOf(call.callee, 'end'), end: placeOf(call, 'end') })),
+    quoted: [...new Set(texts.join(' ').match(/\b([A-Z]\w*|dataMask)\b/g))],
   }
 }
 
@@ -93,10 +125,17 @@ function isReadFirst(references: Reference[]): boolean {
 
 const startOf = ({ loc }: Node): Position => ({ line: loc!.start.line, column: loc!.start.column + 1 })
 
+function placeOf(node: Node, side: 'start' | 'end'): Place {
+  const { line, column } = node.loc![side]
+  return { line, column: column + 1, offset: node[side] }
+}
+
 function walk(node: AnyNode, topLevel: boolean, visit: (node: AnyNode, topLevel: boolean) => void): void {
   visit(node, topLevel)
   const inside = topLevel && !node.type.includes('Function')
-  for (const child of Object.values(node).flat()) {
-    if (typeof child?.type === 'string') walk(child, inside, visit)
+  for (const value of Object.values(node)) {
+    for (const child of Array.isArray(value) ? value : [value]) {
+      if (typeof child?.type === 'string') walk(child, inside, visit)
+    }
   }
 }

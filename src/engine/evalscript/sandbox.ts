@@ -24,9 +24,16 @@ export interface Call {
   method: string
   argument?: unknown
   /** An expression, compiled and handed to the method. Its first line is line 0 in stack traces. */
-  code?: { filename: string; source: string }
+  code?: Code
   /** The method gets `size` bytes holding these pieces, and the first `output` bytes come back. */
   memory?: { size: number; output: number; pieces: Piece[] }
+}
+
+export interface Code {
+  filename: string
+  source: string
+  /** Unless a realm's first code says so, nothing in that realm can compile text. */
+  callsEval?: boolean
 }
 
 export interface Piece {

@@ -1,7 +1,7 @@
 // A script becomes a function that is called once for each request. Its globals, declared or not, turn into
 // that call's variables: they are faster than real globals, and nothing of them outlives the request.
 import type { Position } from './errors.js'
-import type { ParsedScript } from './parse.js'
+import type { ParsedScript, Place } from './parse.js'
 import type { Thrown } from './runtime/messages.js'
 
 export const FILENAME = 'evalscript'
@@ -24,31 +24,48 @@ export function wrap(script: ParsedScript, bands: readonly string[] = []): strin
       .filter((name) => !bands.includes(name))
       .map((name) => `var ${name} = ${script.reads.includes(name) ? `globalThis.${name}` : 'void 0'};`),
   ].join(' ')
-  const body = `\n${markThrows(script)}\n`
+  const body = `\n${amend(script)}\n`
+  // It is taken even when it is not wanted, so that the script cannot take it.
+  const lent = `${script.evals.length > 0 ? 'var { run: eval, vet: $swathVet } = ' : ''}$swath.takeEval();`
   // The parameter hides the runtime's own `$swath`.
-  if (script.simple) return `(function ($swath) { return { evaluatePixel($sample) { ${variables}${body}} } })`
+  if (script.simple)
+    return `(function ($swath) { ${lent} return { evaluatePixel($sample) { ${variables}${body}} } })`
 
   const hooks = HOOKS.map((name) => `${name}: typeof ${name} === 'function' ? ${name} : undefined`).join(', ')
   const v1 = 'var { setInputComponents, setOutputComponentCount } = $swath;'
-  return `(function ($swath) { ${v1} ${variables} return function () {${body};return { ${hooks} } }() })`
+  return `(function ($swath) { ${lent} ${v1} ${variables} return function () {${body};return { ${hooks} } }() })`
 }
 
-const marker = (site: number) => `$swath.site = ${site}, `
+/** What is added to a script's text, in order. None of it adds a line. */
+function insertionsOf({ throws, evals }: ParsedScript): (Place & { text: string })[] {
+  return [
+    // A thrown string has no stack trace, so such a `throw` first says which one it is.
+    ...throws.map(({ argument }, site) => ({ ...argument, text: `$swath.site = ${site}, ` })),
+    ...evals.flatMap(({ start, end }) => [
+      { ...start, text: '($swathVet' },
+      { ...end, text: ')' },
+    ]),
+  ].sort((a, b) => a.offset - b.offset)
+}
 
-/** A thrown string has no stack trace, so such a `throw` first says which one it is. */
-function markThrows({ source, throws }: ParsedScript): string {
-  const cuts = throws.map(({ argument }) => argument.offset)
-  return [0, ...cuts].map((from, i) => (i > 0 ? marker(i - 1) : '') + source.slice(from, cuts[i])).join('')
+function amend(script: ParsedScript): string {
+  const insertions = insertionsOf(script)
+  const parts = insertions.map(
+    ({ offset, text }, i) => text + script.source.slice(offset, insertions[i + 1]?.offset),
+  )
+  return script.source.slice(0, insertions[0]?.offset) + parts.join('')
 }
 
 /** Where in the script's own text something was thrown. */
-export function locate({ throws }: ParsedScript, { stack, site }: Thrown): Position | undefined {
+export function locate(script: ParsedScript, { stack, site }: Thrown): Position | undefined {
   const frame = new RegExp(`^ +at (?:.*\\()?${FILENAME}:([1-9]\\d*):(\\d+)`, 'm').exec(stack ?? '')
-  if (!frame) return site === undefined ? undefined : throws[site]?.statement
+  if (!frame) return site === undefined ? undefined : script.throws[site]?.statement
   const line = Number(frame[1])
   let column = Number(frame[2])
-  for (const [i, { argument }] of throws.entries()) {
-    if (argument.line === line && argument.column < column) column -= marker(i).length
+  for (const inserted of insertionsOf(script)) {
+    if (inserted.line === line && inserted.column < column) {
+      column = Math.max(inserted.column, column - inserted.text.length)
+    }
   }
   return { line, column }
 }

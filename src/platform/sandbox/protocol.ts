@@ -1,4 +1,5 @@
 // A frame is two 32-bit lengths, a JSON header and a body of bytes. The child answers every request in order.
+import type { Code } from '../../engine/evalscript/sandbox.js'
 
 export const PREFIX_BYTES = 8
 
@@ -8,7 +9,7 @@ export type Request =
       key: string
       /** `{method, argument}` as JSON, which the child passes on unread. */
       request: string
-      code?: { filename: string; source: string } | undefined
+      code?: Code | undefined
       /** The body holds the pieces one after another. */
       memory?: { size: number; output: number; pieces: [offset: number, length: number][] } | undefined
     }

@@ -43,6 +43,13 @@ describe('dialects', () => {
     expect(await run(source)).toEqual([51, 0, 255, 102, 102, 102])
   })
 
+  test('eval sees the variables around it, and bands that only a string names', async () => {
+    const source = `const formulas = { water: 'gain * (B08 - B04)' }
+      function apply(name, gain) { return eval(formulas[name]) }
+      return [apply('water', 0.5)]`
+    expect(await run(source)).toEqual([51, 51])
+  })
+
   test('V1 gets a list of samples, and fills the 16 bits of a TIFF', async () => {
     const source = `function setup(ds) { setInputComponents([ds.B04]); setOutputComponentCount(2) }
       function evaluatePixel(samples, scenes) { return [samples[0].B04, scenes[0].date.getDate() === 11] }`
@@ -158,6 +165,7 @@ describe('errors', () => {
     ['let a = 1\nreturn [a +* 2]', 2, 12, 'SyntaxError'],
     ['let a = null\n\nreturn [B04 + a.b]', 3, 17, "Cannot read properties of null (reading 'b')"],
     ['function setup() {\n  throw "no luck"\n}\nfunction evaluatePixel() {}', 2, 3, 'no luck'],
+    ['let a = eval("null"); return [a.b]', 1, 33, 'Cannot read properties of null'],
     ['let a = 1\r\nreturn [B4]', 2, 9, 'Did you mean "B04"? Available: B04, B08, dataMask'],
   ])('%j is located', async (source, line, column, text) => {
     const error = await fail(source)

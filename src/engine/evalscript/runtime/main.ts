@@ -1,5 +1,6 @@
 // The entry of the bundle that runs inside the sandbox, where there is JavaScript and nothing else.
 import type { Port } from '../sandbox.js'
+import { hideCompilers } from './evaluation.js'
 import * as globals from './globals.js'
 import type { BlockLayout, Outcome, Selection, Thrown } from './messages.js'
 import { type PixelLoop, type Script, Session } from './session.js'
@@ -8,6 +9,7 @@ const SLICE_PIXELS = 1024
 const STEP_MS = 100
 
 Object.assign(globalThis, globals)
+hideCompilers()
 // These could block, or run a script's code after its request has ended.
 for (const name of ['Atomics', 'FinalizationRegistry', 'SharedArrayBuffer', 'WeakRef', 'WebAssembly']) {
   Reflect.deleteProperty(globalThis, name)

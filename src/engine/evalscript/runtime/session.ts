@@ -1,3 +1,4 @@
+import { type Evaluation, lendEval } from './evaluation.js'
 import type { BlockLayout, Selected, Selection } from './messages.js'
 import { perInput, type SceneHooks, scenesArgument, selectScenes } from './scenes.js'
 
@@ -11,6 +12,7 @@ interface Hooks extends SceneHooks {
 /** What the wrapper around a script can reach. */
 interface Bridge {
   site?: number
+  takeEval(): Evaluation | undefined
   setInputComponents(bands: unknown): void
   setOutputComponentCount(count: unknown): void
 }
@@ -42,6 +44,7 @@ export class Session {
   readonly outputMetadata: { userData?: unknown } = {}
   readonly #v1: { components?: unknown; componentCount?: unknown } = {}
   readonly bridge: Bridge = {
+    takeEval: lendEval(),
     setInputComponents: (bands) => {
       this.#v1.components = bands
     },

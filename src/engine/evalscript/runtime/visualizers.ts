@@ -33,6 +33,11 @@ abstract class Palette extends Visualizer<Rgb> {
     }
   }
 
+  /** An older name. */
+  getColorFromValue(value: number): Rgb {
+    return this.process(value)
+  }
+
   /** The last stop at or below a value, or the first. Neighbouring pixels are alike, so it starts from the previous answer. */
   protected stopAt(value: number): number {
     const { positions } = this

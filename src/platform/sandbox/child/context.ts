@@ -1,5 +1,5 @@
 import vm from 'node:vm'
-import type { Port } from '../../../engine/evalscript/sandbox.js'
+import type { Code, Port } from '../../../engine/evalscript/sandbox.js'
 import { HIDDEN_BUILT_INS, snapshot } from './snapshot.js'
 
 const MOST_COMPILED = 16
@@ -29,13 +29,13 @@ export class Context {
   readonly #compiled = new Map<string, unknown>()
   #memory = new Uint8Array(0)
 
-  constructor(scripts: ReturnType<typeof compileScripts>, deadlineMs: number) {
+  constructor(scripts: ReturnType<typeof compileScripts>, deadlineMs: number, callsEval: boolean) {
     this.#scripts = scripts
     // Decorating an error with its source line would run the getters of whatever was thrown.
     this.#options = { timeout: deadlineMs, displayErrors: false }
     // An ordinary context sends every use of a global through interceptors, at a twentieth of the speed.
     this.#global = vm.createContext(vm.constants.DONT_CONTEXTIFY, {
-      codeGeneration: { strings: false, wasm: false },
+      codeGeneration: { strings: callsEval, wasm: false },
       microtaskMode: 'afterEvaluate',
     })
     scripts.runtime.runInContext(this.#global)
@@ -54,7 +54,7 @@ export class Context {
     return this.#memory
   }
 
-  begin(request: string, code: { filename: string; source: string } | undefined): void {
+  begin(request: string, code: Code | undefined): void {
     this.#port.request = request
     if (!code) return
     const { filename, source } = code

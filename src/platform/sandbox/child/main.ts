@@ -40,7 +40,7 @@ const scripts = compileScripts(settings.runtime)
 const contexts = new Map<string, Context>()
 
 function call({ key, request, code, memory }: Request & { type: 'call' }): void {
-  const context = contexts.get(key) ?? new Context(scripts, settings.deadlineMs)
+  const context = contexts.get(key) ?? new Context(scripts, settings.deadlineMs, code?.callsEval ?? false)
   contexts.set(key, context)
   const bytes = context.reserve(memory?.size ?? 0)
   for (const [offset, length] of memory?.pieces ?? []) fill(bytes, offset, length)
