@@ -38,11 +38,13 @@ export class ClientFiles implements SourceFiles {
     }
   }
 
-  async stat(location: string): Promise<{ size: number } | undefined> {
+  async stat(location: string): Promise<{ size: number; modified: Date | undefined } | undefined> {
     const local = onDisk(location)
     if (local) return local.disk.stat(local.key)
     const response = await this.#fetch(location, { method: 'HEAD' })
-    return response && { size: Number(response.headers.get('content-length')) }
+    const modified = Date.parse(response?.headers.get('last-modified') ?? '')
+    const size = Number(response?.headers.get('content-length'))
+    return response && { size, modified: Number.isNaN(modified) ? undefined : new Date(modified) }
   }
 
   async stream(location: string): Promise<Readable | undefined> {

@@ -2,6 +2,7 @@ import { realpath, stat } from 'node:fs/promises'
 import { sep } from 'node:path'
 import { parseHref } from '../../platform/storage/index.js'
 import { type BucketLocation, importSources, isRemote } from '../../services/catalog/index.js'
+import { scanImagery } from '../../services/ingest/index.js'
 import { Client, type ClientFlags } from '../client.js'
 import { ClientFiles } from './client-files.js'
 import { Reporter } from './reporter.js'
@@ -31,6 +32,7 @@ export async function runImport(sources: string[], flags: ImportFlags): Promise<
     importSources(locations, {
       ...reporting,
       files,
+      imagery: scanImagery,
       buckets: [...mounts, ...buckets],
       destination: serverDestination(client, { public: flags.public ?? false }),
       collection: flags.collection,

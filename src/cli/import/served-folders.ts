@@ -6,6 +6,7 @@ import {
   importSources,
   setFoldersPublic,
 } from '../../services/catalog/index.js'
+import { scanImagery } from '../../services/ingest/index.js'
 import type { Config } from '../config.js'
 import { Reporter } from './reporter.js'
 
@@ -28,7 +29,7 @@ export async function catalogueFolders({ database, storage }: Platform, config: 
     const reporter = new Reporter()
     const destination = destinationOf(name)
     await reporter.during((reporting) =>
-      importSources([bucketHref(name)], { ...reporting, files, buckets, destination }),
+      importSources([bucketHref(name)], { ...reporting, files, buckets, destination, imagery: scanImagery }),
     )
     await destination.prune()
     console.log(`${location} holds ${reporter.summary}`)

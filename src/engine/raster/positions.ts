@@ -34,12 +34,12 @@ export class Positions {
     const touched: Window[] = []
     for (const given of patches) {
       const part = overlap(given, window)!
-      const [from, , to] = bboxOfPoints(given.corners)
+      const [from, , to] = boxAround({ patch: given, part })
       // A source with longitudes from 0 to 360, or across the antimeridian, is met on another turn of the world.
       for (const shift of shiftsOnto(period, from, to, west, east)) {
         const corners = given.corners.map(([x, y]) => apply(toPixels, x + shift, y)) as Patch['corners']
         const placed = { patch: { ...given, corners }, part }
-        const pixels = overlap(pixelsUnder(placed), wholeOf(source))
+        const pixels = overlap(windowAround(boxAround(placed), 2 * NUDGE), wholeOf(source))
         if (!pixels) continue
         this.#placed.push(placed)
         touched.push(pixels)
@@ -110,7 +110,8 @@ export class Positions {
   }
 }
 
-function pixelsUnder({ patch, part }: Placed): Window {
+/** Around the wanted part alone: a whole patch of very large pixels may go round the world many times. */
+function boxAround({ patch, part }: Placed): Bbox {
   const span = Math.max(patch.width - 1, 1)
   const [a, b, c, d] = patch.corners
   const at = (x: number, y: number, axis: 0 | 1) => {
@@ -121,7 +122,7 @@ function pixelsUnder({ patch, part }: Placed): Window {
   const corners = [part.top, bottom].flatMap((y) =>
     [part.left, right].map((x): [number, number] => [at(x, y, 0), at(x, y, 1)]),
   )
-  return windowAround(bboxOfPoints(corners), 2 * NUDGE)
+  return bboxOfPoints(corners)
 }
 
 /** The whole pixels that a box, in pixels, touches when it is grown by `margin`. */

@@ -22,6 +22,7 @@ export async function download(
   const etag = `"${createHash('sha1').update(info.version).digest('base64url')}"`
   const headers: Record<string, string> = {
     etag,
+    ...(info.modified && { 'last-modified': info.modified.toUTCString() }),
     'accept-ranges': 'bytes',
     'content-type': contentType && /^[ -~]+$/.test(contentType) ? contentType : 'application/octet-stream',
     'content-disposition': disposition(filename),

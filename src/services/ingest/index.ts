@@ -22,6 +22,7 @@ export { CollectionBody } from './byoc/schemas.js'
 export { findTile, listTiles, type NewTile } from './byoc/tiles.js'
 export { collectionView, tileView } from './byoc/views.js'
 export { keyAfter, linksOf, PageQuery, pageOf, SearchQuery } from './paging.js'
+export { scanImagery } from './scan/index.js'
 export type { ByocCollection, Tile } from './tables.js'
 
 export interface Ingest {

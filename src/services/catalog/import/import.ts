@@ -20,7 +20,14 @@ export async function importSources(locations: readonly string[], given: ImportJ
   }
   const loader = new Loader(job)
   const hrefs = new Hrefs(job)
-  for (const location of locations) await new SourceImport(job, loader, hrefs, location).run()
+  // Files that a shell listed one by one may be the bands of one scene, so they are read together.
+  const images = locations.filter((path) => !isRemote(path) && path !== folderOf(path) && IMAGERY.test(path))
+  const together = new Set(images.length > 1 ? images : [])
+  for (const location of locations) {
+    if (!together.has(location)) await new SourceImport(job, loader, hrefs, location).run()
+  }
+  const [first] = together
+  if (first) await new SourceImport(job, loader, hrefs, folderOf(first)).images(images)
   await loader.finish()
   const { count, example } = hrefs.outside
   if (count > 0) {
@@ -62,6 +69,10 @@ class SourceImport {
       this.#job.onNote(
         `Links that lead out of ${source} were not followed (${count}). Import them by their URL.`,
       )
+  }
+
+  images(hrefs: readonly string[]): Promise<void> {
+    return this.#imagery(hrefs.map((href) => ({ href, size: 0 })))
   }
 
   async #file(): Promise<void> {
@@ -116,7 +127,8 @@ class SourceImport {
     }
     for await (const found of imagery?.(stored, files) ?? []) {
       if (this.#loader.isFull) break
-      if ('fault' in found) onFault(found.at, found.fault)
+      if ('note' in found) this.#job.onNote(found.note)
+      else if ('fault' in found) onFault(found.at, found.fault)
       else if (kindOf(found.document) === 'item') {
         const id = this.#job.collection ?? String(found.document.collection ?? this.#home)
         await this.#loader.addItem(found.at, found.document, id)

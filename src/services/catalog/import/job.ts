@@ -12,7 +12,7 @@ export interface PageRequest {
 export interface SourceFiles extends Files {
   stream(location: string): Promise<AsyncIterable<Buffer> | undefined>
   /** The size of a file; `undefined` for anything else. */
-  stat(location: string): Promise<{ size: number } | undefined>
+  stat(location: string): Promise<{ size: number; modified?: Date | undefined } | undefined>
   /** Absent where remote catalogs are not to be followed. */
   request?(url: string, request: PageRequest): Promise<AsyncIterable<Buffer> | undefined>
 }
@@ -25,7 +25,10 @@ export type Found = { at: string; document: JsonObject } | { at: string; fault: 
  * names, all as `s3://BUCKET/key`, and passes over those that it does not know. Its items' assets have
  * such hrefs too. An item that names no collection goes into the one called after the source.
  */
-export type ImageryReader = (entries: FileEntry[], files: Files) => AsyncIterable<Found>
+export type ImageryReader = (
+  entries: FileEntry[],
+  files: SourceFiles,
+) => AsyncIterable<Found | { note: string }>
 
 export interface Rejection {
   /** Among the items that were sent. */

@@ -1,0 +1,35 @@
+import { createHash } from 'node:crypto'
+import { parseHref } from '../../../platform/storage/index.js'
+import type { SourceFiles } from '../../catalog/index.js'
+
+const MAX_ID_LENGTH = 400
+
+/** The name of a file or store without its extension, then those of its folders from the inside out. */
+export function namesOf(href: string): [own: string, ...folders: string[]] {
+  const { bucket = '', key = '' } = parseHref(href) ?? {}
+  const [own = bucket, ...folders] = key.split('/').filter(Boolean).reverse()
+  return [own.replace(/(?<=.)\.[a-z]+$/i, ''), ...folders]
+}
+
+/** An id from a path in a bucket, so that it does not depend on what else is there. */
+export function idOf([own, ...folders]: readonly string[]): string {
+  const names = [own ?? '', ...folders].filter(Boolean).reverse()
+  // Files often repeat the name of their folder.
+  const distinct = names.filter((name, index) => !names[index + 1]?.startsWith(name))
+  return distinct
+    .join('_')
+    .replace(/[,\p{Cc}]/gu, '-')
+    .slice(-MAX_ID_LENGTH)
+}
+
+/** Such as `.git`, or the twins that macOS leaves on foreign disks. */
+export const isHidden = (href: string): boolean => /\/\.[^/]*(\/|$)|\/__MACOSX\//.test(href)
+
+/** Stands in for the date of an undated file. The time of the scan would change with every scan. */
+export const arrivalOf = async (files: SourceFiles, href: string): Promise<Date> =>
+  (await files.stat(href))?.modified ?? new Date(0)
+
+/** A property that changes with the files, which makes their item a new revision and voids what is cached. */
+export const fingerprintOf = (facts: unknown[]) => ({
+  'swath:version': createHash('sha256').update(JSON.stringify(facts)).digest('base64url').slice(0, 16),
+})

@@ -1,0 +1,89 @@
+// Which files are the bands of one scene.
+import { boundsOf, type Grid } from '../../../engine/geo/grid.js'
+import type { GeoTiff } from '../geotiff.js'
+import { type FoundDate, tidy } from './dates.js'
+import { namesOf } from './paths.js'
+
+export interface ScannedFile extends GeoTiff {
+  href: string
+  version: string
+  date: FoundDate | undefined
+}
+
+export interface Scene {
+  /** The scene's name, which may be empty, then those of its folders from the inside out. */
+  names: string[]
+  /** `band` is absent from a file whose name names none. */
+  files: [SceneFile, ...SceneFile[]]
+}
+
+export type SceneFile = ScannedFile & { band?: string }
+
+const inName = (words: string[]) => new RegExp(`(?<=^|[-_. ])(${words.join('|')})(?=$|[-_. ])`, 'gi')
+
+/** Words that are bands wherever they stand. */
+const CERTAIN = inName([
+  '(?:SR|ST|QA)_[A-Z]+\\d*(?:_AEROSOL)?',
+  'B0\\d|B8A|band_?\\d+',
+  'SCL|AOT|WVP|TCI|CLM|CLP|Fmask|udm2?|VV|VH|HH|HV',
+  'coastal|blue|green|red|rededge\\d?|nir(?:0\\d)?|swir\\d*|lwir\\d*|cirrus|pan',
+])
+/** Words that are bands if files of one place and time differ in nothing else. `B2` may be a map sheet. */
+const POSSIBLE = [inName(['B\\d{1,3}']), /(?<=^|[-_. ])(\p{L}[\p{L}\d]*)(?=(?:[-_. ]\d[\dTZ]*m?)*$)/gu]
+
+/** Reads a name as a scene and a band. The last word that may be a band is taken. */
+function split(name: string): { scene: string; band: string; certain: boolean } | undefined {
+  const matches = [CERTAIN, ...POSSIBLE].map((pattern) => [...name.matchAll(pattern)].at(-1))
+  const [certain, numbered] = matches
+  // In `red_river_B2`, as in most names, the band comes last.
+  const match =
+    certain && numbered && numbered.index > certain.index + certain[0].length
+      ? numbered
+      : matches.find(Boolean)
+  if (!match) return undefined
+  const rest = name.slice(match.index + match[0].length).replace(/^[-_.]\d+m\b/, '')
+  // A colour in the midst of other words is more likely part of a place's name.
+  const amid = /^[a-z]+$/.test(match[0]) && /\p{L}{2}/u.test(rest)
+  return {
+    scene: tidy(name.slice(0, match.index) + rest),
+    band: match[0],
+    certain: match === certain && !amid,
+  }
+}
+
+/** Bands of different resolutions end a few pixels apart. */
+function samePlace(a: Grid, b: Grid): boolean {
+  const [first, second] = [boundsOf(a), boundsOf(b)]
+  const slack = 0.1 * Math.min(first[2] - first[0], first[3] - first[1])
+  return a.crs === b.crs && first.every((edge, side) => Math.abs(edge - (second[side] ?? 0)) <= slack)
+}
+
+export function groupScenes(files: readonly ScannedFile[]): Scene[] {
+  const candidates = new Map<string, Scene[]>()
+  const bands = new Set<string | undefined>()
+  for (const file of files) {
+    const [own, ...folders] = namesOf(file.href)
+    const { scene = own, band, certain } = split(own) ?? {}
+    const key = JSON.stringify([scene, folders])
+    const namesakes = candidates.get(key) ?? []
+    const sibling = namesakes.find(({ files: held }) => fits(held, { ...file, band }))
+    if (sibling) sibling.files.push({ ...file, band })
+    else candidates.set(key, [...namesakes, { names: [scene, ...folders], files: [{ ...file, band }] }])
+    if (certain || sibling) bands.add(band).add(sibling?.files[0].band)
+  }
+  // A word that is a band in one scene is one in all, also where its file is alone.
+  return [...candidates.values()].flat().map((scene) => {
+    const [first] = scene.files
+    if (scene.files.length > 1 || (first.band && bands.has(first.band))) return scene
+    return { names: namesOf(first.href), files: [{ ...first, band: undefined }] }
+  })
+}
+
+function fits(held: Scene['files'], file: SceneFile): boolean {
+  const [first] = held
+  // The time of writing differs between the bands of a scene.
+  const dayOf = ({ date }: SceneFile) =>
+    date?.from.includes('TIFFTAG') ? undefined : date?.time.toISOString().slice(0, 10)
+  const otherDay = dayOf(first) && dayOf(file) && dayOf(first) !== dayOf(file)
+  return !otherDay && samePlace(first.grid, file.grid) && held.every(({ band }) => band !== file.band)
+}
