@@ -1,5 +1,6 @@
 // The entry of each render thread: builds its engine and lists the tasks that it can run.
 import { getPriority, setPriority } from 'node:os'
+import { setFlagsFromString } from 'node:v8'
 import { parentPort, workerData } from 'node:worker_threads'
 import { RUNTIME_URL } from '../engine/evalscript/sandbox.js'
 import { RasterCache, rasterOpener } from '../engine/raster/open.js'
@@ -17,6 +18,8 @@ export interface ThreadConfig {
 
 // On Linux this lowers one thread and the sandboxes that it starts, so searches stay quick while renders fill the cores.
 if (process.platform === 'linux') setPriority(Math.min(getPriority() + 5, 19))
+// Pixel buffers count towards the heap's limit, and a tight one sets off a full collection every other render.
+setFlagsFromString('--heap-growing-percent=300')
 
 const config: ThreadConfig = workerData
 const cache = new RasterCache(config.cacheBytes)
