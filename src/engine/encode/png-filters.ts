@@ -1,10 +1,8 @@
-const NONE = 0
+export const NONE = 0
 const SUB = 1
-const PAETH = 4
+export const PAETH = 4
 
-export const FILTERS = [NONE, PAETH] as const
-
-export type Filter = (typeof FILTERS)[number]
+export type Filter = typeof NONE | typeof PAETH
 
 /** Each row after its filter's number. The first never refers to the row above, so strips stand alone. */
 export function filterRows(

@@ -3,7 +3,7 @@ import type { ByteSink } from '../files.js'
 import { type Block, copyBlock } from '../raster/blocks.js'
 import { allocate, bytesOf, bytesPerSample } from '../raster/samples.js'
 import type { Encoder, ImageLayout } from './encoder.js'
-import { adler32, FILTERS, type Filter, filterRows } from './png-filters.js'
+import { adler32, type Filter, filterRows, NONE, PAETH } from './png-filters.js'
 
 const SIGNATURE = Buffer.from([0x89, 0x50, 0x4e, 0x47, 0x0d, 0x0a, 0x1a, 0x0a])
 /** By the number of bands: grey, grey and alpha, RGB, RGBA. */
@@ -64,6 +64,7 @@ export class PngEncoder implements Encoder {
     const finishFlush = last ? constants.Z_FINISH : constants.Z_SYNC_FLUSH
     const deflated = deflateRawSync(rows, {
       level: LEVEL,
+      memLevel: 9,
       finishFlush,
       chunkSize: Math.max(rows.length >> 1, 1024),
     })
@@ -72,7 +73,7 @@ export class PngEncoder implements Encoder {
 }
 
 /**
- * Tries each filter on a few rows. The usual rule, the least sum of differences, misjudges colour ramps and
+ * Tries a few rows with and without a filter. The usual rule, the least sum of differences, misjudges colour ramps and
  * enlarged pixels, whose exact repeats compress best unfiltered.
  */
 function bestFilter(bytes: Uint8Array, rowBytes: number, pixelBytes: number): Filter {
@@ -80,10 +81,10 @@ function bestFilter(bytes: Uint8Array, rowBytes: number, pixelBytes: number): Fi
   const count = Math.min(rows, Math.max(Math.ceil(TRIAL_BYTES / rowBytes), 4))
   const start = ((rows - count) >> 1) * rowBytes
   const sample = bytes.subarray(start, start + count * rowBytes)
-  const sizes = FILTERS.map(
-    (filter) => deflateRawSync(filterRows(sample, rowBytes, pixelBytes, filter), { level: 1 }).length,
-  )
-  return FILTERS[sizes.indexOf(Math.min(...sizes))]!
+  const sizeWith = (filter: Filter) =>
+    deflateRawSync(filterRows(sample, rowBytes, pixelBytes, filter), { level: 1 }).length
+  // Repeats pay off more in a whole strip than in a sample, and filtering takes time.
+  return sizeWith(PAETH) < 0.9 * sizeWith(NONE) ? PAETH : NONE
 }
 
 function uint32(value: number): Buffer {

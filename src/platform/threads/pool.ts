@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8'
 import { Worker } from 'node:worker_threads'
 import { LRUCache } from 'lru-cache'
 import { unavailable } from '../../errors.js'
@@ -34,6 +35,8 @@ interface Thread {
 /** Renders wait on storage and the sandbox for much of their time, so a thread takes several. */
 const SLOTS_PER_THREAD = 3
 const WAITING_PER_THREAD = 64
+/** V8 counts pixel buffers against a limit that follows the heap, and on a small one spends a quarter of its time collecting. */
+const INITIAL_HEAP_MEGABYTES = 128
 
 /** Keeps pixel work off the thread that answers requests. Threads start on first use and after a crash. */
 export class ThreadPool {
@@ -130,6 +133,7 @@ export class ThreadPool {
 
   #spawn(thread: Thread): Worker {
     const { entry, workerData, log } = this.#options
+    setFlagsFromString(`--initial-heap-size=${INITIAL_HEAP_MEGABYTES}`)
     const worker = new Worker(entry, { workerData })
     worker.on('message', async (message: FromThread) => {
       const running = thread.running.get(message.id)

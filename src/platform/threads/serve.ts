@@ -4,6 +4,9 @@ import type { Task, TaskCall, ThreadContext } from './task.js'
 
 export type AnyTask = Task<unknown, unknown, unknown, unknown>
 
+/** Once a thread has given a buffer away, V8 checks every typed array access in it, which slows pixel loops by a third. */
+const MAX_COPIED_BYTES = 64 << 20
+
 /** The thread's side of the pool: runs tasks as they arrive, several at once. */
 export function serveTasks(port: MessagePort, tasks: readonly AnyTask[], context: ThreadContext): void {
   const running = new Map<number, AbortController>()
@@ -33,7 +36,8 @@ export function serveTasks(port: MessagePort, tasks: readonly AnyTask[], context
       return found.run(input, context, call)
     })
     running.delete(id)
-    post({ type: 'done', id, outcome }, [...transfers])
+    const bytes = [...transfers].reduce((sum, { byteLength }) => sum + byteLength, 0)
+    post({ type: 'done', id, outcome }, bytes > MAX_COPIED_BYTES ? [...transfers] : [])
   }
 
   port.on('message', (message: ToThread) => {

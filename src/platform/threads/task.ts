@@ -15,7 +15,7 @@ export interface TaskCall<Question = never, Answer = void> {
   signal: AbortSignal
   /** Asks the main thread and waits. If its handler throws, so does this. */
   ask(question: Question): Promise<Answer>
-  /** Marks bytes in the output to be moved instead of copied. The thread must not use them again. */
+  /** Marks bytes in the output to be moved instead of copied, if they are many. The thread must not use them again. */
   transfer(bytes: Uint8Array): void
 }
 
