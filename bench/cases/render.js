@@ -1,0 +1,58 @@
+// NDVI with a colour ramp, warped, to PNG: the CPU time of a whole request, beside a Python script's.
+import { temporaryFolder } from '../../test/support/processes.js'
+import { boxAt, checkAlike, ndviRequest, newCollection, python, RAMP, sceneItem } from '../scene.js'
+import { backendsOf, measure, median, ok, printTable, spread, sum, withSwath } from '../support.js'
+
+const SCENE_SIDE = 4096
+const BANDS = ['B04', 'B08']
+
+export default async function render({ rounds = 3 }) {
+  const folder = temporaryFolder()
+  await python('scene', folder, SCENE_SIDE, ...BANDS)
+  const rows = []
+  await withSwath(['--bucket', `bench=${folder}`], async (server) => {
+    for (const [side, count] of [
+      [512, 30],
+      [2048, 3],
+    ]) {
+      for (const resampling of ['nearest', 'bilinear']) {
+        const boxes = Array.from({ length: count }, (_, i) => boxAt(i, side, SCENE_SIDE))
+        rows.push(await compare(server, { folder, side, resampling, boxes, ramp: RAMP }, Number(rounds)))
+      }
+    }
+  })
+  printTable(rows)
+}
+
+async function compare({ admin, pid, databaseUrl }, job, rounds) {
+  const { folder, side, resampling, boxes } = job
+  async function run() {
+    const requests = []
+    for (const bbox of boxes) {
+      const collection = await newCollection(admin, [sceneItem('scene', 's3://bench', SCENE_SIDE, BANDS)])
+      requests.push(ndviRequest(collection, bbox, side, resampling))
+    }
+    return measure([pid, ...backendsOf(databaseUrl)], async () => {
+      const pictures = []
+      for (const request of requests) pictures.push(ok(await admin.post('/api/v1/process', request)).bytes)
+      return pictures
+    })
+  }
+
+  const { result: pictures } = await run()
+  const [ours, theirs] = [[], []]
+  for (let round = 0; round < rounds; round++) {
+    ours.push((await run()).cpuMs)
+    theirs.push(JSON.parse(await python('ndvi', JSON.stringify(job))))
+  }
+  // GDAL places a pixel to within an eighth of one by default.
+  await checkAlike(pictures[0], `${folder}/peer.png`, 2)
+  return {
+    Size: `${side}²`,
+    Resampling: resampling,
+    'Swath, CPU ms': median(ours) / boxes.length,
+    'Python, CPU ms': median(theirs.map(({ cpuMs }) => cpuMs)) / boxes.length,
+    'Share of the CPU time': spread(ours.map((cpuMs, i) => cpuMs / theirs[i].cpuMs)),
+    'Share of the file size': sum(pictures.map(({ length }) => length)) / theirs[0].bytes,
+  }
+}
