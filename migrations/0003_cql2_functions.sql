@@ -38,3 +38,12 @@ RETURN replace(lower(upper(value COLLATE "default")), 'ß', 'ss');
 -- Letters with a stroke have no decomposition in Unicode.
 CREATE FUNCTION cql2_accenti(value text) RETURNS text LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN translate(regexp_replace(normalize(value, NFD), '[\u0300-\u036f]', '', 'g'), 'øØłŁđĐħĦ', 'oOlLdDhH');
+--> statement-breakpoint
+-- GEOS before 3.13 fails on a collection whose polygons overlap, so they become one MultiPolygon, and on
+-- the slivers that a repair can leave, so those are rounded away on a grid of a tenth of a millimetre.
+-- Not PL/pgSQL, which would hide a GEOS exception from the embedded database's guard.
+CREATE FUNCTION repaired_geometry(geojson text) RETURNS geometry LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE
+RETURN (
+  SELECT CASE WHEN st_isvalid(given, 0) THEN given ELSE st_collectionhomogenize(
+    st_reduceprecision(st_makevalid(given, 'method=structure keepcollapsed=true'), power(2, -30))) END
+  FROM st_collectionhomogenize(st_geomfromgeojson(geojson)) AS given);

@@ -5,8 +5,7 @@ import { clipRing, MAX_AREA_VERTICES, type Ring, ringOfBbox } from '../../engine
 import { badRequest } from '../../errors.js'
 
 /** Real footprints cross themselves and overlap their own parts, so they are repaired, not refused. */
-export const fromGeoJson = (text: SQL): SQL =>
-  sql`st_makevalid(st_geomfromgeojson(${text}), 'method=structure keepcollapsed=true')`
+export const fromGeoJson = (text: SQL): SQL => sql`repaired_geometry(${text})`
 
 export const geometrySql = (geometry: Geometry): SQL =>
   fromGeoJson(sql`${JSON.stringify(footprintOf(geometry))}::text`)

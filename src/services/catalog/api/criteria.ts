@@ -58,7 +58,8 @@ function condition(target: { property: string }, name: string, value: unknown): 
   const op = Object.hasOwn(COMPARISONS, name) && COMPARISONS[name as keyof typeof COMPARISONS]
   if (value === null && op === '=') return operation('isNull', target)
   if (value === null && op === '<>') return operation('not', operation('isNull', target))
-  if (op) return { op, args: [target, value] }
+  if (op === 'in') return { op: 'or', args: [op, 'a_overlaps'].map((op) => ({ op, args: [target, value] })) }
+  if (op) return { op: 'or', args: readingsOf(value).map((reading) => ({ op, args: [target, reading] })) }
   if (!Object.hasOwn(PATTERNS, name)) {
     const known = Object.keys({ ...COMPARISONS, ...PATTERNS }).join(', ')
     throw badRequest(`Invalid query for "${target.property}": expected one of ${known}, found "${name}".`)
@@ -69,6 +70,10 @@ function condition(target: { property: string }, name: string, value: unknown): 
   const within = operation('like', target, before + escaped(value) + after)
   return name === 'contains' ? operation('or', within, operation('a_contains', target, [value])) : within
 }
+
+/** Clients send the `10` of `eo:cloud_cover<10` as a string. */
+const readingsOf = (value: unknown): unknown[] =>
+  typeof value === 'string' && /^-?\d{1,15}(\.\d+)?$/.test(value) ? [value, Number(value)] : [value]
 
 function fromFreeText(terms: string[]): Expression {
   const folded = (text: Expression) => operation('accenti', operation('casei', text))

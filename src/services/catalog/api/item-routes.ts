@@ -13,7 +13,7 @@ import { criteriaOf } from './criteria.js'
 import { collectionUrl, GEOJSON, itemJson, link } from './documents.js'
 import { tagged } from './etags.js'
 import { decodeSearch, type PagedCall, pageLinks, withFields, withList } from './pages.js'
-import { COLLECTIONS, CRITERIA, PAGING, text } from './parameters.js'
+import { BODY_BBOX, COLLECTIONS, CRITERIA, PAGING, text } from './parameters.js'
 
 const ItemsRequest = z.object({
   ...CRITERIA,
@@ -95,7 +95,7 @@ export function itemRoutes(context: Context): Route[] {
       method: 'POST',
       path: '/search',
       summary: 'Search for items',
-      body: SearchRequest,
+      body: SearchRequest.extend(BODY_BBOX),
       decode: decodeSearch,
       handle: (call) => search(call, call.body),
     }),

@@ -7,7 +7,7 @@ import { editableHead } from '../store/collections.js'
 import { itemRow, sortOutRows } from '../store/item-row.js'
 import { deleteItems, writeRows } from '../store/items.js'
 import type { Context } from './context.js'
-import { asStored, GEOJSON, itemJson, itemUrl, JSON_TYPE, jsonResponse } from './documents.js'
+import { asStored, GEOJSON, itemJson, itemUrl, jsonResponse } from './documents.js'
 import { checkIfMatch, etagOf } from './etags.js'
 import { noSuchItem } from './item-routes.js'
 import { withList } from './pages.js'
@@ -55,7 +55,7 @@ export function itemTransactionRoutes(context: Context): Route[] {
         if (many || !row)
           return jsonResponse(withList({ type: 'FeatureCollection' }, 'features', served), GEOJSON, {}, 201)
         const headers = { location: itemUrl(call, collection.id, row.id), etag: etagOf(revisions.join()) }
-        return jsonResponse(served.join(), JSON_TYPE, headers, 201)
+        return jsonResponse(served.join(), GEOJSON, headers, 201)
       },
     }),
     route({

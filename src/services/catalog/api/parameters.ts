@@ -107,6 +107,9 @@ export const CRITERIA = {
   'filter-crs': optional(z.string().regex(/CRS84h?$/, 'only CRS84 is supported'), 'Only CRS84'),
 }
 
+/** The standard has a body's bbox refused unless it is a list. */
+export const BODY_BBOX = { bbox: optional(Bbox, CRITERIA.bbox.description ?? '') }
+
 export const PAGING = {
   limit: optional(
     textOr(Limit, toNumber),

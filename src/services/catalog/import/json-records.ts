@@ -8,6 +8,8 @@ const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('[]{}')
 /** A byte order mark stands in the middle of files that were joined. */
 const BYTE_ORDER_MARK = Buffer.from('\ufeff')
 const LIST_OF_RECORDS = /"(features|collections)"\s*:\s*$/
+/** Enough bytes to hold that key. */
+const ENDING = 64
 
 /** The bytes of a record that is being read. */
 class Draft {
@@ -28,7 +30,7 @@ class Draft {
   }
 
   ending(): string {
-    return this.#parts.slice(-3).reduce((text, part) => text + part.subarray(-64).toString('latin1'), '')
+    return Buffer.concat(this.#parts.slice(-ENDING).map((part) => part.subarray(-ENDING))).toString('latin1')
   }
 
   finish(): JsonRecord {

@@ -11,23 +11,37 @@ export interface FieldDefaults {
   minimal: string[]
   /** What any `include` is added to. */
   always: string[]
+  /** What an `exclude` that comes alone is taken from. */
+  excludesFrom: 'everything' | 'minimal'
 }
 
+const IDENTITY = ['type', 'stac_version', 'id', 'collection']
 const MINIMAL_ITEM = [
-  ...['type', 'stac_version', 'id', 'collection', 'geometry', 'bbox', 'links', 'assets'],
+  ...IDENTITY,
+  ...['geometry', 'bbox', 'links', 'assets'],
   ...['datetime', 'start_datetime', 'end_datetime'].map((name) => `properties.${name}`),
 ]
 
-export const ITEM_FIELDS: FieldDefaults = { minimal: MINIMAL_ITEM, always: [] }
-export const SENTINEL_HUB_FIELDS: FieldDefaults = { minimal: MINIMAL_ITEM, always: MINIMAL_ITEM }
+export const ITEM_FIELDS: FieldDefaults = {
+  minimal: MINIMAL_ITEM,
+  always: IDENTITY,
+  excludesFrom: 'everything',
+}
+export const SENTINEL_HUB_FIELDS: FieldDefaults = {
+  minimal: MINIMAL_ITEM,
+  always: MINIMAL_ITEM,
+  excludesFrom: 'minimal',
+}
 export const COLLECTION_FIELDS: FieldDefaults = {
   minimal: ['type', 'stac_version', 'id', 'description', 'license', 'extent', 'links'],
-  always: [],
+  always: ['id'],
+  excludesFrom: 'everything',
 }
 
 /** Of the paths that cover a member, the longest decides. Between equals, `include` wins. */
 export function fieldSelector({ include, exclude }: Fields, defaults: FieldDefaults) {
-  const everything = include === undefined && Boolean(exclude?.length) && defaults.always.length === 0
+  const everything =
+    include === undefined && Boolean(exclude?.length) && defaults.excludesFrom === 'everything'
   const implied = everything ? [] : include?.length ? defaults.always : defaults.minimal
   const excludes = (path: string) => exclude?.some((other) => `${path}.`.startsWith(`${other}.`))
   const rules = new Map([
