@@ -1,4 +1,4 @@
-"""The Process and Statistical APIs, driven by sentinelhub-py over real scenes and checked against numpy and GDAL."""
+"""The Process and Statistical APIs through sentinelhub-py, on real scenes, against numpy and GDAL."""
 
 import json
 
@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import rasterio
 import sentinelhub as sh
-from harness import DATA, unique
+import xarray as xr
+from harness import DATA, unique, until
 from rasterio.features import geometry_mask
 from rasterio.merge import merge
 from shapely import Polygon
@@ -65,7 +66,9 @@ def process(swath, collection, evalscript, frame, responses=(("default", sh.Mime
 
 def one_band(bands, expression):
     return f"""//VERSION=3
-        function setup() {{ return {{ input: {json.dumps(bands)}, output: {{ bands: 1, sampleType: "FLOAT32" }} }} }}
+        function setup() {{
+          return {{ input: {json.dumps(bands)}, output: {{ bands: 1, sampleType: "FLOAT32" }} }}
+        }}
         function evaluatePixel(s) {{ return [{expression}] }}"""
 
 
@@ -85,7 +88,10 @@ def test_maximum_ndvi_composite_in_a_tar(swath, sentinel):
         function setup() {
           return {
             input: ["B04", "B08", "dataMask"],
-            output: [{ id: "ndvi", bands: 1, sampleType: "FLOAT32" }, { id: "count", bands: 1, sampleType: "UINT8" }],
+            output: [
+              { id: "ndvi", bands: 1, sampleType: "FLOAT32" },
+              { id: "count", bands: 1, sampleType: "UINT8" },
+            ],
             mosaicking: "ORBIT",
           }
         }
@@ -132,7 +138,9 @@ def test_mixed_resolution_swir_index(swath, sentinel):
 
 
 def test_landsat_cloud_mask(swath):
-    evalscript = one_band(["B04", "BQA", "dataMask"], "!s.dataMask ? -9 : decodeL8C2Qa(s.BQA).cloud ? -1 : s.B04")
+    evalscript = one_band(
+        ["B04", "BQA", "dataMask"], "!s.dataMask ? -9 : decodeL8C2Qa(s.BQA).cloud ? -1 : s.B04"
+    )
     landsat = catalogue(swath, [item_in(LANDSAT)])
     clear = process(swath, landsat, evalscript, frame_of(LANDSAT / "SR_B4.TIF"))
     red, quality = read(LANDSAT / "SR_B4.TIF"), read(LANDSAT / "QA_PIXEL.TIF").astype(int)
@@ -147,8 +155,41 @@ def test_earth_search_metadata_is_not_offset_twice(swath, harmonize):
     assert red["raster:bands"][0]["offset"] == -0.1
     collection = catalogue(swath, [{**item, "assets": {"red": red}}])
     options = {"other_args": {"processing": {"harmonizeValues": harmonize}}}
-    reflectance = process(swath, collection, one_band(["B04"], "s.B04"), frame_of(NORTH / "B04.tif"), **options)
+    reflectance = process(
+        swath, collection, one_band(["B04"], "s.B04"), frame_of(NORTH / "B04.tif"), **options
+    )
     np.testing.assert_allclose(reflectance, read(NORTH / "B04.tif") / 10_000, atol=1e-7)
+
+
+def test_fusion_of_a_zarr_cube_with_cogs(swath, sentinel, scratch):
+    with rasterio.open(NORTH / "B04.tif") as file:
+        centres = 240 * (np.arange(224) + 0.5)
+        coords = {"y": file.bounds.top - centres, "x": file.bounds.left + centres}
+    coords["time"] = np.array(["2023-08-12", "2023-08-13"], "datetime64[ns]")
+    rain = np.random.default_rng(1).random((2, 224, 224), "float32")
+    path = f"{unique('rain')}.zarr"
+    xr.Dataset({"rain": (("time", "y", "x"), rain)}, coords).to_zarr(scratch / path, zarr_format=2)
+    url = f"{swath.url}/api/v1/zarr/collections"
+    body = {"name": "rain", "s3Bucket": "scratch", "path": f"{path}/", "crs": "EPSG:32633"}
+    cube = swath.admin.post(url, json=body).json()["data"]["id"]
+    until(lambda: swath.admin.get(f"{url}/{cube}").json()["data"]["status"] == "INGESTED", 60)
+
+    inputs = [
+        {"datasource": "s2", "bands": ["B04"]},
+        {"datasource": "cube", "bands": ["rain"], "mosaicking": "TILE"},
+    ]
+    (fused,) = sh.SentinelHubRequest(
+        evalscript=one_band(inputs, "s.s2[0].B04 + s.cube[0].rain - s.cube[1].rain"),
+        input_data=[
+            sh.SentinelHubRequest.input_data(sentinel, identifier="s2", **only(NORTH.name)),
+            {"type": f"zarr-{cube}", "id": "cube"},
+        ],
+        responses=[sh.SentinelHubRequest.output_response("default", sh.MimeType.TIFF)],
+        config=swath.config(),
+        **frame_of(NORTH / "B04.tif"),
+    ).get_data()
+    expected = read(NORTH / "B04.tif") / 10_000 + (rain[1] - rain[0]).repeat(2, 0).repeat(2, 1)
+    np.testing.assert_allclose(fused, expected, atol=1e-6)
 
 
 def test_explain_names_the_overview_that_is_read(swath, sentinel):
@@ -170,10 +211,13 @@ def test_explain_names_the_overview_that_is_read(swath, sentinel):
 
 
 def test_statistics_over_a_polygon(swath, sentinel):
-    polygon = Polygon([(503_011, 5_101_007), (549_503, 5_104_013), (551_017, 5_139_019), (511_001, 5_131_003)])
+    polygon = Polygon(
+        [(503_011, 5_101_007), (549_503, 5_104_013), (551_017, 5_139_019), (511_001, 5_131_003)]
+    )
     evalscript = """//VERSION=3
         function setup() {
-          return { input: ["B04", "B08", "dataMask"], output: [{ id: "ndvi", bands: 1 }, { id: "dataMask", bands: 1 }] }
+          const output = [{ id: "ndvi", bands: 1 }, { id: "dataMask", bands: 1 }]
+          return { input: ["B04", "B08", "dataMask"], output }
         }
         function evaluatePixel(s) { return { ndvi: [index(s.B08, s.B04)], dataMask: [s.dataMask] } }"""
     edges = [-1, 0, 0.25, 0.5, 0.75, 1]

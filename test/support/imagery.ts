@@ -1,7 +1,8 @@
-// Tiny scenes whose values prove what was read. geotiff.js writes them and reads the results.
-import { fromArrayBuffer, writeArrayBuffer } from 'geotiff'
+// Tiny scenes whose values prove what was read. geotiff.js reads the results.
+import { fromArrayBuffer } from 'geotiff'
 import proj4 from 'proj4'
 import { unique } from './server.js'
+import { geotiff } from './tiff.js'
 
 export const UTM = 'http://www.opengis.net/def/crs/EPSG/0/32633'
 const [WEST, NORTH] = [500_000, 5_100_000]
@@ -28,23 +29,15 @@ export const polygon = ([west, south, east, north], project = (point) => point) 
   ],
 })
 
-function geotiff(values, { width, height, bbox, epsg }) {
-  const samples = Array.isArray(values) ? Uint16Array.from(values) : values
-  const count = samples.length / (width * height)
-  const format = samples instanceof Float32Array ? 3 : 1
-  const metadata = {
-    width,
-    height,
-    SamplesPerPixel: [count],
-    BitsPerSample: Array(count).fill(8 * samples.BYTES_PER_ELEMENT),
-    SampleFormat: Array(count).fill(format),
-    ModelPixelScale: [(bbox[2] - bbox[0]) / width, (bbox[3] - bbox[1]) / height, 0],
-    ModelTiepoint: [0, 0, 0, bbox[0], bbox[3], 0],
-    ...(epsg === 4326
-      ? { GTModelTypeGeoKey: 2, GeographicTypeGeoKey: epsg }
-      : { GTModelTypeGeoKey: 1, ProjectedCSTypeGeoKey: epsg }),
-  }
-  return Buffer.from(writeArrayBuffer(samples, metadata))
+function fileOf(values, { width, height, bbox, epsg }) {
+  const bands = values.length / (width * height)
+  return geotiff({
+    ...{ width, height, bands, epsg, tile: 0 },
+    type: Array.isArray(values) ? Uint16Array : values.constructor,
+    value: (x, y, band) => values[(y * width + x) * bands + band],
+    origin: [bbox[0], bbox[3]],
+    pixel: (bbox[2] - bbox[0]) / width,
+  })
 }
 
 /**
@@ -78,7 +71,7 @@ async function itemOf(server, bucket, folder, scene) {
     const href = await server.put(
       bucket,
       `${folder}/${key}.tif`,
-      geotiff(values, { width, height, bbox, epsg }),
+      fileOf(values, { width, height, bbox, epsg }),
     )
     assets[key] = {
       href,
