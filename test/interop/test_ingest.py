@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import odc.stac
+import pyproj
 import pystac_client
 import pytest
 import rasterio
 import xarray as xr
 from harness import DATA, unique, until
-from rasterio.enums import Resampling
-from rasterio.vrt import WarpedVRT
+from rasterio.transform import array_bounds
 from rasterio.warp import calculate_default_transform
 from rasterio.windows import Window
 from sentinelhub import (
@@ -27,8 +27,8 @@ from sentinelhub import (
 
 UNPLACED = {"gcps_only.tif": "control points only", "rotated_packbits_no_crs.tif": "no CRS"}
 TIFFS = sorted(path.name for path in (DATA / "tiffs").glob("*.tif") if path.name not in UNPLACED)
-# JPEG decoders may round differently. Everything else must be exact.
-JPEG_TOLERANCE = 3
+# Mean error, of 255: libjpeg and libjpeg-turbo upsample colour differently. Everything else must be exact.
+JPEG_TOLERANCE = 1.5
 BOLZANO = "scenes/sentinel-2-l2a/S2_bolzano_20220612_L2A"
 
 
@@ -111,17 +111,13 @@ def expected_by_gdal(file, index):
         )
         # Finer than the file, so that no overview is used.
         transform, width, height = transform * transform.scale(1 / 3), 3 * width, 3 * height
-    grid = {"crs": f"EPSG:{epsg}", "transform": transform, "width": width, "height": height}
-    values = file.read(index, masked=True).astype("float64").filled(np.nan)
-    with rasterio.MemoryFile() as memory:
-        with memory.open(**{**file.meta, "count": 1, "dtype": "float64", "nodata": np.nan}) as plain:
-            plain.write(values, 1)
-        with (
-            memory.open() as plain,
-            WarpedVRT(plain, resampling=Resampling.nearest, tolerance=1e-9, **grid) as vrt,
-        ):
-            # A pixel's centre may fall on an edge.
-            return epsg, vrt.bounds, vrt.read(1, masked=True), 0.005
+    centres = transform * tuple(np.meshgrid(np.arange(width) + 0.5, np.arange(height) + 0.5))
+    placed = pyproj.Transformer.from_crs(epsg, file.crs.to_wkt(), always_xy=True).transform(*centres)
+    columns, rows = np.floor(~file.transform * tuple(np.nan_to_num(placed, posinf=1e12))).astype(int)
+    outside = (columns < 0) | (columns >= file.width) | (rows < 0) | (rows >= file.height)
+    values = file.read(index, masked=True)[np.where(outside, 0, rows), np.where(outside, 0, columns)]
+    # A pixel's centre may fall next to an edge.
+    return epsg, array_bounds(height, width, transform), np.ma.masked_where(outside, values), 0.005
 
 
 @pytest.mark.parametrize("name", TIFFS)
@@ -131,16 +127,15 @@ def test_geotiff_gives_what_rasterio_gives(swath, name):
     bands = list(collection["additionalData"]["bands"])
     with rasterio.open(DATA / "tiffs" / name) as file:
         assert len(bands) == file.count
-        tolerance = JPEG_TOLERANCE if "jpeg" in name else 0
         for index in {1, min(2, file.count), file.count}:
             epsg, bounds, expected, allowed = expected_by_gdal(file, index)
             expected = np.ma.masked_invalid(expected.astype("float64"))
             values, mask = process(
                 swath, f"byoc-{collection['id']}", bands[index - 1], epsg, bounds, expected.shape
             )
-            wrong = mask == np.ma.getmaskarray(expected)
-            wrong |= np.abs(values - expected.filled(0).astype("float32")) > tolerance
-            assert wrong.mean() <= allowed, f"band {index}"
+            errors = np.abs(values - expected.filled(0).astype("float32"))
+            assert np.mean(mask == np.ma.getmaskarray(expected)) <= allowed
+            assert errors.mean() <= JPEG_TOLERANCE if "jpeg" in name else np.mean(errors != 0) <= allowed
 
 
 def test_sparse_file_shows_its_overviews(swath):

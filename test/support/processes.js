@@ -88,7 +88,7 @@ export async function startS3(...buckets) {
   const client = s3Client(endpoint)
   for (const Bucket of buckets) await client.send(new CreateBucketCommand({ Bucket }))
   client.destroy()
-  return { endpoint, stop: () => app.close() }
+  return { endpoint, server: app.server, stop: () => app.close() }
 }
 
 export const s3Client = (endpoint) =>

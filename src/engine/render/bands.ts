@@ -54,7 +54,7 @@ function bandsOfAsset(item: Item, key: string, asset: Fields): ItemBand[] {
   return entries.flatMap((entry, index) => {
     const commonName = textOf(entry.common_name ?? entry['eo:common_name'])
     const name = textOf(entry.name) ?? (anyNamed ? undefined : alone ? key : `${key}_${index + 1}`)
-    if (name === undefined) return []
+    if (name === undefined || entry['swath:hidden'] === true) return []
     const wavelength = entry.center_wavelength ?? entry['eo:center_wavelength']
     return {
       asset: key,

@@ -53,7 +53,7 @@ test('configured bands choose their files, and the first tile settles their form
   })
   const { assets } = ok(await collection.item(tile.id))
   expect(Object.keys(assets)).toEqual(['RGB'])
-  expect(assets.RGB['eo:bands'].map(({ name }) => name)).toEqual([undefined, 'Green', undefined])
+  expect(assets.RGB['eo:bands'].map(({ name }) => name)).toEqual(['unused1', 'Green', 'unused3'])
 })
 
 test('bands are renamed and removed in the items too, and cannot otherwise change', async () => {
@@ -65,7 +65,7 @@ test('bands are renamed and removed in the items too, and cannot otherwise chang
   ok(await setBands({ Red: rgb(1), Blue: { ...rgb(3), noData: 5 }, clouds: MASK }))
   const { assets } = ok(await collection.item(tile.id))
   expect(Object.keys(assets).sort()).toEqual(['RGB', 'clouds'])
-  expect(assets.RGB['eo:bands'].map(({ name }) => name)).toEqual(['Red', undefined, 'Blue'])
+  expect(assets.RGB['eo:bands'].map(({ name }) => name)).toEqual(['Red', 'unused2', 'Blue'])
   expect(assets.RGB['raster:bands'][2].nodata).toBe(5)
 
   const refusals = [
