@@ -318,7 +318,10 @@ def test_import_groups_real_scenes_without_their_metadata(swath, scratch):
         (folder / path.parent.name).mkdir(parents=True, exist_ok=True)
         (folder / path.parent.name / path.name).write_bytes(path.read_bytes())
     swath.run("import", str(folder))
-    items = swath.admin.get(f"{swath.url}/stac/collections/{folder.name}/items?limit=100").json()["features"]
+    names = [folder.name, f"{folder.name}-LC08", f"{folder.name}-DEM"]
+    items = swath.admin.get(f"{swath.url}/stac/search?limit=100&collections={','.join(names)}").json()[
+        "features"
+    ]
     found = {item["id"].removeprefix(f"{folder.name}_"): item for item in items}
     assert len(found) == len(list(folder.iterdir()))
     for scene in [Path(BOLZANO).name, "S2A_29RKH_20200219_0_L2A", "LC08_L2SP_008059_20191201_20200825_02_T1"]:

@@ -53,7 +53,7 @@ export function causeOf(error: unknown): string {
   return storable(message)
 }
 
-export const storable = (text: string): string => text.replaceAll('\0', '\uFFFD').slice(0, 10_000)
+export const storable = (text: string): string => text.slice(0, 10_000).replace(/[\0\p{Cs}]/gu, '\uFFFD')
 
 export async function editDocument(
   tx: Db,

@@ -45,8 +45,9 @@ export function rasterAsset(href: string, type: string, grid: Grid, bands: reado
     roles: ['data'],
     ...projectionFields(grid),
     'eo:bands': bands.map(({ name, description }, index) =>
- // pystac refuses a band without a name.
- name ? { name, description } : { name: `unused${index + 1}`, description, 'swath:hidden': true }),
+      // pystac refuses a band without a name.
+      name ? { name, description } : { name: `unused${index + 1}`, description, 'swath:hidden': true },
+    ),
     'raster:bands': bands.map(({ dataType, nodata, scale, offset }) => ({
       data_type: dataType,
       nodata: spellNodata(nodata),

@@ -13,11 +13,12 @@ export function toBandName(text: string): string {
 
 /** Hands out each name once, numbering those that are asked for again. */
 export function uniqueNames(): (name: string) => string {
-  const taken = new Set<string>()
+  const taken = new Map<string, number>()
   return (wanted) => {
     let name = wanted
-    for (let number = 2; taken.has(name); number++) name = `${wanted}_${number}`
-    taken.add(name)
+    let number = taken.get(wanted) ?? 1
+    while (taken.has(name)) name = `${wanted}_${++number}`
+    taken.set(name, 1).set(wanted, number)
     return name
   }
 }

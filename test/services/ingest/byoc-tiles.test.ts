@@ -150,6 +150,7 @@ describe('a tile', () => {
     const add = async (tile) => (await server.admin.post(`${path}/tiles`, { path: 'p.tif', ...tile })).status
     for (const bad of ['/abs.tif', '../up.tif', 'nul\0.tif', 's3://local/x.tif'])
       expect(await add({ path: bad })).toBe(400)
+    expect(await add({ properties: { note: 'a\0b' } })).toBe(400)
     expect(await add({ sensingTime: '2020-02-30T00:00:00Z' })).toBe(400)
     expect(await add({ coverGeometry: { type: 'Point', coordinates: [0, 0] } })).toBe(400)
     expect(await add({ coverGeometry: inCrs(1, box(0, 0, 1, 1)) })).toBe(400)

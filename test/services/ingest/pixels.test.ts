@@ -184,7 +184,8 @@ test('a renamed band answers to its new name only, with the no-data value that i
   const collection = await ingested({ 'v.tif': geotiff({ bands: 2 }) })
   ok(await collection.update({ noData: 2, additionalData: { bands: { height: { source: 'v' } } } }))
   expect(await render(collection, ['height', 'dataMask'])).toEqual([1, 1, 0, 0])
-  for (const gone of ['v_1', 'v_2', 'unused2']) await expect(render(collection, [gone])).rejects.toThrow(/height/)
+  for (const gone of ['v_1', 'v_2', 'unused2'])
+    await expect(render(collection, [gone])).rejects.toThrow(/height/)
 })
 
 test.each(['local', 'remote'])(

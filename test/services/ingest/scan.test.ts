@@ -74,6 +74,7 @@ test.each([
   for await (const { document } of scanImagery(
     Object.keys(byHref).map((href) => ({ href })),
     files,
+    'home',
   )) {
     const bands = Object.values(document?.assets ?? {}).flatMap((asset) => asset['eo:bands'])
     if (document) scenes[document.id] = bands.map(({ name }) => name).join(' ')
@@ -101,19 +102,20 @@ test('swath import catalogues a folder, says what it assumed, and changes nothin
     '2020-05-01/B04.tif': HERE,
     '2020-05-01/B08.tif': HERE,
     '2020-05-01/._B08.tif': 'a twin',
-    'dem.tif': THERE,
+    'dem.tif': HERE,
     'broken.tif': HERE.subarray(0, 300),
     'other.jp2': 'x',
     ...under(`${cube}.zarr`, zarrFixture('v2_mixed')),
   })
   const run = (...sources) => swath(['import', ...sources, '--url', server.url, '--json'])
   const { stdout, stderr } = await run(folder)
-  expect(JSON.parse(stdout)).toEqual({ items: 3, collections: 2, faults: 1 })
+  expect(JSON.parse(stdout)).toEqual({ items: 3, collections: 3, faults: 1 })
   for (const line of [
     /broken\.tif: It is truncated/,
     /dated by folder names: 1/,
     /without a date.*dem/,
     /B04, B08/,
+    /other bands.*-dem: 1/,
     /other\.jp2/,
     /arrays that cannot be used: 3/,
   ]) {
@@ -122,7 +124,8 @@ test('swath import catalogues a folder, says what it assumed, and changes nothin
   const degrees = { bbox: [10, 49, 11, 50], properties: { crs: 'EPSG:4326' } }
   expect(await firstPixel(server.admin, cube, 'v', degrees)).toEqual([1])
 
-  const items = async () => ok(await server.admin.get(`/stac/search?collections=${name},${cube}`)).features
+  const items = async () =>
+    ok(await server.admin.get(`/stac/search?collections=${name},${name}-dem,${cube}`)).features
   const before = await items()
   await run(folder)
   await run(join(folder, '2020-05-01/B04.tif'), join(folder, '2020-05-01/B08.tif'), '--collection', name)

@@ -134,6 +134,11 @@ test.each([
   ['nothing', {}, /holds no Zarr group/],
   ['only groups', { '.zgroup': '{}', '0/.zgroup': '{}' }, /holds the groups 0\//],
   ['broken JSON', { ...BLOSC, 'v/.zarray': '{"shape": [' }, /v\/\.zarray is not a JSON object/],
+  [
+    'deep attributes',
+    { ...BLOSC, '.zattrs': `{"a": ${'['.repeat(9000)}${']'.repeat(9000)}}` },
+    /nested deeper/,
+  ],
   ['absurd chunks', withJson(BLOSC, 'v/.zarray', { chunks: [1e5, 1e5, 1e5] }), /more than 512 MiB/],
   ['an unknown codec', withJson(BLOSC, 'v/.zarray', { compressor: { id: 'zfpy' } }), /codec, zfpy/],
   ['a 360-day calendar', withJson(BLOSC, 'time/.zattrs', { calendar: '360_day' }), /calendar, 360_day/],

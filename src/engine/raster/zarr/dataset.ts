@@ -10,6 +10,7 @@ import { variableOf, type ZarrVariable } from './variable.js'
 
 const MAX_CHILDREN = 1000
 const MAX_TIME_STEPS = 100_000
+const MAX_METADATA_BYTES = 16 * 1024 * 1024
 const CACHE_BYTES = 64 * 1024 * 1024
 
 /** What a Zarr group offers. Variables without a time axis hold for every step. */
@@ -45,6 +46,7 @@ export async function readZarrDataset(
     groups: [],
   }
   let timeName: string | undefined
+  let metadataBytes = 0
   for (const name of names) {
     try {
       const node = await group.node(name)
@@ -58,9 +60,15 @@ export async function readZarrDataset(
       if (time && time.length !== dataset.times?.length) dataset.times = await timesOf(group, time)
       timeName ??= time?.name
       dataset.variables.set(name, variable)
+      metadataBytes += JSON.stringify(variable.node).length
     } catch (error) {
       if (error instanceof SwathError && isTransient(error)) throw error
       dataset.skipped.set(name, messageOf(error).replace(/\.$/, ''))
+    }
+    if (metadataBytes > MAX_METADATA_BYTES) {
+      throw unreadable(
+        `The arrays of ${group.href}/ have more than ${MAX_METADATA_BYTES / 2 ** 20} MiB of metadata.`,
+      )
     }
   }
   return dataset

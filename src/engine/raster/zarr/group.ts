@@ -6,9 +6,13 @@ import { ChunkReader } from './chunk-reader.js'
 import { isArray, parseArray, type ZarrNode } from './metadata.js'
 
 const MAX_DOCUMENT_BYTES = 16 * 1024 * 1024
+const MAX_DEPTH = 64
 const MAX_COORDINATES = 2 ** 22
 const MAX_COORDINATE_CHUNKS = 100_000
 const PARALLEL_CHUNKS = 64
+
+/** Strings are matched only to be passed over. */
+const TOKENS = /"[^"\\]*(?:\\.[^"\\]*)*"?|NaN|-?Infinity|[[\]{}]/gs
 
 const jsonObject = z.record(z.string(), z.unknown())
 const consolidated = z.object({ metadata: jsonObject })
@@ -100,15 +104,18 @@ export class ZarrGroup {
 }
 
 function parseDocument(bytes: Uint8Array, href: string): Record<string, unknown> {
-  // Python writes NaN and Infinity bare, which is not JSON. Strings are matched only to be passed over.
-  const text = new TextDecoder()
-    .decode(bytes)
-    .replace(/"[^"\\]*(?:\\.[^"\\]*)*"?|NaN|-?Infinity/gs, (token) =>
-      token[0] === '"' ? token : `"${token}"`,
-    )
+  let depth = 0
+  const text = new TextDecoder().decode(bytes).replace(TOKENS, (token) => {
+    if (token === '[' || token === '{') depth++
+    else if (token === ']' || token === '}') depth--
+    // Python writes NaN and Infinity bare, which is not JSON.
+    else if (token[0] !== '"') return `"${token}"`
+    if (depth > MAX_DEPTH) throw unreadable(`${href} is nested deeper than ${MAX_DEPTH} levels.`)
+    return token
+  })
   try {
     return jsonObject.parse(JSON.parse(text))
   } catch {
-    throw unreadable(`${href} is not a JSON object.`)
+    throw unreadable(`${href} is not a JSON object in UTF-8.`)
   }
 }

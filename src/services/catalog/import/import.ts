@@ -125,7 +125,7 @@ class SourceImport {
     if (outside) {
       onFault(outside.href, 'Imagery must lie in a bucket of the server. Start it with --bucket NAME=FOLDER.')
     }
-    for await (const found of imagery?.(stored, files) ?? []) {
+    for await (const found of imagery?.(stored, files, this.#home) ?? []) {
       if (this.#loader.isFull) break
       if ('note' in found) this.#job.onNote(found.note)
       else if ('fault' in found) onFault(found.at, found.fault)

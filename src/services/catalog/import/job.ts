@@ -23,11 +23,12 @@ export type Found = { at: string; document: JsonObject } | { at: string; fault: 
 /**
  * Describes imagery that comes without STAC. It is given the files of one source that no STAC document
  * names, all as `s3://BUCKET/key`, and passes over those that it does not know. Its items' assets have
- * such hrefs too. An item that names no collection goes into the one called after the source.
+ * such hrefs too. An item that names no collection goes into `home`, which is called after the source.
  */
 export type ImageryReader = (
   entries: FileEntry[],
   files: SourceFiles,
+  home: string,
 ) => AsyncIterable<Found | { note: string }>
 
 export interface Rejection {

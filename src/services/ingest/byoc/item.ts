@@ -12,9 +12,9 @@ import type { TileFile } from './files.js'
 
 export const catalogRef = ({ key, kind, id }: ByocCollection): CollectionRef => ({ key, id: `${kind}-${id}` })
 
-/** The files that the collection's bands are in. */
+/** The files that the bands are in. A collection that was read just before its first tile has none yet. */
 export const usedFiles = ({ bands }: ByocCollection, { files }: Tile): TileFile[] =>
-  (files ?? []).filter((file) => bands.some(({ source }) => source === file.source))
+  (files ?? []).filter((file) => bands.length === 0 || bands.some(({ source }) => source === file.source))
 
 /** Where a tile's files lie: all that they span, and what they have in common. */
 export function extentsOf(files: readonly TileFile[]): { whole: Grid; common: Grid } {

@@ -12,7 +12,10 @@ const MAX_TILES_PER_REQUEST = 1000
 const MAX_PROPERTIES_BYTES = 64 * 1024
 
 const Band = z.object({
-  source: z.string().min(1).max(255).nullish(),
+  source: z
+    .string()
+    .regex(/^[^\p{Cc}\p{Cs}]{1,255}$/u, 'expected part of a file name')
+    .nullish(),
   bandIndex: z.int().min(1).max(65_535).nullish(),
   bitDepth: z.literal([8, 16, 32, 64]).nullish(),
   sampleFormat: z.enum(['UINT', 'INT', 'FLOAT']).nullish(),
@@ -60,12 +63,16 @@ const SensingTime = z.string().transform((text, context) => {
   return time ? new Date(time) : z.NEVER
 })
 
+/** JSON's escapes of NUL and of half a surrogate pair, neither of which PostgreSQL can search. */
+const UNSTORABLE = /(?<!\\)(\\\\)*\\u(0000|d[89a-f])/
+
 const Properties = z
   .looseObject({ 'eo:cloud_cover': z.number().min(0).max(100).optional() })
   .refine(
     (all) => JSON.stringify(all).length <= MAX_PROPERTIES_BYTES,
     `at most ${MAX_PROPERTIES_BYTES} bytes`,
   )
+  .refine((all) => !UNSTORABLE.test(JSON.stringify(all)), 'text must be valid Unicode, without NUL')
   .refine(
     (all) => !Object.keys(all).some((name) => /^(swath:|proj:|datetime$)/.test(name)),
     'datetime, proj: and swath: properties come from the tile itself',

@@ -12,12 +12,14 @@ const OTHER_RASTER = /\.(jp2|j2k|nc4?|hdf[45]?|h5|grib2?|grb2?|img|vrt|ecw|sid|a
 export async function* scanImagery(
   entries: FileEntry[],
   files: SourceFiles,
+  home: string,
 ): AsyncGenerator<Found | { note: string }> {
   const summary = new Summary()
   const { stores, others } = findStores(entries.toSorted((a, b) => (a.href < b.href ? -1 : 1)))
   const hrefs = others.map(({ href }) => href).filter((href) => !isHidden(href))
   yield* scanGeoTiffs(
     hrefs.filter((href) => TIFF_EXTENSION.test(href)),
+    home,
     files,
     summary,
   )

@@ -1,5 +1,5 @@
 // Which files are the bands of one scene.
-import { boundsOf, type Grid } from '../../../engine/geo/grid.js'
+import { type Bbox, boundsOf } from '../../../engine/geo/grid.js'
 import type { GeoTiff } from '../geotiff.js'
 import { type FoundDate, tidy } from './dates.js'
 import { namesOf } from './paths.js'
@@ -52,23 +52,25 @@ function split(name: string): { scene: string; band: string; certain: boolean } 
 }
 
 /** Bands of different resolutions end a few pixels apart. */
-function samePlace(a: Grid, b: Grid): boolean {
-  const [first, second] = [boundsOf(a), boundsOf(b)]
-  const slack = 0.1 * Math.min(first[2] - first[0], first[3] - first[1])
-  return a.crs === b.crs && first.every((edge, side) => Math.abs(edge - (second[side] ?? 0)) <= slack)
+function samePlace(a: Bbox, b: Bbox): boolean {
+  const slack = 0.1 * Math.min(a[2] - a[0], a[3] - a[1])
+  return a.every((edge, side) => Math.abs(edge - (b[side] ?? 0)) <= slack)
 }
 
 export function groupScenes(files: readonly ScannedFile[]): Scene[] {
-  const candidates = new Map<string, Scene[]>()
+  const candidates = new Map<string, (Scene & { bounds: Bbox })[]>()
   const bands = new Set<string | undefined>()
-  for (const file of files) {
-    const [own, ...folders] = namesOf(file.href)
+  for (const scanned of files) {
+    const [own, ...folders] = namesOf(scanned.href)
     const { scene = own, band, certain } = split(own) ?? {}
-    const key = JSON.stringify([scene, folders])
+    const file = { ...scanned, band }
+    const bounds = boundsOf(file.grid)
+    const key = JSON.stringify([scene, folders, file.grid.crs])
     const namesakes = candidates.get(key) ?? []
-    const sibling = namesakes.find(({ files: held }) => fits(held, { ...file, band }))
-    if (sibling) sibling.files.push({ ...file, band })
-    else candidates.set(key, [...namesakes, { names: [scene, ...folders], files: [{ ...file, band }] }])
+    candidates.set(key, namesakes)
+    const sibling = namesakes.find((other) => samePlace(other.bounds, bounds) && fits(other.files, file))
+    if (sibling) sibling.files.push(file)
+    else namesakes.push({ names: [scene, ...folders], files: [file], bounds })
     if (certain || sibling) bands.add(band).add(sibling?.files[0].band)
   }
   // A word that is a band in one scene is one in all, also where its file is alone.
@@ -85,5 +87,5 @@ function fits(held: Scene['files'], file: SceneFile): boolean {
   const dayOf = ({ date }: SceneFile) =>
     date?.from.includes('TIFFTAG') ? undefined : date?.time.toISOString().slice(0, 10)
   const otherDay = dayOf(first) && dayOf(file) && dayOf(first) !== dayOf(file)
-  return !otherDay && samePlace(first.grid, file.grid) && held.every(({ band }) => band !== file.band)
+  return !otherDay && held.every(({ band }) => band !== file.band)
 }

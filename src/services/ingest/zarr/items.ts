@@ -11,6 +11,7 @@ import { unionOf } from '../geometry.js'
 import { toBandName, uniqueNames } from '../names.js'
 
 const ZARR = 'application/vnd+zarr'
+const MAX_ASSETS = 1_000_000
 
 export interface ZarrBand extends ZarrVariable {
   /** What scripts call it. */
@@ -55,6 +56,9 @@ export function* zarrItems(
       asset: rasterAsset(array.href, ZARR, grid, [{ ...band, name, description }]),
     }
   })
+  if (assets.length * (dataset.times?.length ?? 1) > MAX_ASSETS) {
+    throw unreadable(`${dataset.href}/ has more than ${MAX_ASSETS} time steps in all its arrays together.`)
+  }
   const unique = uniqueNames()
   const undated = dataset.times === undefined
   for (const [step, milliseconds] of (dataset.times ?? [arrival.getTime()]).entries()) {
