@@ -6,7 +6,11 @@ const require = createRequire(import.meta.url)
 const OLDER: ReadonlyMap<string, string> = new Map(require('proj4js-definitions'))
 
 /** Codes whose definitions put points kilometres from where PROJ does. Refusing them beats misplacing pixels. */
-const MISPLACED = new Set([2065, 3167, 3303, 3727, 4087, 5513, 8352, 9311].map((code) => `EPSG:${code}`))
+const MISPLACED = new Set(
+  [2065, 3167, 3303, 3727, 4087, 4807, 4810, 4811, 4816, 4821, 4901, 5513, 8044, 8045, 8352, 9311].map(
+    (code) => `EPSG:${code}`,
+  ),
+)
 
 /** Without its grid files proj4 would not shift NAD27 at all. This is EPSG's mean for the contiguous US. */
 const NAD27 = '+ellps=clrk66 +towgs84=-8,160,176'

@@ -109,6 +109,7 @@ test.each([
   ],
   ['a block past its end', { 325: Uint32Array.of(2 ** 31) }, /truncated/],
   ['JPEG XL', { 259: Uint16Array.of(50002) }, /JPEG XL compression.*gdal_translate/],
+  ['a CRS in grads', { 34735: Uint16Array.of(1, 1, 0, 1, 2048, 0, 1, 4807) }, /CRS that Swath cannot use/],
   ['complex samples', { 339: Uint16Array.of(6) }, /complex/],
 ])('a header that claims %s is refused', async (_, tags, reason) => {
   await expect(open(geotiff({ tags }))).rejects.toThrow(reason)
