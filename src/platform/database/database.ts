@@ -72,7 +72,9 @@ function serverDriver(connectionString: string, log: Log): Driver {
   const config = { connectionString, options: '-c TimeZone=UTC -c jit=off', connectionTimeoutMillis: 15_000 }
   const pool = createPool({ ...config, max: 10 }, log)
   // A pool of their own keeps slow searches from holding up writes.
-  const searches = createPool({ ...config, max: 10, statement_timeout: QUERY_TIME_LIMIT_MS }, log)
+  // Starting parallel workers takes ten times as long as a typical search does.
+  const options = `${config.options} -c max_parallel_workers_per_gather=0`
+  const searches = createPool({ ...config, options, max: 10, statement_timeout: QUERY_TIME_LIMIT_MS }, log)
   return {
     pool,
     bounded: (text, values) => searches.query(text, values),

@@ -80,7 +80,7 @@ export const items = pgTable(
     primaryKey({ columns: [table.id, table.collection] }),
     index('items_by_collection').on(table.collection, table.datetime, table.id),
     index('items_by_time').on(table.datetime, table.id, table.collection),
-    index('items_by_place').using('gist', table.geometry),
+    index('items_by_place').using('gist', table.geometry, sql`tstzrange(start_at, end_at, '[]')`),
     index('items_undated').on(table.collection).where(sql`undated`),
   ],
 )

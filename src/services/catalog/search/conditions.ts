@@ -1,8 +1,9 @@
 import { and, type SQL, sql } from 'drizzle-orm'
 import type { Geometry } from 'geojson'
 import type { Expression } from '../../../engine/cql2/index.js'
-import { bboxGeometry, geometrySql } from '../spatial.js'
+import { bboxGeometry, footprintOf, geometrySql } from '../spatial.js'
 import type { CollectionHead } from '../store/collections.js'
+import { boundedArea } from '../store/reach.js'
 import { items } from '../tables.js'
 import { isAnyOf } from './operands.js'
 
@@ -34,8 +35,25 @@ export const inPeriod = ([start, end]: [SQL, SQL], { from, to }: TimeRange = {})
     to ? sql`${start} <= ${to}::timestamptz` : undefined,
   )
 
+/** Up to this area, it is quicker to find all the items in a place and sort them than to walk back in time. */
+const SMALL_SQUARE_DEGREES = 16
+
+export function isInSmallPlace({ bbox, intersects }: Criteria): boolean {
+  const place = bbox ? bboxGeometry(bbox) : intersects
+  return place !== undefined && boundedArea(footprintOf(place)) <= SMALL_SQUARE_DEGREES
+}
+
+export function itemsDuring(scope: CollectionHead[], criteria: Criteria): SQL | undefined {
+  const { from = null, to = null } = criteria.time ?? {}
+  if (!from && !to) return undefined
+  // The same again, in the form that the spatial index holds. For a large place it would mislead the planner.
+  const period = sql`tstzrange(${from}::timestamptz, ${to}::timestamptz, '[]')`
+  const overlaps = sql`tstzrange(${items.startAt}, ${items.endAt}, '[]') && ${period}`
+  return and(inTimeIndex(scope, criteria.time), isInSmallPlace(criteria) ? overlaps : undefined)
+}
+
 /** Items are indexed by one instant of their period, so the index is searched wider by the longest period. */
-export function itemsDuring(scope: CollectionHead[], time: TimeRange = {}): SQL | undefined {
+function inTimeIndex(scope: CollectionHead[], time: TimeRange = {}): SQL | undefined {
   const longest = scope.reduce((most, { longestMicroseconds }) => Math.max(most, longestMicroseconds), 0)
   const datetime = sql`${items.datetime}`
   if (longest === 0) return inPeriod([datetime, datetime], time)

@@ -3,7 +3,7 @@ import type { Database, Db } from '../../../platform/database/index.js'
 import type { CollectionHead } from '../store/collections.js'
 import { items } from '../tables.js'
 import { checkBudget, itemCountOf, stepsIn } from './budget.js'
-import { type Criteria, itemsDuring, itemsWithin } from './conditions.js'
+import { type Criteria, isInSmallPlace, itemsDuring, itemsWithin } from './conditions.js'
 import { filterSql } from './filter.js'
 import { commas } from './operands.js'
 import { type Page, type PageRequest, readPage, type SortKey, sortKeys } from './paging.js'
@@ -25,8 +25,8 @@ export async function itemConditions(
   criteria: Criteria,
   otherSteps = 0,
 ) {
-  const { filter, time } = criteria
-  const indexed = and(itemsWithin(scope, criteria), itemsDuring(scope, time)) as SQL
+  const { filter } = criteria
+  const indexed = and(itemsWithin(scope, criteria), itemsDuring(scope, criteria)) as SQL
   const tested = filter === undefined ? sql`true` : filterSql(filter, ITEM_VOCABULARY)
   await checkBudget(database, scope, indexed, stepsIn(filter) + otherSteps)
   return { indexed, tested, all: sql`${indexed} and ${tested}` }
@@ -65,14 +65,16 @@ export async function searchItems(
 async function countIfCheap(
   database: Database,
   scope: CollectionHead[],
-  { ids, bbox, intersects, time, filter }: Criteria,
+  criteria: Criteria,
   { indexed, tested }: { indexed: SQL; tested: SQL },
 ): Promise<number | undefined> {
+  const { ids, bbox, intersects, time, filter } = criteria
   const total = itemCountOf(scope)
-  const narrowed = ids ?? bbox ?? intersects ?? time
-  if (!narrowed && filter === undefined) return total
+  const place = bbox ?? intersects
+  if (!ids && !place && !time && filter === undefined) return total
+  const narrow = ids ?? (place ? isInSmallPlace(criteria) : time)
   const small = total <= COUNTED.inSmallScope
-  if (!narrowed && !small) return undefined
+  if (!narrow && !small) return undefined
   const most = small ? COUNTED.inSmallScope : COUNTED.inLargeScope
   const [row] = await database.bounded<{ read: number; matched: number }>(sql`
     select count(*)::integer as read, count(*) filter (where passes)::integer as matched

@@ -38,8 +38,8 @@ export async function findScenes(
   collection: CollectionHead,
   query: SceneQuery,
 ): Promise<Scene[]> {
-  const { time, maxCloudCover, filter, order = 'mostRecent', limit } = query
-  const during = itemsDuring([collection], time)
+  const { maxCloudCover, filter, order = 'mostRecent', limit } = query
+  const during = itemsDuring([collection], query)
   const where = and(
     itemsWithin([collection], query),
     during && or(during, sql`${items.undated}`),

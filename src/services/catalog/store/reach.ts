@@ -31,6 +31,14 @@ export function reachOf(geometry: Geometry | null, start: string, end: string): 
   return mergeReaches([[-from, to, to - from], ...parts])
 }
 
+/** Of the boxes around a geometry's parts, in square degrees. */
+export function boundedArea(geometry: Geometry): number {
+  return partsOf(geometry).reduce((area, part) => {
+    const [, , , south, north, west, east] = reachOfPart(part) as Nine
+    return part.length > 0 ? area + (north + south) * (east + west) : area
+  }, 0)
+}
+
 function reachOfPart(positions: Position[]): Reach {
   if (positions.length === 0) return []
   let [west, south, east, north] = [Infinity, Infinity, -Infinity, -Infinity]
