@@ -71,7 +71,16 @@ def test_geoparquet_reads_as_stac_geoparquet_reads_it(swath, tmp_path):
     written = tmp_path / "ranges.parquet"
     ranges = parse_stac_ndjson_to_arrow(DATA / "stac" / "3dep-lidar-copc" / "items.ndjson", chunk_size=3)
     to_parquet(ranges, written, compression="zstd")
-    for path in [DATA / "stac" / "sentinel-2-l2a" / "items.parquet", written]:
+    sample = DATA / "stac" / "sentinel-2-l2a" / "items.parquet"
+    paths = [sample, written]
+    # Row groups longer than what is decoded at once, in many small pages of either version.
+    table = pyarrow.concat_tables([pyarrow.parquet.read_table(sample)] * 3)
+    table = table.set_column(table.schema.get_field_index("id"), "id", [[str(n) for n in range(300)]])
+    for version in ["1.0", "2.0"]:
+        paths.append(tmp_path / f"pages-{version}.parquet")
+        small = {"data_page_size": 64, "write_batch_size": 7, "dictionary_pagesize_limit": 2000}
+        pyarrow.parquet.write_table(table, paths[-1], row_group_size=230, data_page_version=version, **small)
+    for path in paths:
         collection = unique("parquet")
         swath.run("import", path, "--collection", collection)
         items = json.loads(json.dumps(list(stac_table_to_items(pyarrow.parquet.read_table(path)))))

@@ -1,5 +1,6 @@
 import { realpath, stat } from 'node:fs/promises'
 import { sep } from 'node:path'
+import { setFlagsFromString } from 'node:v8'
 import { parseHref } from '../../platform/storage/index.js'
 import { type BucketLocation, importSources, isRemote } from '../../services/catalog/index.js'
 import { scanImagery } from '../../services/ingest/index.js'
@@ -18,6 +19,8 @@ export interface ImportFlags extends ClientFlags {
 }
 
 export async function runImport(sources: string[], flags: ImportFlags): Promise<void> {
+  // By default V8 lets garbage pile up to four times what is in use.
+  setFlagsFromString('--heap-growing-percent=30')
   const client = new Client(flags)
   const origins = sources.filter(isRemote).map(originOf)
   const files = new ClientFiles(client, { origins, headers: flags.header.map(parseHeader) })

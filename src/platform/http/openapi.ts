@@ -56,7 +56,7 @@ function operation(api: Api, route: Route, path: string, components: Json): Json
         name,
         in: 'query',
         required: query?.required?.includes(name) ?? false,
-        schema,
+        ...inQuery(schema as z.core.JSONSchema.BaseSchema),
       })),
     ],
     requestBody: body && { required: true, content: content(route.consumes, body) },
@@ -65,6 +65,13 @@ function operation(api: Api, route: Route, path: string, components: Json): Json
       default: { description: 'An error that names its cause', content: content() },
     },
   }
+}
+
+/** In a URL a list of plain values is joined by commas, and anything more is text. */
+function inQuery({ description, ...schema }: z.core.JSONSchema.BaseSchema): Json {
+  const isPlain = (part: unknown) => /^(string|number|integer|boolean)$/.test(String((part as Json)?.type))
+  if (isPlain(schema.items)) return { description, schema, explode: false }
+  return { description, schema: isPlain(schema) ? schema : { type: 'string' } }
 }
 
 /** Zod refers to recursive parts within the schema; OpenAPI wants them among the document's components. */

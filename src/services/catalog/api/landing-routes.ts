@@ -64,12 +64,19 @@ export function landingRoutes({ database }: Context): Route[] {
             link('conformance', `${base}/conformance`),
             link('data', `${base}/collections`),
             ...['GET', 'POST'].map((method) => link('search', `${base}/search`, GEOJSON, { method })),
-            ...['GET', 'POST'].map((method) => link('aggregate', `${base}/aggregate`, JSON_TYPE, { method })),
-            link('aggregations', `${base}/aggregations`),
+            ...['GET', 'POST'].map((method) =>
+              link('aggregate', `${base}/aggregate`, JSON_TYPE, {
+                method,
+                title: `Count items by ${method}`,
+              }),
+            ),
+            link('aggregations', `${base}/aggregations`, JSON_TYPE, { title: 'What can be counted' }),
             link(ogcRel('queryables'), `${base}/queryables`, SCHEMA),
-            link(ogcRel('sortables'), `${base}/sortables`, SCHEMA),
-            link('service-desc', `${root}/openapi.json`, 'application/vnd.oai.openapi+json;version=3.0'),
-            link('service-doc', `${root}/docs`, 'text/html'),
+            link(ogcRel('sortables'), `${base}/sortables`, SCHEMA, { title: 'What can be sorted by' }),
+            link('service-desc', `${root}/openapi.json`, 'application/vnd.oai.openapi+json;version=3.0', {
+              title: 'OpenAPI document',
+            }),
+            link('service-doc', `${root}/docs`, 'text/html', { title: 'API reference' }),
             ...children.map(({ id, title }) =>
               link('child', collectionUrl(call, id), JSON_TYPE, { title: title ?? id }),
             ),

@@ -1,9 +1,10 @@
-import { type FileMetaData, parquetMetadataAsync, parquetReadObjects } from 'hyparquet'
-import { compressors } from 'hyparquet-compressors'
+import { type FileMetaData, parquetMetadataAsync } from 'hyparquet'
+import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js'
 import { exactNumber, isJsonObject, type JsonObject } from '../../../engine/exact-json.js'
 import type { StoredFile } from '../../../engine/files.js'
 import { unreadable } from '../../../errors.js'
 import { STAC_VERSION } from '../stac.js'
+import { parquetRows } from './parquet-rows.js'
 
 export interface ParquetRecord {
   /** From 1. Absent for a collection, which is in the file's metadata. */
@@ -14,13 +15,14 @@ export interface ParquetRecord {
 }
 
 const parsers = {
+  ...DEFAULT_PARSERS,
   timestampFromMilliseconds: (count: bigint) => timestamp(count * 1_000_000n),
   timestampFromMicroseconds: (count: bigint) => timestamp(count * 1000n),
   timestampFromNanoseconds: timestamp,
   dateFromDays: (days: number) => new Date(days * 86_400_000).toISOString().slice(0, 10),
 }
 
-/** The collections and items of a stac-geoparquet file, holding one row group at a time. */
+/** The collections and items of a stac-geoparquet file. */
 export async function* geoparquetRecords(stored: StoredFile): AsyncGenerator<ParquetRecord> {
   const read = async (offset: number, length: number) => {
     const range = await stored.read(offset, length)
@@ -33,15 +35,19 @@ export async function* geoparquetRecords(stored: StoredFile): AsyncGenerator<Par
     slice: async (start: number, end = size) => new Uint8Array((await read(start, end - start)).bytes).buffer,
   }
   const metadata = await parquetMetadataAsync(file, { parsers })
+  for (const element of metadata.schema) {
+    // Tools that rewrite a file often drop the metadata that says so.
+    const isWkb =
+      /^(proj:)?geometry$/.test(element.name) && element.type === 'BYTE_ARRAY' && !element.converted_type
+    if (isWkb) element.logical_type ??= { type: 'GEOMETRY' }
+  }
   for (const document of collectionsOf(metadata)) yield { document, bytes: 0 }
 
   const bytes = size / Number(metadata.num_rows)
   let row = 0
-  for (const group of metadata.row_groups) {
-    const range = { rowStart: row, rowEnd: row + Number(group.num_rows) }
-    for (const columns of await parquetReadObjects({ file, metadata, compressors, parsers, ...range })) {
-      yield { row: ++row, document: itemOf(plain(columns) as JsonObject), bytes }
-    }
+  const readBytes = async (offset: number, length: number) => (await read(offset, length)).bytes
+  for await (const columns of parquetRows(readBytes, metadata, parsers)) {
+    yield { row: ++row, document: itemOf(plain(columns) as JsonObject), bytes }
   }
 }
 

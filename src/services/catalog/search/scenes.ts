@@ -1,8 +1,9 @@
-import { and, or, sql } from 'drizzle-orm'
+import { and, or, type SQL, sql } from 'drizzle-orm'
 import type { Database } from '../../../platform/database/index.js'
 import type { StacItem } from '../stac.js'
 import type { CollectionHead } from '../store/collections.js'
 import { items } from '../tables.js'
+import { checkBudget, stepsIn } from './budget.js'
 import { type Criteria, itemsDuring, itemsWithin } from './conditions.js'
 import { filterSql } from './filter.js'
 import { ITEM_VOCABULARY } from './vocabulary.js'
@@ -40,9 +41,10 @@ export async function findScenes(
 ): Promise<Scene[]> {
   const { maxCloudCover, filter, order = 'mostRecent', limit } = query
   const during = itemsDuring([collection], query)
+  const indexed = and(itemsWithin([collection], query), during && or(during, sql`${items.undated}`)) as SQL
+  await checkBudget(database, [collection], indexed, stepsIn(filter))
   const where = and(
-    itemsWithin([collection], query),
-    during && or(during, sql`${items.undated}`),
+    indexed,
     maxCloudCover === undefined ? undefined : sql`(${items.cloudCover} <= ${maxCloudCover}) is not false`,
     filter === undefined ? undefined : filterSql(filter, ITEM_VOCABULARY),
   )
