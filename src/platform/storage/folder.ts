@@ -92,7 +92,12 @@ export class FolderBucket implements Bucket {
     const found = await this.#find(folder)
     // A link back to an ancestor would never end.
     if (!found?.stats.isDirectory() || ancestors.includes(found.path)) return
-    for (const name of (await readdir(found.path)).sort()) {
+    // Such as lost+found, which must not keep the rest of a disk from being listed.
+    const names = await readdir(found.path).catch((error) => {
+      if (codeOf(error) === 'EACCES' && ancestors.length > 0) return []
+      throw error
+    })
+    for (const name of names.sort()) {
       const key = folder + name
       if (!key.startsWith(prefix) || name.startsWith(PARTIAL)) continue
       const stats = (await this.#find(key).catch(() => undefined))?.stats
