@@ -9,6 +9,8 @@ export interface ImageLayout {
   nodata?: number | undefined
   /** For the formats that can name their bands. */
   bandNames?: readonly (string | undefined)[] | undefined
+  /** For the formats that can say how each band's numbers become physical values. */
+  bandScales?: readonly { scale?: number | undefined; offset?: number | undefined }[] | undefined
 }
 
 export interface EncodeOptions {
@@ -16,6 +18,8 @@ export interface EncodeOptions {
   quality?: number | undefined
   /** TIFF: the side of a tile, a multiple of 16. */
   tileSize?: number | undefined
+  /** TIFF: `deflate` by default. */
+  compression?: 'deflate' | 'lzw' | undefined
   /** TIFF: whether integers are stored as differences, which is the default. */
   predictor?: boolean | undefined
   /** COG: the reductions to keep, powers of two. By default all, until one is no larger than `overviewMinSize`. */

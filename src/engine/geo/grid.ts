@@ -71,3 +71,21 @@ export function overlap(a: Window, b: Window): Window | undefined {
   const height = Math.min(a.top + a.height, b.top + b.height) - top
   return width > 0 && height > 0 ? { left, top, width, height } : undefined
 }
+
+/** A pixel's width and height in the units of the CRS, however the grid is turned. */
+export const pixelSizeOf = ({ transform: [a, b, , d, e] }: Grid): [number, number] => [
+  Math.hypot(a, d),
+  Math.hypot(b, e),
+]
+
+/** The whole pixels that a box, in pixels, touches when it is grown by `margin`. */
+export function windowAround([x0, y0, x1, y1]: Bbox, margin: number): Window {
+  const [left, top] = [Math.floor(x0 - margin), Math.floor(y0 - margin)]
+  return { left, top, width: Math.floor(x1 + margin) + 1 - left, height: Math.floor(y1 + margin) + 1 - top }
+}
+
+export function enclose(a: Window, b: Window): Window {
+  const [left, top] = [Math.min(a.left, b.left), Math.min(a.top, b.top)]
+  const width = Math.max(a.left + a.width, b.left + b.width) - left
+  return { left, top, width, height: Math.max(a.top + a.height, b.top + b.height) - top }
+}

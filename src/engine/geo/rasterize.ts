@@ -1,11 +1,23 @@
 import { apply, invert } from './affine.js'
 import { type Crs, projection } from './crs.js'
 import { type Area, bboxOfPoints, clipRing, polygonsOf, type Ring } from './geometry.js'
-import { type Bbox, boundsOf, type Grid, type Window } from './grid.js'
+import {
+  type Bbox,
+  boundsOf,
+  enclose,
+  type Grid,
+  overlap,
+  pixelSizeOf,
+  type Window,
+  wholeOf,
+  windowAround,
+} from './grid.js'
 import { outlineOf, periodOf, projectRing, shiftRing, shiftsOnto } from './reproject.js'
 
 /** An area drawn on a grid. A pixel is inside where its centre is. */
 export class Stencil {
+  /** The pixels of the grid that the area's box touches, if there are any. */
+  readonly window: Window | undefined
   /** In pixels. */
   readonly #polygons: { rings: Ring[]; box: Bbox }[]
 
@@ -20,6 +32,8 @@ export class Stencil {
         return { rings, box: bboxOfPoints(rings.flat()) }
       })
     })
+    const parts = this.#polygons.flatMap(({ box }) => overlap(windowAround(box, -1e-6), wholeOf(grid)) ?? [])
+    this.window = parts.length > 0 ? parts.reduce(enclose) : undefined
   }
 
   /** 1 inside and 0 outside, row by row. */
@@ -58,8 +72,7 @@ function crossingsOf(rings: Ring[], { top, height }: Window): Map<number, number
 }
 
 function projectOnto(grid: Grid, polygons: Ring[][], crs: Crs): Ring[][] {
-  const [a, b, , d, e] = grid.transform
-  const tolerance = Math.min(Math.hypot(a, d), Math.hypot(b, e)) / 100
+  const tolerance = Math.min(...pixelSizeOf(grid)) / 100
   const how = { project: projection(crs, grid.crs), period: periodOf(grid.crs), tolerance }
   return nearGrid(grid, polygons, crs)
     .map((rings) => rings.map((ring) => projectRing(ring, how) ?? []))

@@ -2,9 +2,8 @@
 import { apply, invert, type Point } from '../geo/affine.js'
 import { isGeographic, type Projection, projection } from '../geo/crs.js'
 import { bboxOfPoints } from '../geo/geometry.js'
-import { boundsOf, type Grid, overlap, type Window, wholeOf } from '../geo/grid.js'
+import { boundsOf, enclose, type Grid, overlap, type Window, wholeOf, windowAround } from '../geo/grid.js'
 import { EQUATOR_METRES, outlineOf, periodOf, projectRing, shiftsOnto } from '../geo/reproject.js'
-import { enclose, windowAround } from './positions.js'
 
 /** A larger source may hold a point where the target's projection breaks, and then its outline does not bound it. */
 const LOCAL_METRES = 2_000_000

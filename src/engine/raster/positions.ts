@@ -1,6 +1,15 @@
 import { apply, invert } from '../geo/affine.js'
 import { bboxOfPoints } from '../geo/geometry.js'
-import { type Bbox, boundsOf, type Grid, overlap, type Window, wholeOf } from '../geo/grid.js'
+import {
+  type Bbox,
+  boundsOf,
+  enclose,
+  type Grid,
+  overlap,
+  type Window,
+  wholeOf,
+  windowAround,
+} from '../geo/grid.js'
 import type { Patch } from '../geo/lattice.js'
 import { periodOf, shiftsOnto } from '../geo/reproject.js'
 
@@ -123,16 +132,4 @@ function boxAround({ patch, part }: Placed): Bbox {
     [part.left, right].map((x): [number, number] => [at(x, y, 0), at(x, y, 1)]),
   )
   return bboxOfPoints(corners)
-}
-
-/** The whole pixels that a box, in pixels, touches when it is grown by `margin`. */
-export function windowAround([x0, y0, x1, y1]: Bbox, margin: number): Window {
-  const [left, top] = [Math.floor(x0 - margin), Math.floor(y0 - margin)]
-  return { left, top, width: Math.floor(x1 + margin) + 1 - left, height: Math.floor(y1 + margin) + 1 - top }
-}
-
-export function enclose(a: Window, b: Window): Window {
-  const [left, top] = [Math.min(a.left, b.left), Math.min(a.top, b.top)]
-  const width = Math.max(a.left + a.width, b.left + b.width) - left
-  return { left, top, width, height: Math.max(a.top + a.height, b.top + b.height) - top }
 }

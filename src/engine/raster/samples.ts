@@ -23,3 +23,10 @@ export const isFloat = (dataType: DataType): boolean => dataType.startsWith('flo
 
 export const bytesOf = (samples: Samples): Uint8Array =>
   new Uint8Array(samples.buffer, samples.byteOffset, samples.byteLength)
+
+/** The least and the greatest value of a type. */
+export function rangeOf(dataType: DataType): [min: number, max: number] {
+  if (isFloat(dataType)) return [-Infinity, Infinity]
+  const count = 2 ** (8 * bytesPerSample(dataType))
+  return dataType.startsWith('uint') ? [0, count - 1] : [-count / 2, count / 2 - 1]
+}

@@ -17,6 +17,8 @@ export interface ItemBand {
   nodata: number | undefined
   scale: number | undefined
   offset: number | undefined
+  /** The sun's irradiance in this band, in W/(m² µm). */
+  irradiance: number | undefined
 }
 
 const RASTER_TYPE = /^image\/(vnd\.stac\.)?(geo)?tiff|^image\/x\.geotiff|zarr/i
@@ -70,6 +72,7 @@ function bandsOfAsset(item: Item, key: string, asset: Fields): ItemBand[] {
         typeof entry.nodata === 'string' ? Number(entry.nodata.replace('inf', 'Infinity')) : entry.nodata,
       ),
       scale: numberOf(entry.scale ?? entry['raster:scale']),
+      irradiance: numberOf(entry.solar_illumination ?? entry['eo:solar_illumination']),
       offset: numberOf(entry.offset ?? entry['raster:offset']),
     }
   })

@@ -1,5 +1,4 @@
-import { badRequest } from '../../../errors.js'
-import { epsgOf, isGeographic } from '../../geo/crs.js'
+import { epsgOf, isGeographic, wktOf } from '../../geo/crs.js'
 import type { Grid } from '../../geo/grid.js'
 import { bytesPerSample, isFloat } from '../../raster/samples.js'
 import type { ImageLayout } from '../encoder.js'
@@ -25,17 +24,20 @@ const TAG = {
   tiepoint: 33922,
   transformation: 34264,
   geoKeys: 34735,
+  geoText: 34737,
   gdalMetadata: 42112,
   gdalNodata: 42113,
 }
-const GEO_KEY = { modelType: 1024, rasterType: 1025, geographicCrs: 2048, projectedCrs: 3072 }
-const DEFLATE = 8
+const GEO_KEY = { modelType: 1024, rasterType: 1025, geographicCrs: 2048, projectedCrs: 3072, citation: 3073 }
+const USER_DEFINED = 32_767
+const COMPRESSION = { lzw: 5, deflate: 8 }
 
 export interface StoredLevel {
   width: number
   height: number
   overview: boolean
   tileSize: number
+  compression: keyof typeof COMPRESSION
   predictor: boolean
   offsets: number[]
   byteCounts: number[]
@@ -52,7 +54,7 @@ export function imageFields(
     [TAG.width, 'long', [level.width]],
     [TAG.height, 'long', [level.height]],
     [TAG.bitsPerSample, 'short', each(8 * bytesPerSample(dataType))],
-    [TAG.compression, 'short', [DEFLATE]],
+    [TAG.compression, 'short', [COMPRESSION[level.compression]]],
     [TAG.photometric, 'short', [rgb ? 2 : 1]],
     [TAG.samplesPerPixel, 'short', [bands]],
     [TAG.planarConfiguration, 'short', [1]],
@@ -71,14 +73,23 @@ export function imageFields(
 }
 
 /** What only the full-resolution image carries: its place on the Earth and the names of its bands. */
-export function describingFields({ grid, bandNames = [] }: ImageLayout): Field[] {
-  const names = bandNames.map((name, band) =>
-    name ? `<Item name="DESCRIPTION" sample="${band}" role="description">${escapeTwice(name)}</Item>` : '',
-  )
-  const metadata = names.some(Boolean)
-    ? [textField(TAG.gdalMetadata, `<GDALMetadata>${names.join('')}</GDALMetadata>`)]
-    : []
-  return [...placement(grid), geoKeys(grid), ...metadata]
+export function describingFields({ grid, bands, bandNames = [], bandScales = [] }: ImageLayout): Field[] {
+  const items = Array.from({ length: bands }, (_, band) => {
+    const facts = {
+      description: bandNames[band],
+      scale: bandScales[band]?.scale,
+      offset: bandScales[band]?.offset,
+    }
+    return Object.entries(facts).map(([role, value]) =>
+      value
+        ? `<Item name="${role.toUpperCase()}" sample="${band}" role="${role}">${escapeTwice(String(value))}</Item>`
+        : '',
+    )
+  })
+    .flat()
+    .join('')
+  const metadata = items ? [textField(TAG.gdalMetadata, `<GDALMetadata>${items}</GDALMetadata>`)] : []
+  return [...placement(grid), ...geoKeys(grid), ...metadata]
 }
 
 /** GDAL unescapes these values once more after parsing the XML. */
@@ -94,15 +105,24 @@ function placement({ transform: [a, b, c, d, e, f] }: Grid): Field[] {
   ]
 }
 
-function geoKeys({ crs }: Grid): Field {
+function geoKeys({ crs }: Grid): Field[] {
+  const directory = (...keys: number[][]): Field => [
+    TAG.geoKeys,
+    'short',
+    [1, 1, 0, keys.length, ...keys.flat()],
+  ]
+  const short = (key: number, value: number) => [key, 0, 1, value]
+  const pixelIsArea = short(GEO_KEY.rasterType, 1)
   const code = epsgOf(crs)
-  if (!code || code > 32_766)
-    throw badRequest(`A GeoTIFF is written in a CRS with an EPSG code, which ${crs} lacks.`)
-  const geographic = isGeographic(crs)
-  const keys = [
-    [GEO_KEY.modelType, geographic ? 2 : 1],
-    [GEO_KEY.rasterType, 1],
-    [geographic ? GEO_KEY.geographicCrs : GEO_KEY.projectedCrs, code],
-  ] as const
-  return [TAG.geoKeys, 'short', [1, 1, 0, keys.length, ...keys.flatMap(([key, value]) => [key, 0, 1, value])]]
+  if (code && code < USER_DEFINED) {
+    const [model, key] = isGeographic(crs) ? [2, GEO_KEY.geographicCrs] : [1, GEO_KEY.projectedCrs]
+    return [directory(short(GEO_KEY.modelType, model), pixelIsArea, short(key, code))]
+  }
+  // As GDAL stores a CRS that the keys cannot express.
+  const text = `ESRI PE String = ${wktOf(crs)}|`
+  const citation = [GEO_KEY.citation, TAG.geoText, Buffer.byteLength(text), 0]
+  return [
+    directory(short(GEO_KEY.modelType, USER_DEFINED), pixelIsArea, citation),
+    textField(TAG.geoText, text),
+  ]
 }

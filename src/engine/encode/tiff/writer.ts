@@ -7,6 +7,7 @@ import type { EncodeOptions, Encoder, ImageLayout } from '../encoder.js'
 import { Spool, type Spooled } from '../spool.js'
 import { type Field, packDirectories } from './directory.js'
 import { describingFields, imageFields } from './fields.js'
+import { lzw } from './lzw.js'
 import { halve } from './overview.js'
 
 /** Tiles being compressed on other threads while this one makes the next. */
@@ -28,12 +29,13 @@ interface Level {
   tiles: Spooled[]
 }
 
-/** A tiled, deflated GeoTIFF. Its directories come first and list every tile, so tiles are spooled until the end. */
+/** A tiled, compressed GeoTIFF. Its directories come first and list every tile, so tiles are spooled until the end. */
 export class TiffEncoder implements Encoder {
   readonly #layout: ImageLayout
   readonly #sink: ByteSink
   readonly #description: Field[]
   readonly #tileSize: number
+  readonly #compression: 'deflate' | 'lzw'
   readonly #predictor: boolean
   readonly #resampling: 'average' | 'nearest'
   readonly #levels: Level[]
@@ -46,6 +48,7 @@ export class TiffEncoder implements Encoder {
     this.#sink = sink
     this.#description = describingFields(layout)
     this.#tileSize = Math.min(options.tileSize ?? 256, 16 * Math.ceil(Math.max(width, height) / 16))
+    this.#compression = options.compression ?? 'deflate'
     // The predictor for floats is left out: tifffile, which sentinelhub-py reads with, needs a plug-in for it.
     this.#predictor = options.predictor !== false && !isFloat(layout.dataType)
     this.#resampling = options.overviewResampling ?? 'average'
@@ -85,6 +88,7 @@ export class TiffEncoder implements Encoder {
         height,
         overview: i > 0,
         tileSize: this.#tileSize,
+        compression: this.#compression,
         predictor: this.#predictor,
         offsets: tiles.map((tile) => offsets.get(tile) ?? 0),
         byteCounts: tiles.map(({ length }) => length),
@@ -125,6 +129,10 @@ export class TiffEncoder implements Encoder {
   async #compress(level: Level, index: number, samples: Samples): Promise<void> {
     if (this.#predictor) difference(samples, this.#tileSize * this.#layout.bands, this.#layout.bands)
     const bytes = bytesOf(samples)
+    if (this.#compression === 'lzw') {
+      level.tiles[index] = this.#spool.keep(lzw(bytes))
+      return
+    }
     const done = promisify(deflate)(bytes, { level: LEVEL, chunkSize: bytes.length + 1024 }).then(
       (deflated) => {
         level.tiles[index] = this.#spool.keep(deflated)

@@ -1,0 +1,34 @@
+import type { Window } from '../../geo/grid.js'
+import type { Image } from '../image.js'
+
+/** The brightness of an image over a window, with NaN where there is none. */
+export interface Patch {
+  width: number
+  height: number
+  values: Float64Array
+}
+
+export async function patchOf(image: Image, window: Window): Promise<Patch> {
+  const values = new Float64Array(window.width * window.height)
+  for (const plane of await image.read(window)) {
+    for (let i = 0; i < values.length; i++)
+      values[i]! += plane.mask?.[i] === 0 ? Number.NaN : plane.values[i]!
+  }
+  return { width: window.width, height: window.height, values }
+}
+
+/** Both with mean 0 and deviation 1 over the pixels that they share, and NaN elsewhere. Nothing if one is flat. */
+export function standardised(a: Patch, b: Patch): [Patch, Patch] | undefined {
+  const shared = (_: number, i: number) => Number.isFinite(a.values[i]! + b.values[i]!)
+  const [first, second] = [a, b].map((patch) => {
+    const known = patch.values.filter(shared)
+    const mean = known.reduce((sum, value) => sum + value, 0) / known.length
+    const deviation = Math.sqrt(known.reduce((sum, value) => sum + (value - mean) ** 2, 0) / known.length)
+    if (!(deviation > 0)) return undefined
+    return {
+      ...patch,
+      values: patch.values.map((value, i) => (shared(value, i) ? (value - mean) / deviation : Number.NaN)),
+    }
+  })
+  return first && second && [first, second]
+}
