@@ -3,6 +3,7 @@ import type { Platform } from '../platform/index.js'
 import { createAccounts } from '../services/accounts/index.js'
 import { createCatalog } from '../services/catalog/index.js'
 import { createIngest } from '../services/ingest/index.js'
+import { createOrders } from '../services/orders/index.js'
 import { createProcess } from '../services/process/index.js'
 import { createStatistics } from '../services/statistics/index.js'
 import type { Config } from './config.js'
@@ -24,8 +25,9 @@ export async function createServices(platform: Platform, { flags, secrets, local
   const ingest = createIngest(platform, accounts)
   const process = createProcess(platform, accounts)
   const statistics = createStatistics(platform, process)
+  const orders = createOrders(platform, accounts)
 
-  const services = { accounts, catalog, ingest, process, statistics }
+  const services = { accounts, catalog, ingest, process, statistics, orders }
   const apis: Api[] = Object.values(services).flatMap((service) => service.apis)
   return { ...services, apis }
 }

@@ -23,6 +23,8 @@ export interface Bucket extends Source {
   /** The file appears whole or not at all. */
   write(key: string, produce: Produce, contentType?: string): Promise<void>
   remove(key: string): Promise<void>
+  /** Removes all that is under a key which ends with a slash. */
+  clear(folder: string): Promise<void>
 }
 
 /** The size of the whole file, from a reply to a range request. */

@@ -83,6 +83,10 @@ export class FolderBucket implements Bucket {
     if (await this.stat(key)) await rm(join(this.#root, key), { force: true })
   }
 
+  async clear(folder: string): Promise<void> {
+    if (await this.#locate(folder)) await rm(join(this.#root, folder), { recursive: true, force: true })
+  }
+
   async *#walk(
     folder: string,
     prefix: string,

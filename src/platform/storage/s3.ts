@@ -163,6 +163,10 @@ export class S3Bucket implements Bucket {
     await this.#call(key, (object) => this.#client.send(new s3.DeleteObjectCommand(object)))
   }
 
+  async clear(folder: string): Promise<void> {
+    for await (const { key } of this.list(folder, false)) await this.remove(key)
+  }
+
   #call<T>(
     key: string,
     call: (object: { Bucket: string; Key: string }) => Promise<T>,

@@ -63,6 +63,13 @@ export class Store implements Files {
     await (await source()).remove(key)
   }
 
+  /** Removes a folder and all that is in it. */
+  async clear(href: string): Promise<void> {
+    const { source, key } = this.#bucket(href, 'write')
+    if (!/[^./]\/$/.test(key)) throw badRequest(`${href} does not name a folder inside its bucket.`)
+    await (await source()).clear(key)
+  }
+
   #source(href: string): { source: () => Promise<Source>; key: string } {
     if (parseHref(href)) return this.#bucket(href, 'read')
     return { key: this.#hosts.check(href).href, source: async () => new WebSource(this.#hosts) }

@@ -1,0 +1,123 @@
+// Sorts an item's assets into the imagery, masks and sidecars of a bundle.
+import type { Geometry } from 'geojson'
+import { type ItemBand, ItemBands } from '../../engine/render/bands.js'
+import type { Fields, Item } from '../../engine/render/item.js'
+import type { Linear } from '../../engine/tools/calibrate.js'
+import type { Scene as CatalogScene } from '../catalog/index.js'
+import { misfit } from './errors.js'
+import { harmonizationSchema, type ItemType } from './item-types.js'
+import { safeName, stemAndExtension } from './names.js'
+
+export interface Asset {
+  key: string
+  href: string
+  type: string | undefined
+  /** The name that it is delivered under. */
+  stem: string
+  extension: string
+}
+
+export interface RasterAsset extends Asset {
+  /** As far as the item describes them. */
+  bands: ItemBand[]
+}
+
+/** An item's bundle, as it stood when it was ordered. */
+export interface Scene {
+  id: string
+  itemType: string
+  bundle: string
+  /** The collection's owner, with whose grants the files are read. */
+  owner: string
+  time: number
+  geometry: Geometry | null
+  properties: Fields
+  imagery: RasterAsset[]
+  masks: RasterAsset[]
+  sidecars: Asset[]
+  /** By band name. Absent where the order's harmonization has no rule for this item. */
+  harmonization?: Record<string, Linear> | undefined
+}
+
+const MASK_KEY = /udm|mask|^scl$|^qa|_qa/i
+const MASK_ROLE = /mask|^cloud|^snow-ice$|^saturation$/
+const PICTURE_ROLE = /^(visual|overview|thumbnail)$/
+
+const hasRole = ({ roles }: Fields, pattern: RegExp) =>
+  Array.isArray(roles) && roles.some((role) => pattern.test(role))
+export const isXml = ({ type, extension }: Asset): boolean =>
+  /xml/.test(type ?? '') || /^\.xml$/i.test(extension)
+
+/** The first of the bundles whose assets the item has. Nothing if it has none of them. */
+export function sceneOf(
+  found: CatalogScene,
+  { collection, profile }: ItemType,
+  name: string,
+  bundles: string[],
+): Scene | undefined {
+  const { id, geometry, properties, assets = {} } = found.item
+  const keysOf = (bundle: string) =>
+    bundle === 'all' ? Object.keys(assets) : (profile.bundles[bundle] ?? [])
+  const bundle = bundles.find((one) => keysOf(one).every((key) => Object.hasOwn(assets, key)))
+  if (!bundle) return undefined
+
+  const item: Item = { id, time: found.time, revision: String(found.revision), geometry, properties, assets }
+  const bands = new ItemBands(item).all
+  const described = keysOf(bundle).map((key) => {
+    const fields: Fields = assets[key] ?? {}
+    const href = String(fields.href)
+    const [given, extension] = stemAndExtension(href)
+    const stem = safeName(given.startsWith(id) && !/\.zarr\//.test(href) ? given : `${id}_${key}`)
+    const type = typeof fields.type === 'string' ? fields.type : undefined
+    const asset = { key, href, type, stem, extension, bands: bands.filter((band) => band.asset === key) }
+    const mask = MASK_KEY.test(key) || hasRole(fields, MASK_ROLE)
+    return { asset, mask, picture: hasRole(fields, PICTURE_ROLE), metadata: hasRole(fields, /^metadata$/) }
+  })
+  const rasters = described.filter(({ asset }) => asset.bands.length > 0)
+  const measured = rasters.filter(({ mask, picture }) => !mask && !(picture && bundle === 'all'))
+  const others = described.filter(({ asset }) => asset.bands.length === 0)
+  const wanted = others.filter(
+    ({ asset, metadata }) => bundle !== 'all' || metadata || isXml(asset) || /rpc/i.test(asset.key),
+  )
+  const imagery = (measured.length > 0 ? measured : rasters.filter(({ mask }) => !mask)).map(
+    ({ asset }) => asset,
+  )
+  const masks = rasters.filter(({ mask }) => mask).map(({ asset }) => asset)
+  if (rasters.length === 0) return undefined
+  return {
+    id,
+    itemType: name,
+    bundle,
+    owner: collection.accountId,
+    time: found.time,
+    geometry,
+    properties,
+    // A bundle of nothing but a mask has that as its imagery.
+    imagery: imagery.length > 0 ? imagery : masks.splice(0, 1),
+    masks,
+    sidecars: wanted.map(({ asset: { bands: _, ...asset } }) => asset),
+  }
+}
+
+/** The item's own gains and offsets, or else those of its collection. */
+export function harmonizationOf(
+  { id, properties }: Scene,
+  { collection, profile }: ItemType,
+  target: string,
+): Scene['harmonization'] {
+  const own = harmonizationSchema.optional().safeParse(properties['swath:harmonization'])
+  if (!own.success)
+    throw misfit('tools.harmonize', `the swath:harmonization of the item "${id}" is malformed.`)
+  const source = [own.data ?? {}, profile.harmonization].find((rules) => Object.hasOwn(rules, target))
+  if (!source) {
+    throw misfit(
+      'tools.harmonize.target_sensor',
+      `neither the item "${id}" nor its collection has gains and offsets for "${target}". Planet's are not public: ` +
+        `set your own under /compute/ops/item-types/${collection.id}.`,
+    )
+  }
+  const instruments = [properties.instrument, properties.instruments].flat()
+  return source[target]?.find(
+    ({ instrument }) => instrument === undefined || instruments.includes(instrument),
+  )?.bands
+}

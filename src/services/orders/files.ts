@@ -1,0 +1,62 @@
+import { createHash } from 'node:crypto'
+import type { Readable } from 'node:stream'
+import { unreadable } from '../../errors.js'
+import type { Produce, Store } from '../../platform/storage/index.js'
+import { homeOf } from '../accounts/index.js'
+
+/** A file as the manifest lists it. Its path is within the order's folder. */
+export interface OrderFile {
+  path: string
+  media_type: string
+  size: number
+  digests: { md5: string; sha256: string }
+  annotations: Record<string, string>
+}
+
+/** A file that is still to be written. */
+export interface Output extends Pick<OrderFile, 'path' | 'media_type' | 'annotations'> {
+  produce: Produce
+}
+
+/** Where an order's files are made, and stay for download. */
+export const folderOf = ({ id, accountId }: { id: string; accountId: string }): string =>
+  `${homeOf(accountId)}orders/${id}/`
+
+export const jsonBytes = (value: unknown): Uint8Array => Buffer.from(JSON.stringify(value, null, 2))
+
+export const jsonOutput = (
+  path: string,
+  value: unknown,
+  annotations: Output['annotations'] = {},
+): Output => ({
+  path,
+  media_type: 'application/json',
+  annotations,
+  produce: async (sink) => sink(jsonBytes(value)),
+})
+
+export async function openFile(store: Store, href: string): Promise<Readable> {
+  const stream = await store.stream(href)
+  if (!stream) throw unreadable(`${href} does not exist.`)
+  return stream
+}
+
+export const copyOf =
+  (store: Store, href: string): Produce =>
+  async (sink) => {
+    for await (const bytes of await openFile(store, href)) await sink(bytes)
+  }
+
+export async function save(store: Store, folder: string, { produce, ...file }: Output): Promise<OrderFile> {
+  const [md5, sha256] = [createHash('md5'), createHash('sha256')]
+  let size = 0
+  const digesting: Produce = (sink) =>
+    produce((bytes) => {
+      md5.update(bytes)
+      sha256.update(bytes)
+      size += bytes.length
+      return sink(bytes)
+    })
+  await store.write(folder + file.path, digesting, file.media_type)
+  return { ...file, size, digests: { md5: md5.digest('hex'), sha256: sha256.digest('hex') } }
+}

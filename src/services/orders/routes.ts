@@ -1,0 +1,102 @@
+import { z } from 'zod'
+import { type Api, download, route } from '../../platform/http/index.js'
+import type { Platform } from '../../platform/index.js'
+import type { OrderDesk } from './desk.js'
+import { PLANET } from './errors.js'
+import { itemTypeOf, profileSchema, setProfile } from './item-types.js'
+import { listOrders } from './listing.js'
+import { listSchema, orderSchema } from './schemas.js'
+import { openLink, PREFIX, resultsOf, viewOf } from './views.js'
+
+export function ordersApi({ database: { db }, storage, keyring }: Platform, desk: OrderDesk): Api {
+  const routes = [
+    route({
+      method: 'POST',
+      path: '/orders/v2',
+      summary: 'Place an order',
+      access: 'account',
+      body: orderSchema,
+      status: 202,
+      handle: async ({ caller, body, bodyText, root, signal }) =>
+        viewOf(await desk.place(caller, body, { text: bodyText(), root, signal }), root),
+    }),
+    route({
+      method: 'GET',
+      path: '/orders/v2',
+      summary: 'List orders',
+      access: 'account',
+      query: listSchema,
+      async handle({ caller, query, search, root, base }) {
+        const { page, marker } = await listOrders(db, caller, query)
+        const link = (parameters: URLSearchParams) => `${base}/orders/v2?${parameters}`
+        const next =
+          marker && link(new URLSearchParams({ ...Object.fromEntries(search), page_marker: marker }))
+        return { orders: page.map((order) => viewOf(order, root)), _links: { _self: link(search), next } }
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/orders/v2/{orderId}',
+      summary: 'An order, with fresh links to its results',
+      access: 'account',
+      async handle({ caller, params, root }) {
+        const order = await desk.find(caller, params.orderId)
+        return viewOf(order, root, order.results ? resultsOf(order, order.results, root, keyring) : undefined)
+      },
+    }),
+    route({
+      method: 'PUT',
+      path: '/orders/v2/{orderId}',
+      summary: 'Cancel an order',
+      access: 'account',
+      handle: async ({ caller, params, root }) => viewOf(await desk.cancel(caller, params.orderId), root),
+    }),
+    route({
+      method: 'POST',
+      path: '/bulk/orders/v2/cancel',
+      summary: 'Cancel several orders, or all',
+      access: 'account',
+      body: z.strictObject({ order_ids: z.array(z.string()).max(1000).optional() }),
+      handle: async ({ caller, body }) => ({ result: await desk.cancelMany(caller, body.order_ids) }),
+    }),
+    route({
+      method: 'GET',
+      path: '/stats/orders/v2',
+      summary: 'How many orders are queued and running',
+      access: 'account',
+      handle: ({ caller }) => desk.statistics(caller),
+    }),
+    route({
+      method: 'GET',
+      path: '/download',
+      summary: "One of an order's files. The token is the permission",
+      access: 'anyone',
+      query: z.object({ token: z.string() }),
+      produces: ['application/octet-stream'],
+      async handle(call) {
+        const { folder, path, type } = openLink(call.query.token, keyring)
+        return download(call, storage.for('all'), folder + path, { contentType: type })
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/item-types/{collectionId}',
+      summary: "A collection's aliases, bundles, harmonization and basemap grid",
+      access: 'account',
+      handle: async ({ caller, params }) => (await itemTypeOf(db, caller, params.collectionId)).profile,
+    }),
+    route({
+      method: 'PUT',
+      path: '/item-types/{collectionId}',
+      summary: "Replace a collection's aliases, bundles, harmonization and basemap grid",
+      access: 'account',
+      body: profileSchema,
+      maxBodyBytes: 1 << 20,
+      async handle({ caller, params, body }) {
+        await setProfile(db, caller, params.collectionId, body)
+        return body
+      },
+    }),
+  ]
+  return { name: 'Orders', prefixes: [PREFIX], dialect: PLANET, routes }
+}
