@@ -6,6 +6,7 @@ import { createWriteStream, rmSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import pg from 'pg'
+import { areaOfBbox } from '../../dist/engine/geo/geometry.js'
 import { ADMIN, MAIN, temporaryFolder } from '../../test/support/processes.js'
 import { backendsOf, figure, measure, median, ok, printTable, withSwath } from '../support.js'
 
@@ -44,18 +45,7 @@ function scene(n, random) {
     id: `scene-${n}`,
     collection: COLLECTION,
     bbox: [west, south, east, north],
-    geometry: {
-      type: 'Polygon',
-      coordinates: [
-        [
-          [west, south],
-          [east, south],
-          [east, north],
-          [west, north],
-          [west, south],
-        ],
-      ],
-    },
+    geometry: areaOfBbox([west, south, east, north]),
     properties: {
       datetime: iso(timeOf(random)),
       platform: n % 2 ? 'sentinel-2a' : 'sentinel-2b',

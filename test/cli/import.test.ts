@@ -169,7 +169,7 @@ test('says what is wrong with a source', async () => {
   )
   expect(code).toBe(1)
   expect(stderr).toMatch(
-    /empty.json: It holds no items.*\n.*other.json:1: This is not a STAC.*\n.*bad.parquet: Cannot read it/,
+    /empty.json: It holds no items.*\n.*other.json:1: This is not STAC.*\n.*bad.parquet: Cannot read it/,
   )
 })
 

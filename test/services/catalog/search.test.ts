@@ -1,5 +1,6 @@
 import fc from 'fast-check'
 import { beforeAll, describe, expect, test } from 'vitest'
+import { POSTGRES_URL } from '../../support/processes.js'
 import { sharedServer } from '../../support/server.js'
 import { box, collectionOf, idsOf, item, linkOf, ok, pagesFrom, point } from '../../support/stac.js'
 
@@ -332,6 +333,18 @@ test('a page has 10 items by default, and at most 1,000', async () => {
   const page = ok(await many.search({ limit: 1_000_000 }))
   expect(page.features).toHaveLength(1000)
   expect(linkOf(page, 'next').method).toBe('POST')
+})
+
+test('the embedded database refuses beforehand a search that it could not stop', async () => {
+  const many = await collectionOf(
+    admin,
+    Array.from({ length: 1501 }, (_, i) => item(`i${i}`, { n: 1 })),
+  )
+  const filter = Array(1000).fill('n = 1').join(' OR ')
+  const { body } = await many.search({ filter, limit: 1 })
+  if (POSTGRES_URL) expect(body.numberMatched).toBe(1501)
+  else expect(body.description).toMatch(/limit of 1500000 reads/)
+  expect(await many.ids({ filter, ids: ['i7'] })).toEqual(['i7'])
 })
 
 const nested = (depth) => `${'('.repeat(depth)}a = 1${')'.repeat(depth)}`

@@ -78,7 +78,7 @@ export class Crawler {
       else if (kind === 'page') envelope = found.document
       else if (kind === 'item') await this.#item(found.at, location, found.document, home)
       else if (kind) parents.push(await this.#parent(found.at, location, found.document))
-      else this.#job.onFault(found.at, 'This is not a STAC item, collection or catalog.')
+      else this.#job.onFault(found.at, 'This is not STAC: expected the type Feature, Collection or Catalog.')
       if (kind !== 'page') count++
     }
     // Only now, so that no response is left waiting while its children are read.

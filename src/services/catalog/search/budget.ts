@@ -4,8 +4,10 @@ import type { Database } from '../../../platform/database/index.js'
 import type { CollectionHead } from '../store/collections.js'
 import { items } from '../tables.js'
 
-/** A step is one read of one item's properties; the embedded database takes some 100,000 a second. */
+/** A step is one read of one item's properties; the embedded database takes some 200,000 a second. */
 export const EMBEDDED_STEPS = 1_500_000
+/** To reach an asset, the whole item is parsed. */
+const ASSET_STEPS = 50
 
 export const itemCountOf = (scope: CollectionHead[]): number =>
   scope.reduce((sum, { itemCount }) => sum + itemCount, 0)
@@ -13,7 +15,7 @@ export const itemCountOf = (scope: CollectionHead[]): number =>
 /** Counts a step for each use of a property in any piece of a request. */
 export function stepsIn(part: unknown): number {
   if (typeof part !== 'object' || part === null) return 0
-  if ('property' in part || 'field' in part) return 1
+  if ('property' in part) return String(part.property).startsWith('assets.') ? ASSET_STEPS : 1
   return 'coordinates' in part
     ? 0
     : Object.values(part).reduce<number>((sum, inner) => sum + stepsIn(inner), 0)
