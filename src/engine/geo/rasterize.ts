@@ -72,7 +72,7 @@ function crossingsOf(rings: Ring[], { top, height }: Window): Map<number, number
 }
 
 function projectOnto(grid: Grid, polygons: Ring[][], crs: Crs): Ring[][] {
-  const tolerance = Math.min(...pixelSizeOf(grid)) / 100
+  const tolerance = Math.min(...pixelSizeOf(grid)) / 10_000
   const how = { project: projection(crs, grid.crs), period: periodOf(grid.crs), tolerance }
   return nearGrid(grid, polygons, crs)
     .map((rings) => rings.map((ring) => projectRing(ring, how) ?? []))

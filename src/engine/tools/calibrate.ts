@@ -34,7 +34,8 @@ export function toReflectance(image: Image, lines: readonly Linear[], scaleFacto
 
 /** From radiance in W/(m² sr µm) to reflectance at the top of the atmosphere. Irradiance is in W/(m² µm) at 1 AU. */
 export function reflectancePerRadiance(irradiance: number, sunElevation: number, time: number): number {
-  const daysSince1950 = (time - Date.UTC(1950, 0, 1)) / 86_400_000
-  const sunDistance = 1 - 0.01673 * Math.cos(0.0172 * (daysSince1950 - 2))
+  const daysSince2000 = (time - Date.UTC(2000, 0, 1, 12)) / 86_400_000
+  const meanAnomaly = ((357.529 + 0.98560028 * daysSince2000) * Math.PI) / 180
+  const sunDistance = 1.00014 - 0.01671 * Math.cos(meanAnomaly) - 0.00014 * Math.cos(2 * meanAnomaly)
   return (Math.PI * sunDistance ** 2) / (irradiance * Math.sin((sunElevation * Math.PI) / 180))
 }

@@ -29,6 +29,8 @@ test.each([
   ['~(b1 > 1)', 0],
   ['~((b1 > 9) & (b2 > 9))', 1],
   ['~5', -6],
+  ['minimum(b1, b2) + maximum(-b1, -b2)', 0],
+  ['minimum(b1, b2)', 6],
   ['np.where(b1 >= 6, 1e3, .5) + 0x10', 1016],
   ['nan_to_num(0 / (b1 - 6))', 0],
 ])('%s is %d', async (text, value) => {
