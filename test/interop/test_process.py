@@ -10,32 +10,12 @@ import xarray as xr
 from harness import DATA, unique, until
 from rasterio.features import geometry_mask
 from rasterio.merge import merge
+from scenes import BOLZANO, LANDSAT, NORTH, SAHARA, SENTINEL, SLOVENIA, SOUTH, href, item_in, new_collection
 from shapely import Polygon
-
-SENTINEL = DATA / "scenes" / "sentinel-2-l2a"
-SLOVENIA = sorted(SENTINEL.glob("*_33TWM_*"), key=lambda folder: folder.name.split("_")[2])
-NORTH, SOUTH = SENTINEL / "S2B_33TWM_20230813_0_L2A", SENTINEL / "S2B_33TWL_20230813_0_L2A"
-SAHARA, BOLZANO = SENTINEL / "S2A_29RKH_20200219_0_L2A", SENTINEL / "S2_bolzano_20220612_L2A"
-LANDSAT = DATA / "scenes" / "landsat-c2-l2" / "LC08_L2SP_008059_20191201_20200825_02_T1"
-
-
-def href(path):
-    return f"s3://data/{path.relative_to(DATA)}"
-
-
-def item_in(folder):
-    item = json.loads((folder / "item.json").read_text())
-    for asset in item["assets"].values():
-        asset["href"] = href(folder / asset["href"])
-    return item
 
 
 def catalogue(swath, items):
-    name = unique("scenes")
-    swath.admin.post(f"{swath.url}/stac/collections", json={"id": name}).raise_for_status()
-    features = [{**item, "collection": name, "links": []} for item in items]
-    body = {"type": "FeatureCollection", "features": features}
-    swath.admin.post(f"{swath.url}/stac/collections/{name}/items", json=body).raise_for_status()
+    name = new_collection(swath, items)
     return sh.DataCollection.define(name.replace("-", "_"), api_id=name, service_url=swath.url)
 
 
