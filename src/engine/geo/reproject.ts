@@ -1,4 +1,3 @@
-import { intersection, union } from 'polyclip-ts'
 import { badRequest } from '../../errors.js'
 import { apply, type Point } from './affine.js'
 import { type Crs, isGeographic, type Projection, projection, WGS84 } from './crs.js'
@@ -7,17 +6,20 @@ import {
   areaOfPolygons,
   bboxOf,
   bboxOfPoints,
+  clipRing,
   polygonsOf,
   type Ring,
   rewind,
   ringOfBbox,
 } from './geometry.js'
 import type { Bbox, Grid } from './grid.js'
+import { union } from './overlay.js'
 
 export const EQUATOR_METRES = 2 * Math.PI * 6_378_137
 /** How far a projected edge may stray from the true curve, as a share of its length. */
 const RELATIVE_TOLERANCE = 1e-4
 const MAX_HALVINGS = 12
+const MAX_TIDIED_VERTICES = 1000
 
 /** The width of the world, in a CRS whose x axis goes round it. */
 export function periodOf(crs: Crs): number | undefined {
@@ -123,14 +125,12 @@ function cutAtAntimeridian(rings: Ring[]): Ring[][] {
     const clamp = (value: number, limit: number) => Math.max(-limit, Math.min(limit, value))
     return [rings.map((ring) => ring.map(([x, y]) => [clamp(x, 180), clamp(y, 90)]))]
   }
-  const world = [ringOfBbox([-180, -90, 180, 90])]
-  const parts = shiftsOnto(360, west + slack, east - slack, -180, 180).flatMap((shift) =>
-    intersection(
-      rings.map((ring) => shiftRing(ring, shift)),
-      world,
-    ),
-  )
-  return parts.length > 1 ? union(parts) : parts
+  const parts = shiftsOnto(360, west + slack, east - slack, -180, 180)
+    .map((shift) => rings.map((ring) => clipRing(shiftRing(ring, shift), [-180, -90, 180, 90])))
+    .filter(([outer]) => outer!.length > 0)
+    .map((part) => part.filter((ring) => ring.length > 0))
+  // The union joins parts that meet and drops the seams of the cut. Its cost is quadratic at worst.
+  return parts.flat(2).length <= MAX_TIDIED_VERTICES ? union(parts) : parts
 }
 
 /** A box around what is on the Earth of a view whose edges are not, such as a geostationary one. */

@@ -1,6 +1,6 @@
-import { difference, intersection } from 'polyclip-ts'
 import type { Point } from '../geo/affine.js'
 import { type Area, bboxOfPoints, polygonsOf, type Ring, signedArea, vertexCount } from '../geo/geometry.js'
+import { difference, intersection } from '../geo/overlay.js'
 import { EQUATOR_METRES } from '../geo/reproject.js'
 
 export const MAX_AOI_VERTICES = 1500
@@ -17,14 +17,14 @@ export function faultOfAoi(area: Area): string | undefined {
   if (polygons.flat().some((ring) => squareMetres(ring) < 1))
     return 'has a ring of less than one square metre'
   for (const [outer, ...holes] of polygons) {
-    for (const hole of holes.filter((ring) => difference([ring], [outer!]).length > 0)) {
-      return difference([outer!], [hole]).length === 0
+    for (const hole of holes.filter((ring) => difference([[ring]], [[outer!]]).length > 0)) {
+      return difference([[outer!]], [[hole]]).length === 0
         ? 'has a hole before its exterior ring'
         : 'has a polygon with more than one exterior ring. Use a MultiPolygon'
     }
   }
   const overlapping = polygons.some((a, i) =>
-    polygons.slice(0, i).some((b) => boxesMeet(a[0]!, b[0]!) && intersection(a, b).length > 0),
+    polygons.slice(0, i).some((b) => boxesMeet(a[0]!, b[0]!) && intersection([a], [b]).length > 0),
   )
   return overlapping ? 'has polygons that overlap' : undefined
 }

@@ -1,7 +1,6 @@
 // The files that describe a result: metadata JSON, and the bundle's own XML and other sidecars.
 import { buffer } from 'node:stream/consumers'
 import type { Geometry } from 'geojson'
-import { intersection, union } from 'polyclip-ts'
 import { WGS84 } from '../../../engine/geo/crs.js'
 import {
   type Area,
@@ -10,6 +9,7 @@ import {
   geographicBboxOf,
   polygonsOf,
 } from '../../../engine/geo/geometry.js'
+import { intersection, union } from '../../../engine/geo/overlay.js'
 import { toWgs84 } from '../../../engine/geo/reproject.js'
 import type { Fields } from '../../../engine/render/item.js'
 import { SceneXml } from '../../../engine/tools/planet-xml.js'
@@ -42,11 +42,9 @@ export async function readXmls(scene: Scene, reader: Reader): Promise<Map<Asset,
 /** The ground that these scenes cover, within an area if one is given. */
 export function footprintWithin(scenes: Scene[], aoi: Area | undefined): Area | undefined {
   const ringsOf = (area: Area) => polygonsOf(toWgs84(area, WGS84))
-  const [first, ...others] = scenes
-    .flatMap(({ geometry }) => areaSchema.safeParse(geometry).data ?? [])
-    .map(ringsOf)
-  if (!first) return undefined
-  const all = union(first, ...others)
+  const all = union(
+    scenes.flatMap(({ geometry }) => areaSchema.safeParse(geometry).data ?? []).flatMap(ringsOf),
+  )
   const polygons = aoi ? intersection(all, ringsOf(aoi)) : all
   return polygons.length > 0 ? areaOfPolygons(polygons) : undefined
 }
