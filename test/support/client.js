@@ -16,7 +16,7 @@ export function client(url, authorization) {
       },
     })
     const bytes = Buffer.from(await response.arrayBuffer())
-    const isJson = bytes.length > 0 && /json(;|$)/.test(response.headers.get('content-type') ?? '')
+    const isJson = bytes.length > 0 && /[/+]json(;|$)/.test(response.headers.get('content-type') ?? '')
     return {
       status: response.status,
       headers: response.headers,
