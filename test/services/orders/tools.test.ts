@@ -91,7 +91,7 @@ describe('clip', () => {
     const order = await fulfil(admin, orderOf(planet, [{ clip: { aoi: aoi(3, 1, 1) } }]))
     expect(await order.values('udm2_clip.tif')).toEqual([CLOUD, CLEAR, BLACK].flat())
     expect(order.text('.xml')).toMatch(/>scene-0_analytic_clip.tif<.*numRows>1<.*numColumns>3</)
-    expect(order.text('.xml')).toMatch(/coordinates>15\.0001\d+,46\.05/)
+    expect(order.text('.xml')).toMatch(/coordinates>[^<]*15\.00014\d+,46\.05/)
     const { properties, bbox } = order.json('0_metadata.json')
     expect(properties).toMatchObject({
       clear_percent: 50,
