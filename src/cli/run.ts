@@ -15,6 +15,8 @@ import { createServices, type Services } from './services.js'
 
 /** How long requests and jobs get to finish after SIGTERM. */
 const DRAIN_MS = 25_000
+/** A search by GET carries its whole geometry in the URL. */
+const MAX_HEAD_BYTES = 2 ** 20
 
 export async function serve(folders: string[], flags: ServeFlags): Promise<void> {
   if (!flags.worker && !flags.databaseUrl) {
@@ -67,7 +69,7 @@ export async function work(folders: string[], flags: CommonFlags): Promise<void>
 
 async function listen(listener: RequestListener, { host, port }: ServeFlags): Promise<Server> {
   // Longer than the idle timeout of common load balancers, so that they close first.
-  const server = createServer({ keepAliveTimeout: 75_000 }, listener)
+  const server = createServer({ keepAliveTimeout: 75_000, maxHeaderSize: MAX_HEAD_BYTES }, listener)
   try {
     await once(server.listen(port, host), 'listening')
     return server
