@@ -15,6 +15,7 @@ import { faultOfAoi } from '../../src/engine/tools/aoi.js'
 import { SceneXml } from '../../src/engine/tools/planet-xml.js'
 import { SwathError } from '../../src/errors.js'
 import { memoryFiles, zarrFixture } from '../support/fixtures.js'
+import { oddValue, withOddValue } from '../support/odd-values.js'
 
 const handles = (inputs, run, numRuns = 500) =>
   fc.assert(
@@ -48,19 +49,6 @@ const damaged = (...samples) =>
         )
       }, sample),
     )
-
-const oddValue = fc.oneof(
-  fc.constantFrom(0, -1, 0.5, 1e308, 2 ** 31, '', null, [], {}, [0, 0], [1e9, 1e9, 1e9], true),
-  fc.jsonValue({ maxDepth: 2 }),
-)
-
-/** A JSON document with one value, at any depth, replaced. */
-function withOddValue(document, choice, value) {
-  let count = 0
-  JSON.stringify(document, (_, found) => ++count && found)
-  let countdown = choice % count
-  return JSON.parse(JSON.stringify(document, (_, found) => (countdown-- === 0 ? value : found)))
-}
 
 test('CQL2 JSON', () => {
   const polygon = {

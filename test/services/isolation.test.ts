@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest'
 import { belongingsOf } from '../support/belongings.js'
 import { collectionOf, errorOf, requestFor, script, valuesOf } from '../support/imagery.js'
 import { fulfil, orderOf } from '../support/orders.js'
+import { aimedRoutes } from '../support/routes.js'
 import { sharedServer, unique } from '../support/server.js'
 import { ok } from '../support/stac.js'
 
@@ -12,34 +13,7 @@ const stranger = await server.account()
 const families = await belongingsOf(server, owner)
 const secrets = families.flatMap(({ ids = [] }) => ids)
 
-/** These hold nothing of any account's. */
-const IMPERSONAL = /^\/(oauth\/token|healthz|readyz|openapi\.json|docs.*)$/
-
-const routes = Object.entries(ok(await server.anonymous.get('/openapi.json')).paths)
-  .filter(([template]) => !IMPERSONAL.test(template))
-  .flatMap(([template, operations]) =>
-    Object.entries(operations).map(([method, operation]) => aim(method.toUpperCase(), template, operation)),
-  )
-
-function aim(method, template, { security, requestBody }) {
-  const family = families.find(({ under }) => under.test(template)) ?? {}
-  const matches = (key) => key.startsWith(`${method} `) && template.endsWith(key.slice(method.length + 1))
-  const entry = (table = {}) => Object.entries(table).find(([key]) => matches(key))?.[1]
-  const params = { ...family.params, ...entry(family.paramsAt) }
-  const query = entry(family.queries)
-  return {
-    name: `${method} ${template}`,
-    method,
-    path: template.replace(/{(\w+)}/g, (field, name) => params[name] ?? field) + (query ? `?${query}` : ''),
-    body: entry(family.bodies) ?? (requestBody && {}),
-    /** Whether it names something of the owner's in its path. */
-    addressed: template.includes('{') && !family.shared?.some(matches),
-    aimed: entry(family.bodies) !== undefined,
-    open: security.length === 0 || security.some((scheme) => Object.keys(scheme).length === 0),
-    control: family.forAdmin ? server.admin : owner,
-    report: entry(family.reporting),
-  }
-}
+const routes = await aimedRoutes(server, families)
 
 function expectNothingIn(reply, { path, body }) {
   // A refusal may repeat what the caller sent, as may the links of an empty page.
@@ -49,7 +23,7 @@ function expectNothingIn(reply, { path, body }) {
 }
 
 describe.each(routes)('$name', (route) => {
-  const { method, path, body, addressed, aimed, open, control, report } = route
+  const { method, path, body, addressed, aimed, open, forAdmin, report } = route
 
   test('gives a stranger nothing', async () => {
     const anonymous = await server.anonymous.send(method, path, body)
@@ -66,7 +40,8 @@ describe.each(routes)('$name', (route) => {
     }
     if (addressed) expect(path).not.toContain('{')
     // The same request works for its owner, so the refusals were not for a malformed one.
-    if (addressed && method === 'GET') expect((await control.get(path)).status).toBe(200)
+    if (addressed && method === 'GET')
+      expect((await (forAdmin ? server.admin : owner).get(path)).status).toBe(200)
   })
 })
 
