@@ -1,6 +1,7 @@
 import type { Api } from '../platform/http/index.js'
 import type { Platform } from '../platform/index.js'
 import { createAccounts } from '../services/accounts/index.js'
+import { createBatch } from '../services/batch/index.js'
 import { createCatalog } from '../services/catalog/index.js'
 import { createIngest } from '../services/ingest/index.js'
 import { createOrders } from '../services/orders/index.js'
@@ -25,9 +26,10 @@ export async function createServices(platform: Platform, { flags, secrets, local
   const ingest = createIngest(platform, accounts)
   const process = createProcess(platform, accounts)
   const statistics = createStatistics(platform, process)
+  const batch = createBatch(platform, { accounts, ingest, process, statistics })
   const orders = createOrders(platform, accounts)
 
-  const services = { accounts, catalog, ingest, process, statistics, orders }
+  const services = { accounts, catalog, ingest, process, statistics, batch, orders }
   const apis: Api[] = Object.values(services).flatMap((service) => service.apis)
   return { ...services, apis }
 }

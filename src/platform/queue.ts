@@ -18,8 +18,8 @@ export interface JobKind<Data> {
 }
 
 export interface SendOptions {
-  /** Higher runs first. */
-  priority?: number
+  /** Higher runs first. A list has one for each job. */
+  priority?: number | readonly number[]
   delaySeconds?: number
 }
 
@@ -65,7 +65,12 @@ export class Queue {
       send: async (tx, data, { priority = 0, delaySeconds = 0 } = {}) => {
         if (data.length === 0) return
         const startAfter = delaySeconds > 0 ? new Date(Date.now() + delaySeconds * 1000) : undefined
-        const jobs = data.map((one) => ({ name: kind.name, data: one, priority, startAfter }))
+        const jobs = data.map((one, i) => ({
+          name: kind.name,
+          data: one,
+          priority: typeof priority === 'number' ? priority : priority[i],
+          startAfter,
+        }))
         await this.#boss.insert(jobs, { db: executorFor(tx) })
         this.#wake()
       },

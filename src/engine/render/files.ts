@@ -46,6 +46,7 @@ export function planFiles(render: Render, files: readonly FileSpec[]): PlannedFi
     if (output.bands === 0) {
       throw badRequest(
         `The output "${output.id}" has no bands. ${render.sceneCounts.found} scenes were found.`,
+        { details: { scenes: render.sceneCounts.found } },
       )
     }
     if (format === 'json' && output.bands * render.workload.pixels > MAX_JSON_VALUES) {

@@ -36,6 +36,8 @@ export interface Call<
   params: Params
   query: Query
   body: Body
+  /** The body before validation, for a reply that repeats it. */
+  sent: unknown
   /** The body as it was sent, for numbers that `JSON.parse` would round. */
   bodyText(): string
   /** The query as it was sent. */

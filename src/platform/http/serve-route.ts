@@ -39,11 +39,13 @@ export async function serveRoute(
       ? await readBody(incoming, route.maxBodyBytes ?? MAX_BODY_BYTES)
       : Buffer.alloc(0)
     const decode = route.decode ?? (() => parseJson(textOf(bytes)))
+    const sent = route.body && (await decode(bytes, header('content-type') ?? ''))
     const result = await route.handle({
       caller,
       params: context.req.param(),
       query: route.query && validate(route.query, Object.fromEntries(search), 'query'),
-      body: route.body && validate(route.body, await decode(bytes, header('content-type') ?? ''), 'request'),
+      body: route.body && validate(route.body, sent, 'request'),
+      sent,
       bodyText: () => textOf(bytes),
       search,
       method: incoming.method ?? route.method,

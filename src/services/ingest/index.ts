@@ -16,14 +16,18 @@ export {
   deleteByocCollection,
   findByocCollection,
   listByocCollections,
+  ownCollection,
   updateByocCollection,
 } from './byoc/collections.js'
+export { PLACEHOLDER } from './byoc/files.js'
 export { CollectionBody } from './byoc/schemas.js'
 export { findTile, listTiles, type NewTile } from './byoc/tiles.js'
 export { collectionView, tileView } from './byoc/views.js'
-export { keyAfter, linksOf, PageQuery, pageOf, SearchQuery } from './paging.js'
+export { BucketName, metered, Name, storable } from './common.js'
+export { isBandName } from './names.js'
+export { contains, keyAfter, linksOf, type Page, PageQuery, pageOf, SearchQuery } from './paging.js'
 export { scanImagery } from './scan/index.js'
-export type { ByocCollection, Tile } from './tables.js'
+export { type ByocCollection, byocCollections, type Tile } from './tables.js'
 
 export interface Ingest {
   apis: Api[]

@@ -3,8 +3,8 @@ import { parseJson, textOf } from '../../platform/http/body.js'
 
 export const JSON_OR_FORM = ['application/json', 'multipart/form-data']
 
-/** A script saved in a Windows code page differs from UTF-8 in little but its comments. */
-function textOfFile(bytes: Buffer): string {
+/** A file saved in a Windows code page differs from UTF-8 in little but its comments and names. */
+export function textOfFile(bytes: Buffer): string {
   try {
     return textOf(bytes)
   } catch {

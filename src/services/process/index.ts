@@ -4,11 +4,12 @@ import type { Accounts } from '../accounts/index.js'
 import { Renderer } from './renderer.js'
 import { processApi } from './routes.js'
 
-export { JSON_OR_FORM, jsonOrForm } from './form.js'
+export { JSON_OR_FORM, jsonOrForm, textOfFile } from './form.js'
 export { type Frame, frameOf, regionOf } from './frame.js'
 export { filesOf } from './negotiate.js'
 export { type Recipe, type Renderer, type RenderOptions, runOptions } from './renderer.js'
 export { replyOf } from './reply.js'
+export { collectionOf } from './scenes.js'
 export * from './schemas.js'
 export type { Delivery, Job, Rendered, Report } from './tasks.js'
 

@@ -1,0 +1,35 @@
+import { intersection } from './overlay.js'
+import { bboxOfPoints, clipRing, type Ring, ringOfBbox, signedArea } from './geometry.js'
+import type { Bbox } from './grid.js'
+
+/** What a polygon and a region have in common. Exact clipping is slow, so it sees only the edges that matter. */
+export function partsWithin(polygon: Ring[], region: Ring[][]): Ring[][] {
+  const box = boxAround([polygon])
+  const near = cutTo(box, region)
+  if (near.length === 0) return []
+  const boxArea = signedArea(ringOfBbox(box))
+  if (near.some((rings) => sizeOf(rings) >= boxArea * (1 - 1e-12))) return [polygon]
+  const cut = cutTo(boxAround(near), [polygon])
+  // Overlays are made for numbers the size of degrees, and these may be metres.
+  const scale = 100 / Math.max(100, ...box.map(Math.abs))
+  return scaled(intersection(scaled(cut, scale), scaled(near, scale)), 1 / scale)
+}
+
+/** With a margin, so that the edges which cutting adds lie outside these polygons. */
+function boxAround(polygons: Ring[][]): Bbox {
+  const [west, south, east, north] = bboxOfPoints(polygons.flatMap(([outer = []]) => outer))
+  const margin = (east - west + north - south) / 100
+  return [west - margin, south - margin, east + margin, north + margin]
+}
+
+const cutTo = (box: Bbox, polygons: Ring[][]): Ring[][] =>
+  polygons
+    .map((rings) => rings.map((ring) => clipRing(ring, box)))
+    .filter(([outer = []]) => outer.length > 0)
+    .map((rings) => rings.filter((ring) => ring.length > 0))
+
+const scaled = (polygons: Ring[][], by: number): Ring[][] =>
+ polygons.map((rings) => rings.map((ring) => ring.map(([x, y]) => [x * by, y * by])))
+
+const sizeOf = (rings: Ring[]): number =>
+  rings.reduce((size, ring, i) => size + (i === 0 ? 1 : -1) * Math.abs(signedArea(ring)), 0)

@@ -1,0 +1,28 @@
+import type { Crs } from '../geo/crs.js'
+
+export interface Feature {
+  id: number
+  /** The user's own name for it. */
+  identifier: string | undefined
+  crs: Crs
+  /** GeoJSON that is still to be validated. */
+  geometry: unknown
+  /** Under names in lower case. */
+  properties: Record<string, unknown>
+}
+
+/** `key` is what the file itself calls the feature. A whole number in a property `id` outranks it. */
+export function featureOf(key: number, crs: Crs, geometry: unknown, fields: object): Feature {
+  const properties = Object.fromEntries(
+    Object.entries(fields).map(([name, value]) => [name.toLowerCase(), value]),
+  )
+  const { id, identifier } = properties
+  const name = identifier ?? (typeof id === 'string' ? id : undefined)
+  return {
+    id: Number.isSafeInteger(id) ? id : key,
+    identifier: name === undefined || name === '' ? undefined : String(name),
+    crs,
+    geometry,
+    properties,
+  }
+}

@@ -1,0 +1,75 @@
+// GeoPackage's geometries: a short header, then well-known binary.
+import type { Point } from '../geo/affine.js'
+import { type Area, polygonsOf, type Ring, vertexCount } from '../geo/geometry.js'
+
+const MAGIC = 0x4750
+const [POLYGON, MULTI_POLYGON] = [3, 6]
+const ENVELOPE_BYTES = [0, 32, 48, 48, 64]
+
+/** Gives nothing for any geometry but an intact polygon or multipolygon. Heights and measures are dropped. */
+export function decodeArea(blob: Uint8Array): Area | undefined {
+  const view = new DataView(blob.buffer, blob.byteOffset, blob.length)
+  let at = 0
+  let little = true
+  let dimensions = 2
+
+  function integer(): number {
+    at += 4
+    return view.getUint32(at - 4, little)
+  }
+  function type(): number {
+    little = view.getUint8(at++) === 1
+    const code = integer()
+    // ISO adds 1000 for Z and 2000 for M; older writers set the top two bits.
+    const extras = code >>> 30 || Math.floor(code / 1000)
+    dimensions = 2 + (extras & 1) + (extras >> 1)
+    return (code & 0xffff) % 1000
+  }
+  function point(): Point {
+    const start = at
+    at += 8 * dimensions
+    return [view.getFloat64(start, little), view.getFloat64(start + 8, little)]
+  }
+  function many<T>(read: () => T): T[] {
+    const items: T[] = []
+    for (let left = integer(); left > 0; left--) items.push(read())
+    return items
+  }
+  const rings = (): Ring[] => many(() => many(point))
+
+  try {
+    if (view.getUint16(0) !== MAGIC) return undefined
+    at = 8 + (ENVELOPE_BYTES[(view.getUint8(3) >> 1) & 7] ?? blob.length)
+    const kind = type()
+    if (kind === POLYGON) return { type: 'Polygon', coordinates: rings() }
+    if (kind !== MULTI_POLYGON) return undefined
+    return { type: 'MultiPolygon', coordinates: many(() => (type() === POLYGON ? rings() : [])) }
+  } catch (error) {
+    if (error instanceof RangeError) return undefined
+    throw error
+  }
+}
+
+export function encodeArea(area: Area, srsId: number): Uint8Array {
+  const polygons = polygonsOf(area)
+  const multi = area.type === 'MultiPolygon'
+  const headers = 8 + 9 * (polygons.length + Number(multi)) + 4 * polygons.flat().length
+  const blob = Buffer.alloc(headers + 16 * vertexCount(area))
+  blob.writeUInt16BE(MAGIC)
+  // Little-endian, with no envelope.
+  let at = blob.writeInt32LE(srsId, blob.writeUInt8(1, 3))
+  const begin = (type: number, count: number) => {
+    at = blob.writeUInt8(1, at)
+    at = blob.writeUInt32LE(type, at)
+    at = blob.writeUInt32LE(count, at)
+  }
+  if (multi) begin(MULTI_POLYGON, polygons.length)
+  for (const rings of polygons) {
+    begin(POLYGON, rings.length)
+    for (const ring of rings) {
+      at = blob.writeUInt32LE(ring.length, at)
+      for (const [x, y] of ring) at = blob.writeDoubleLE(y, blob.writeDoubleLE(x, at))
+    }
+  }
+  return blob
+}

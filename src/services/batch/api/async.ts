@@ -1,0 +1,85 @@
+import type { z } from 'zod'
+import { notFound } from '../../../errors.js'
+import { type Route, route } from '../../../platform/http/index.js'
+import {
+  frameOf,
+  InputSchema,
+  JSON_OR_FORM,
+  jsonOrForm,
+  ResponsesSchema,
+  SizeSchema,
+} from '../../process/index.js'
+import type { Context } from '../context.js'
+import { isRunning } from '../lifecycle.js'
+import { type Submission, submit } from '../submit.js'
+import { jobPath, listRoute, readJob } from './job-routes.js'
+import { credentialsOf, filesTarget, scriptOf } from './planning.js'
+import { Location, RasterOptions, Script } from './schemas.js'
+import { type Face, taskOf } from './views.js'
+
+const Request = Script.extend({
+  input: InputSchema,
+  output: SizeSchema.extend({
+    ...RasterOptions.pick({ cogOutput: true, cogParameters: true }).shape,
+    responses: ResponsesSchema.nullish(),
+    delivery: Location,
+  }),
+})
+
+const ASYNC: Face = {
+  api: 'async',
+  path: '',
+  renamed: ['PARTIAL', 'DONE'],
+  view: (stored) => taskOf(stored, ASYNC),
+}
+
+function draft(jobId: string, { input, output }: z.infer<typeof Request>, evalscript: string): Submission {
+  // As in Process, an image is PNG unless the request says otherwise.
+  const responses = output.responses?.length || output.cogOutput ? output.responses : [{}]
+  const target = filesTarget(
+    jobId,
+    output.delivery.s3.url,
+    responses,
+    { ...output, overwrite: true },
+    { tiled: false },
+  )
+  return {
+    plan: {
+      evalscript,
+      data: input.data,
+      input: { type: 'image', frame: frameOf(input.bounds, output) },
+      ...target,
+    },
+    secrets: { output: credentialsOf(output.delivery) },
+  }
+}
+
+export const asyncRoutes = (context: Context): Route[] => [
+  route({
+    method: 'POST',
+    path: '',
+    summary: 'Run an evalscript over an area, and deliver the results to a bucket',
+    access: 'account',
+    body: Request,
+    consumes: JSON_OR_FORM,
+    decode: jsonOrForm((request, evalscript) => ({ ...request, evalscript })),
+    async handle(call) {
+      const evalscript = await scriptOf(context, call.caller, call.body)
+      const { job } = await submit(context, 'async', call, (id) => draft(id, call.body, evalscript))
+      return { id: job.id, status: 'RUNNING' }
+    },
+  }),
+  route({
+    method: 'GET',
+    path: jobPath(ASYNC),
+    summary: 'Say that a request is running. One that has ended is not found',
+    access: 'account',
+    async handle(call) {
+      const job = await readJob(context, ASYNC, call)
+      if (!isRunning(job))
+        throw notFound(`The request ${job.id} has ended. Its results or error.json are in the bucket.`)
+      return { id: job.id, status: 'RUNNING' }
+    },
+  }),
+  listRoute(context, ASYNC),
+]

@@ -1,0 +1,78 @@
+import { z } from 'zod'
+import { type Route, route } from '../../../platform/http/index.js'
+import { DataSchema } from '../../process/index.js'
+import { AggregationSchema, CalculationsSchema } from '../../statistics/index.js'
+import type { Context } from '../context.js'
+import { checkTemplate, STATISTICS_FILE, templateOf } from '../paths.js'
+import { type Submission, submit } from '../submit.js'
+import type { Job } from '../tables.js'
+import { jobPath, jobRoutes, readJob, submitting } from './job-routes.js'
+import { credentialsOf, scriptOf } from './planning.js'
+import { Description, Location, Script } from './schemas.js'
+import { type Face, progressOf, taskOf } from './views.js'
+
+const Request = z.object({
+  input: z.object({ features: Location, data: DataSchema }),
+  aggregation: AggregationSchema.extend(Script.shape),
+  calculations: CalculationsSchema.nullish(),
+  output: Location,
+  description: Description,
+})
+
+const STATISTICAL: Face = {
+  api: 'statistical',
+  path: '',
+  renamed: ['PARTIAL', 'DONE'],
+  view: (stored) => ({
+    ...taskOf(stored, STATISTICAL),
+    ...statusOf(stored.job),
+    userId: stored.job.accountId,
+  }),
+}
+
+/** The reference spells the cost one way, and the Python client another. */
+function statusOf(job: Job) {
+  const progress = progressOf(job, STATISTICAL)
+  return { ...progress, costPu: progress.costPU }
+}
+
+function draft(jobId: string, request: z.infer<typeof Request>, evalscript: string): Submission {
+  const { input, output, calculations, description } = request
+  const { evalscriptReference: _, ...aggregation } = request.aggregation
+  const template = templateOf(output.s3.url, jobId, '<requestId>/<tileId>.json')
+  checkTemplate(template, [STATISTICS_FILE])
+  return {
+    description,
+    plan: {
+      evalscript,
+      data: input.data,
+      input: { type: 'features', href: input.features.s3.url },
+      output: { type: 'statistics', aggregation: { ...aggregation, evalscript }, calculations },
+      template,
+    },
+    secrets: { features: credentialsOf(input.features), output: credentialsOf(output) },
+  }
+}
+
+export const statisticalRoutes = (context: Context): Route[] => [
+  route({
+    ...submitting('aggregation'),
+    path: '',
+    summary: 'Submit a request for the statistics of each feature of a file',
+    body: Request,
+    async handle(call) {
+      const evalscript = await scriptOf(context, call.caller, call.body.aggregation)
+      return STATISTICAL.view(
+        await submit(context, 'statistical', call, (id) => draft(id, call.body, evalscript)),
+      )
+    },
+  }),
+  route({
+    method: 'GET',
+    path: `${jobPath(STATISTICAL)}/status`,
+    summary: "Get a request's status",
+    access: 'account',
+    handle: async (call) => statusOf(await readJob(context, STATISTICAL, call)),
+  }),
+  ...jobRoutes(context, STATISTICAL, ['stop', 'cancel']),
+]

@@ -1,0 +1,81 @@
+import { z } from 'zod'
+import { type Route, route } from '../../../platform/http/index.js'
+import type { Context } from '../context.js'
+import type { Plan } from '../plan.js'
+import { type Submission, submit } from '../submit.js'
+import { changeJob, describeJob, jobPath, jobRoutes, showJob, submitting } from './job-routes.js'
+import { credentialsOf, filesTarget, gridInput, regionWithin, zarrTarget } from './planning.js'
+import { Description, Location, ProcessRequest, RasterOptions, TilingGrid, ZarrOptions } from './schemas.js'
+import { currentRequest, type Face, taskOf } from './views.js'
+
+const Request = z.object({
+  processRequest: ProcessRequest,
+  input: z.discriminatedUnion('type', [
+    TilingGrid.extend({ type: z.literal('tiling-grid') }),
+    z.object({ type: z.literal('geopackage'), features: Location }),
+  ]),
+  output: z.discriminatedUnion('type', [
+    RasterOptions.extend({ type: z.literal('raster'), delivery: Location }),
+    ZarrOptions.extend({ type: z.literal('zarr'), delivery: Location }),
+  ]),
+  description: Description,
+})
+
+const V2: Face = {
+  api: 'v2',
+  path: '/process',
+  renamed: ['PARTIAL', 'DONE'],
+  view: (stored) => taskOf({ ...stored, request: currentRequest(stored) }, V2),
+}
+
+function draft(
+  jobId: string,
+  { processRequest, input: given, output, description }: z.infer<typeof Request>,
+): Submission {
+  const {
+    evalscript,
+    input: { bounds, data },
+  } = processRequest
+  const input: Plan['input'] =
+    given.type === 'tiling-grid'
+      ? gridInput(processRequest, given)
+      : { type: 'features', href: given.features.s3.url, region: bounds ? regionWithin(bounds) : undefined }
+  const { url } = output.delivery.s3
+  const target =
+    output.type === 'zarr'
+      ? zarrTarget(jobId, url, processRequest, input, output)
+      : filesTarget(jobId, url, processRequest.output?.responses, output)
+  return {
+    description,
+    collectionId: output.type === 'raster' ? output.collectionId : undefined,
+    plan: { evalscript, data, input, ...target },
+    secrets: {
+      features: given.type === 'geopackage' ? credentialsOf(given.features) : undefined,
+      output: credentialsOf(output.delivery),
+    },
+  }
+}
+
+export const v2Routes = (context: Context): Route[] => [
+  route({
+    ...submitting('processRequest'),
+    path: V2.path,
+    summary: 'Submit a request to process the tiles of a grid, or the features of a file',
+    body: Request,
+    handle: async (call) => V2.view(await submit(context, 'v2', call, (id) => draft(id, call.body))),
+  }),
+  route({
+    method: 'PUT',
+    path: jobPath(V2),
+    summary: "Change a request's description",
+    access: 'account',
+    body: z.object({ description: Description }),
+    async handle(call) {
+      const job = await changeJob(context, V2, call, (tx, found) =>
+        describeJob(tx, found, call.body.description),
+      )
+      return showJob(context, V2, job)
+    },
+  }),
+  ...jobRoutes(context, V2, ['stop']),
+]

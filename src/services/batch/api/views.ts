@@ -1,0 +1,100 @@
+// Jobs and tiles as Sentinel Hub's clients expect them.
+import { epsgOf } from '../../../engine/geo/crs.js'
+import { subgrid } from '../../../engine/geo/grid.js'
+import { footprintOf, toWgs84 } from '../../../engine/geo/reproject.js'
+import { billFor } from '../billing.js'
+import { nameOf } from '../paths.js'
+import type { ApiName, Plan } from '../plan.js'
+import type { Job, Spec, Tile } from '../tables.js'
+
+export interface Stored extends Pick<Spec, 'request'> {
+  job: Job
+}
+
+/** How one API shows the jobs. */
+export interface Face {
+  api: ApiName
+  /** Of its list of requests, under its prefix. */
+  path: string
+  /** The status that its clients do not know, and the one that they are shown instead. */
+  renamed: readonly [ours: Job['status'], theirs: string]
+  view(stored: Stored): object
+}
+
+/** Clients wait for 100 whatever the status, so only a job that has ended has it, and every such job does. */
+function completionOf({ status, processed, failed, tileCount }: Job): number {
+  if (status === 'DONE' || status === 'PARTIAL' || status === 'FAILED') return 100
+  return Math.min(99.9, Math.floor((1000 * (processed + failed)) / (tileCount || 1)) / 10)
+}
+
+/** The same in every API, so that one page can show them all. */
+export function progressOf(job: Job, { renamed: [ours, theirs] }: Pick<Face, 'renamed'>) {
+  return {
+    id: job.id,
+    status: job.status === ours ? theirs : job.status,
+    error: job.error ?? undefined,
+    stoppedStatusReason: job.stoppedReason ?? undefined,
+    completionPercentage: completionOf(job),
+    tileCount: job.tileCount,
+    tilesProcessed: job.processed,
+    tilesFailed: job.failed,
+    valueEstimate: job.estimate ?? undefined,
+    costPU: billFor(job, job.spent),
+    created: job.created,
+    lastUpdated: job.updated,
+  }
+}
+
+export function taskOf({ job, request }: Stored, face: Pick<Face, 'renamed'>) {
+  return {
+    ...progressOf(job, face),
+    domainAccountId: job.accountId,
+    userAction: job.userAction,
+    userActionUpdated: job.userActionUpdated,
+    request,
+  }
+}
+
+/** The request with what has been changed or made since it was sent. */
+export function currentRequest({ job, request }: Stored): Record<string, unknown> {
+  const { output } = request
+  const collectionId = job.collectionId ?? undefined
+  return {
+    ...request,
+    description: job.description ?? undefined,
+    output: output || collectionId ? { ...Object(output), collectionId } : undefined,
+  }
+}
+
+export function tileView({ input }: Plan, tile: Tile) {
+  const { id, jobId, status, error, frame } = tile
+  const facts = {
+    id,
+    requestId: jobId,
+    name: nameOf(tile),
+    number: tile.number,
+    status,
+    error: error ?? undefined,
+  }
+  if (!frame) return facts
+  const { bufferX: left, bufferY: top } = input.type === 'grid' ? input : { bufferX: 0, bufferY: 0 }
+  const { width, height, crs } = frame.grid
+  const grid = subgrid(frame.grid, { left, top, width: width - 2 * left, height: height - 2 * top })
+  const [, , west, , , north] = grid.transform
+  return {
+    ...facts,
+    cost: status === 'PROCESSED' ? tile.cost : undefined,
+    geometry: { ...(frame.clip ? toWgs84(frame.clip.area, crs) : footprintOf(grid)), crs: named(4326) },
+    // The reference says the lower left corner, but the Python client takes it for the upper left.
+    origin: {
+      type: 'Point',
+      coordinates: [west, north].map((value) => Number(value.toFixed(9))),
+      crs: named(epsgOf(crs)),
+    },
+  }
+}
+
+const named = (epsg: number | undefined) => ({
+  type: 'name',
+  properties: { name: `urn:ogc:def:crs:EPSG::${epsg}` },
+})

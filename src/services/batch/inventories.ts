@@ -1,0 +1,46 @@
+// The two files that list a Batch V2 job's tiles. They are built in a render thread.
+import { epsgOf } from '../../engine/geo/crs.js'
+import { areaOfBbox } from '../../engine/geo/geometry.js'
+import { boundsOf } from '../../engine/geo/grid.js'
+import { type FeatureRow, writeGeoPackage } from '../../engine/vector/geopackage-writer.js'
+import { buildSqlite } from '../../engine/vector/sqlite.js'
+import { hrefOf, nameOf } from './paths.js'
+import type { Plan } from './plan.js'
+import type { Tile } from './tables.js'
+
+const MANIFEST = {
+  outputId: 'TEXT',
+  identifier: 'TEXT',
+  path: 'TEXT',
+  width: 'INTEGER',
+  height: 'INTEGER',
+} as const
+
+export function featureManifest({ output, template }: Plan, tiles: AsyncIterable<Tile>): Promise<Uint8Array> {
+  async function* rows(): AsyncGenerator<FeatureRow> {
+    for await (const tile of tiles) {
+      if (!tile.frame || output.type === 'statistics') continue
+      const { grid, clip } = tile.frame
+      const epsg = epsgOf(grid.crs) ?? 0
+      const area = clip?.area ?? areaOfBbox(boundsOf(grid))
+      for (const file of output.files) {
+        const values = [file.id, nameOf(tile), hrefOf(template, tile, file), grid.width, grid.height]
+        yield { layer: `feature_${epsg}`, epsg, area, values }
+      }
+    }
+  }
+  return writeGeoPackage(MANIFEST, rows())
+}
+
+const EXECUTION_STATUS: Partial<Record<Tile['status'], string>> = { PROCESSED: 'DONE', FAILED: 'FATAL' }
+
+export function executionDatabase(_: Plan, tiles: AsyncIterable<Tile>): Promise<Uint8Array> {
+  return buildSqlite(async (database) => {
+    database.run('create table features (id INTEGER, name TEXT, status TEXT, error TEXT, delivered BOOLEAN)')
+    const insert = database.prepare('insert into features values (?, ?, ?, ?, ?)')
+    for await (const tile of tiles) {
+      const status = EXECUTION_STATUS[tile.status] ?? 'PENDING'
+      insert.run([tile.number, nameOf(tile), status, tile.error, Number(tile.delivered)])
+    }
+  })
+}

@@ -1,0 +1,117 @@
+import { sql } from 'drizzle-orm'
+import {
+  bigint,
+  boolean,
+  doublePrecision,
+  index,
+  integer,
+  json,
+  pgTable,
+  primaryKey,
+  text,
+  uuid,
+} from 'drizzle-orm/pg-core'
+import { instant } from '../../platform/database/columns.js'
+import { accountColumn } from '../accounts/index.js'
+import { byocCollections } from '../ingest/index.js'
+import type { Frame } from '../process/index.js'
+import { APIS, type Layout, type Plan } from './plan.js'
+
+const STATUSES = [
+  'CREATED',
+  'ANALYSING',
+  'ANALYSIS_DONE',
+  'PROCESSING',
+  'DONE',
+  'PARTIAL',
+  'FAILED',
+  'STOPPED',
+] as const
+export const TILE_STATUSES = ['PENDING', 'SCHEDULED', 'QUEUED', 'PROCESSING', 'PROCESSED', 'FAILED'] as const
+
+const count = () => integer().notNull().default(0)
+const units = () => doublePrecision().notNull().default(0)
+const time = () => instant().notNull().defaultNow()
+
+/** The part of a job that changes. Whatever changes it, or settles a tile, locks its row first. */
+export const batchJobs = pgTable(
+  'batch_jobs',
+  {
+    id: uuid().primaryKey(),
+    ordinal: bigint({ mode: 'number' }).notNull().generatedAlwaysAsIdentity(),
+    accountId: accountColumn(),
+    api: text({ enum: APIS }).notNull(),
+    description: text(),
+    collectionId: uuid().references(() => byocCollections.id, { onDelete: 'set null' }),
+    status: text({ enum: STATUSES }).notNull().default('CREATED'),
+    userAction: text({ enum: ['NONE', 'ANALYSE', 'START', 'STOP'] })
+      .notNull()
+      .default('NONE'),
+    stoppedReason: text({ enum: ['USER_ACTION', 'OUT_OF_PU', 'UNHEALTHY'] }),
+    error: text(),
+    tileCount: count(),
+    processed: count(),
+    failed: count(),
+    /** Present once the job is analysed. */
+    estimate: doublePrecision(),
+    /** Taken from the account's allowance. */
+    drawn: units(),
+    /** The cost of the tiles that are processed or being processed. */
+    held: units(),
+    /** The cost of the tiles that are processed. */
+    spent: units(),
+    created: time(),
+    updated: time(),
+    userActionUpdated: time(),
+    reported: time(),
+  },
+  (table) => [
+    index().on(table.accountId, table.api, table.ordinal),
+    index().on(table.collectionId),
+    index('batch_jobs_processing').on(table.accountId, table.ordinal).where(sql`status = 'PROCESSING'`),
+  ],
+)
+
+const jobColumn = () =>
+  uuid()
+    .notNull()
+    .references(() => batchJobs.id, { onDelete: 'cascade' })
+
+/** The part of a job that may be megabytes, and is fixed once the job is analysed. */
+export const batchSpecs = pgTable('batch_specs', {
+  jobId: jobColumn().primaryKey(),
+  /** As it was sent, without credentials. */
+  request: json().$type<Record<string, unknown>>().notNull(),
+  plan: json().$type<Plan>().notNull(),
+  layout: json().$type<Layout>(),
+  /** Sealed with the keyring. */
+  secrets: text().notNull(),
+})
+
+export const batchTiles = pgTable(
+  'batch_tiles',
+  {
+    jobId: jobColumn(),
+    /** From 1, in the order of processing. */
+    id: integer().notNull(),
+    number: bigint({ mode: 'number' }).notNull(),
+    name: text(),
+    frame: json().$type<Frame>(),
+    skip: boolean().notNull().default(false),
+    status: text({ enum: TILE_STATUSES }).notNull().default('PENDING'),
+    /** Rises each time that the tile is queued, which makes earlier messages void. */
+    turn: count(),
+    cost: units(),
+    /** Why it failed, or why it has nothing to show. */
+    error: text(),
+    delivered: boolean().notNull().default(false),
+  },
+  (table) => [
+    primaryKey({ columns: [table.jobId, table.id] }),
+    index().on(table.jobId, table.status, table.id),
+  ],
+)
+
+export type Job = typeof batchJobs.$inferSelect
+export type Spec = typeof batchSpecs.$inferSelect
+export type Tile = typeof batchTiles.$inferSelect

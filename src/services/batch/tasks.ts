@@ -1,0 +1,100 @@
+// The part of jobs that runs in a render thread, away from the one that answers requests.
+import { chunkWriter, type PutFile, writeGroup, type ZarrGroup } from '../../engine/encode/zarr/group.js'
+import { costOf, type FileSpec, planFiles } from '../../engine/render/files.js'
+import { render } from '../../engine/render/render.js'
+import { countTiles } from '../../engine/tiling/cover.js'
+import { tilingGrid } from '../../engine/tiling/grids.js'
+import { badRequest } from '../../errors.js'
+import type { Grants, S3Credentials, Store } from '../../platform/storage/index.js'
+import { task } from '../../platform/threads/index.js'
+import { type Job, toolsFor } from '../process/tasks.js'
+import { executionDatabase, featureManifest } from './inventories.js'
+import { eachTile } from './pages.js'
+import { tilesOf } from './listing.js'
+import { type GridInput, type ListedTile, MAX_TILES, type Plan } from './plan.js'
+import type { Tile } from './tables.js'
+
+const TILES_PER_MESSAGE = 500
+
+export interface Access {
+  grants: Grants
+  credentials: S3Credentials | undefined
+}
+
+function checkCount(count: number): number {
+  if (count > MAX_TILES)
+    throw badRequest(`The request has more than the limit of ${MAX_TILES} tiles or features.`)
+  if (count === 0) throw badRequest('No tile or feature lies within the bounds.')
+  return count
+}
+
+export const countTask = task('batch.count', async ({ id, region }: GridInput) =>
+  checkCount(countTiles(tilingGrid(id), region)),
+)
+
+/** Hands the tiles to the main thread some at a time, and waits for it, so that memory does not follow their number. */
+export const listTask = task<Access & { plan: Plan }, void, ListedTile[]>(
+  'batch.list',
+  async ({ plan, grants, credentials }, { storage }, { ask, signal }) => {
+    const some: ListedTile[] = []
+    let count = 0
+    for await (const tile of tilesOf(plan, storage.for(grants, credentials))) {
+      signal.throwIfAborted()
+      checkCount(++count)
+      if (some.push(tile) === TILES_PER_MESSAGE) await ask(some.splice(0))
+    }
+    checkCount(count)
+    if (some.length > 0) await ask(some)
+  },
+)
+
+const INVENTORIES = { featureManifest, executionDatabase }
+export type Inventory = keyof typeof INVENTORIES
+
+/** Asks the main thread for the tiles after an id, until there are none. */
+export const inventoryTask = task<
+  Access & { plan: Plan; kind: Inventory; href: string },
+  void,
+  number,
+  Tile[]
+>('batch.inventory', async ({ plan, kind, href, grants, credentials }, { storage }, { ask }) => {
+  await storage.for(grants, credentials).write(href, await INVENTORIES[kind](plan, eachTile(ask)))
+})
+
+type ZarrTarget = Access & { root: string; group: ZarrGroup }
+
+const under =
+  (store: Store, root: string): PutFile =>
+  (path, bytes) =>
+    store.write(root + path, bytes)
+
+export const zarrGroupTask = task(
+  'batch.zarr-group',
+  ({ root, group, grants, credentials }: ZarrTarget, { storage }) =>
+    writeGroup(group, under(storage.for(grants, credentials), root)),
+)
+
+/** Asks the main thread to approve the cost before it reads a pixel. Gives the number of scenes found. */
+export const zarrTileTask = task<ZarrTarget & { job: Job; files: FileSpec[] }, number, number>(
+  'batch.zarr-tile',
+  ({ job, files, root, group, grants, credentials }, context, call) =>
+    render(job, toolsFor(job, context, call.signal), async (plan) => {
+      const planned = planFiles(plan, files)
+      const outputs = planned.flatMap(({ output }) => output ?? [])
+      checkSingleBand(outputs)
+      await call.ask(costOf(plan, planned))
+      const put = under(context.storage.for(grants, credentials), root)
+      const writers = group.arrays.map((array) => chunkWriter(group, array, job.grid, put))
+      for await (const { window, outputs: samples } of plan.blocks(outputs)) {
+        await Promise.all(samples.map((one, i) => writers[i]?.({ window, samples: one })))
+      }
+      return plan.sceneCounts.found
+    }),
+)
+
+export function checkSingleBand(outputs: readonly { id: string; bands: number }[]): void {
+  const wide = outputs.find(({ bands }) => bands !== 1)
+  if (wide) throw badRequest(`A Zarr array holds one band, and the output "${wide.id}" has ${wide.bands}.`)
+}
+
+export const batchTasks = [countTask, listTask, inventoryTask, zarrGroupTask, zarrTileTask]
