@@ -30,7 +30,7 @@ export const COPY = script(['A'], '[s.A]', { sampleType: 'UINT16' })
 
 export const processRequest = (type, bbox, evalscript = COPY, responses = undefined) => ({
   input: { bounds: bbox && { bbox, properties: { crs: UTM } }, data: [{ type }] },
-  output: { responses },
+  output: responses ? { responses } : {},
   evalscript,
 })
 

@@ -1,6 +1,6 @@
-import { intersection } from './overlay.js'
 import { bboxOfPoints, clipRing, type Ring, ringOfBbox, signedArea } from './geometry.js'
 import type { Bbox } from './grid.js'
+import { intersection } from './overlay.js'
 
 /** What a polygon and a region have in common. Exact clipping is slow, so it sees only the edges that matter. */
 export function partsWithin(polygon: Ring[], region: Ring[][]): Ring[][] {
@@ -29,7 +29,7 @@ const cutTo = (box: Bbox, polygons: Ring[][]): Ring[][] =>
     .map((rings) => rings.filter((ring) => ring.length > 0))
 
 const scaled = (polygons: Ring[][], by: number): Ring[][] =>
- polygons.map((rings) => rings.map((ring) => ring.map(([x, y]) => [x * by, y * by])))
+  polygons.map((rings) => rings.map((ring) => ring.map(([x, y]) => [x * by, y * by])))
 
 const sizeOf = (rings: Ring[]): number =>
   rings.reduce((size, ring, i) => size + (i === 0 ? 1 : -1) * Math.abs(signedArea(ring)), 0)

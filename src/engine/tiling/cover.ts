@@ -3,8 +3,8 @@ import type { Point } from '../geo/affine.js'
 import { type Crs, projection, WGS84 } from '../geo/crs.js'
 import { type Area, areaOfPolygons, bboxOf, polygonsOf, type Ring, ringOfBbox } from '../geo/geometry.js'
 import type { Bbox } from '../geo/grid.js'
-import { partsWithin } from '../geo/within.js'
 import { projectRing, toWgs84 } from '../geo/reproject.js'
+import { partsWithin } from '../geo/within.js'
 import { type Run, runsOver } from './cells.js'
 import type { TilingGrid, Zone } from './grids.js'
 
@@ -42,9 +42,13 @@ export function* tilesOver(grid: TilingGrid, region: Region): Generator<GridTile
   }
 }
 
-export function countTiles(grid: TilingGrid, region: Region): number {
+/** Stops counting once past `limit`. */
+export function countTiles(grid: TilingGrid, region: Region, limit = Infinity): number {
   let count = 0
-  for (const [, { from, to }] of runsByZone(grid, region)) count += to - from
+  for (const [, { from, to }] of runsByZone(grid, region)) {
+    count += to - from
+    if (count > limit) break
+  }
   return count
 }
 

@@ -1,8 +1,8 @@
 // From a job's input to its tiles. This runs in a render thread.
 import { type Area, areaSchema, polygonsOf } from '../../engine/geo/geometry.js'
 import { gridOver } from '../../engine/geo/grid.js'
-import { partsWithin } from '../../engine/geo/within.js'
 import { toWgs84 } from '../../engine/geo/reproject.js'
+import { partsWithin } from '../../engine/geo/within.js'
 import { type Region, tilesOver } from '../../engine/tiling/cover.js'
 import { tilingGrid } from '../../engine/tiling/grids.js'
 import type { Feature } from '../../engine/vector/feature.js'
@@ -56,11 +56,7 @@ async function* featureTiles(
   try {
     for await (const feature of await featuresIn(store, href)) {
       const { id: number, identifier: name = null, crs } = feature
-      if (name && (name.length > MAX_NAME_LENGTH || /[\p{Cc}\p{Cs}]/u.test(name))) {
-        throw unreadable(
-          `The identifier of feature ${number} has control characters, or more than ${MAX_NAME_LENGTH} characters.`,
-        )
-      }
+      checkIdentifier(feature)
       try {
         const area = areaOf(feature)
         if (isWanted({ area, crs })) yield { number, name, frame: frameOfFeature(feature, area, size) }
@@ -87,6 +83,15 @@ async function featuresIn(store: Store, href: string): Promise<AsyncIterable<Fea
 
 const readText = ({ buffer, byteOffset, length }: Uint8Array) =>
   readGeoJson(parseJson(textOfFile(Buffer.from(buffer, byteOffset, length)), 'It is no GeoPackage, and it'))
+
+/** It may become part of a path. */
+function checkIdentifier({ id, identifier = '' }: Feature): void {
+  const unfit = /[\p{Cc}\p{Cs}]|(^|[/\\])\.\.?($|[/\\])/u
+  if (identifier.length <= MAX_NAME_LENGTH && !unfit.test(identifier)) return
+  throw unreadable(
+    `The identifier of feature ${id} has control characters, a folder "." or "..", or more than ${MAX_NAME_LENGTH} characters.`,
+  )
+}
 
 function areaOf({ geometry }: Feature): Area {
   if (!/^(Multi)?Polygon$/.test(Object(geometry).type)) throw badRequest('The feature has no polygon.')

@@ -4,7 +4,6 @@ import { collectionOf } from '../process/index.js'
 import { checkCollectable, collectionFor } from './collections.js'
 import type { Context } from './context.js'
 import { start } from './lifecycle.js'
-import { rootOf } from './paths.js'
 import type { ApiName, Plan, Secrets } from './plan.js'
 import { writeRequest } from './reports.js'
 import { batchJobs, batchSpecs, type Job } from './tables.js'
@@ -37,7 +36,7 @@ export async function submit(
 
   for (const entry of plan.data) await collectionOf(database, caller, entry)
   const store = await storeOf(accountId, secrets.output)
-  store.check(rootOf(plan.template) || plan.template, 'write')
+  store.check(plan.template, 'write')
   if (input.type === 'features') (await storeOf(accountId, secrets.features)).check(input.href)
   if (collectionId || (output.type === 'files' && output.createCollection)) {
     checkCollectable(plan, await storeOf(accountId))

@@ -9,8 +9,8 @@ import type { Grants, S3Credentials, Store } from '../../platform/storage/index.
 import { task } from '../../platform/threads/index.js'
 import { type Job, toolsFor } from '../process/tasks.js'
 import { executionDatabase, featureManifest } from './inventories.js'
-import { eachTile } from './pages.js'
 import { tilesOf } from './listing.js'
+import { eachTile } from './pages.js'
 import { type GridInput, type ListedTile, MAX_TILES, type Plan } from './plan.js'
 import type { Tile } from './tables.js'
 
@@ -29,7 +29,7 @@ function checkCount(count: number): number {
 }
 
 export const countTask = task('batch.count', async ({ id, region }: GridInput) =>
-  checkCount(countTiles(tilingGrid(id), region)),
+  checkCount(countTiles(tilingGrid(id), region, MAX_TILES)),
 )
 
 /** Hands the tiles to the main thread some at a time, and waits for it, so that memory does not follow their number. */

@@ -86,7 +86,7 @@ test.each([
       ]),
   ],
   [/control characters/, () => geoPackage([[square(0), 'a\nb', 100]])],
-  [/may not contain "\.\."/, () => geoPackage([[square(0), '../up', 100]])],
+  [/identifier of feature 1/, () => geoPackage([[square(0), '../up', 100]])],
   [/damaged GeoPackage/, async () => (await geoPackage([[square(0), 'a', 100]])).subarray(0, 5000)],
   [/no plain table "parcels"/, withEndlessView],
   [/no GeoPackage, and it is not valid JSON/, () => 'id,wkt'],
