@@ -3,6 +3,8 @@ import { basename, join, resolve } from 'node:path'
 import { messageOf } from '../errors.js'
 import type { DatabaseOptions } from '../platform/database/index.js'
 import { type BucketConfig, OWN_BUCKET, parseHref, type StorageConfig } from '../platform/storage/index.js'
+import type { ProviderSettings } from '../services/dataimport/index.js'
+import { readProviders } from './providers.js'
 import { ensureSecrets, type Secrets, secretsPath } from './secrets.js'
 
 /** The flags that `serve` and `worker` share. */
@@ -14,6 +16,7 @@ export interface CommonFlags {
   bucket: string[]
   allowHost: string[]
   s3Endpoint?: string
+  providers?: string
   threads: number
   cacheMegabytes: number
   requireJail?: boolean
@@ -40,6 +43,7 @@ export interface Config {
   secrets: Secrets
   database: DatabaseOptions
   storage: StorageConfig
+  providers: ProviderSettings
   /** The read-only buckets made of FOLDER arguments. */
   servedFolders: BucketConfig[]
   /** Only this machine can reach the server, as far as we can tell. */
@@ -67,11 +71,13 @@ export function resolveConfig(flags: Config['flags'], folders: readonly string[]
   if (repeated) throw new Error(`The bucket name "${repeated.name}" is taken. Give each --bucket its own.`)
 
   const { env } = process
+  const providers = readProviders(flags.providers)
   const databaseFolder = join(dataFolder, 'database')
   return {
     flags,
     dataFolder,
     servedFolders,
+    providers: providers.settings,
     secrets: ensureSecrets(dataFolder),
     database: databaseUrl ? { url: databaseUrl } : { folder: databaseFolder },
     local: !flags.publicUrl && /^(127\.[\d.]+|::1|localhost)$/.test(flags.host ?? ''),
@@ -79,7 +85,9 @@ export function resolveConfig(flags: Config['flags'], folders: readonly string[]
       buckets,
       allowedHosts: flags.allowHost.map(parseHost),
       // `swath serve .` puts the data folder inside a bucket.
-      hiddenFolders: [dataFolder, databaseFolder, secretsPath(dataFolder), storage],
+      hiddenFolders: [dataFolder, databaseFolder, secretsPath(dataFolder), storage].concat(
+        providers.path ?? [],
+      ),
       s3: {
         endpoint: flags.s3Endpoint ?? (env.AWS_ENDPOINT_URL_S3 || env.AWS_ENDPOINT_URL || undefined),
         region: env.AWS_REGION || env.AWS_DEFAULT_REGION || 'us-east-1',

@@ -3,6 +3,7 @@ import type { Platform } from '../platform/index.js'
 import { createAccounts } from '../services/accounts/index.js'
 import { createBatch } from '../services/batch/index.js'
 import { createCatalog } from '../services/catalog/index.js'
+import { createDataImport } from '../services/dataimport/index.js'
 import { createIngest } from '../services/ingest/index.js'
 import { createOrders } from '../services/orders/index.js'
 import { createProcess } from '../services/process/index.js'
@@ -14,7 +15,7 @@ const ANONYMOUS_REQUESTS_PER_MINUTE = 600
 export type Services = Awaited<ReturnType<typeof createServices>>
 
 /** Builds each service from the platform and the services before it. */
-export async function createServices(platform: Platform, { flags, secrets, local }: Config) {
+export async function createServices(platform: Platform, { flags, secrets, local, providers }: Config) {
   const accounts = await createAccounts(platform, {
     admin: secrets,
     tokenSeconds: flags.tokenSeconds ?? 3600,
@@ -28,8 +29,9 @@ export async function createServices(platform: Platform, { flags, secrets, local
   const statistics = createStatistics(platform, process)
   const batch = createBatch(platform, { accounts, ingest, process, statistics })
   const orders = createOrders(platform, accounts)
+  const dataImport = createDataImport(platform, { accounts, ingest }, providers)
 
-  const services = { accounts, catalog, ingest, process, statistics, batch, orders }
+  const services = { accounts, catalog, ingest, process, statistics, batch, orders, dataImport }
   const apis: Api[] = Object.values(services).flatMap((service) => service.apis)
   return { ...services, apis }
 }

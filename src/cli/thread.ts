@@ -8,6 +8,7 @@ import { type SandboxOptions, SandboxPool } from '../platform/sandbox/index.js'
 import { Storage, type StorageConfig } from '../platform/storage/index.js'
 import { type AnyTask, serveTasks } from '../platform/threads/serve.js'
 import { batchTasks } from '../services/batch/tasks.js'
+import { importTasks } from '../services/dataimport/tasks.js'
 import { orderTasks } from '../services/orders/tasks.js'
 import { processTasks } from '../services/process/tasks.js'
 import { statisticsTasks } from '../services/statistics/tasks.js'
@@ -26,7 +27,7 @@ setFlagsFromString('--heap-growing-percent=300')
 const config: ThreadConfig = workerData
 const cache = new RasterCache(config.cacheBytes)
 
-const tasks: AnyTask[] = [...processTasks, ...statisticsTasks, ...batchTasks, ...orderTasks]
+const tasks: AnyTask[] = [...processTasks, ...statisticsTasks, ...batchTasks, ...orderTasks, ...importTasks]
 
 if (parentPort) {
   serveTasks(parentPort, tasks, {

@@ -11,6 +11,8 @@ export interface ItemBand {
   index: number
   name: string
   commonName: string | undefined
+  /** Further names that it answers to. */
+  aliases: unknown[]
   /** Whether the asset's key names this band too. */
   alone: boolean
   optical: boolean
@@ -64,6 +66,7 @@ function bandsOfAsset(item: Item, key: string, asset: Fields): ItemBand[] {
       index,
       name,
       commonName,
+      aliases: [entry['swath:aliases'] ?? []].flat(),
       alone,
       optical:
         Boolean(commonName ?? wavelength) || hasRole(asset, 'reflectance') || /^(SR_)?B\d[\dA]?$/.test(name),
@@ -110,7 +113,7 @@ export class ItemBands {
       const found =
         bands.find((band) => band.name === name) ??
         bands.find((band) => band.alone && band.asset === name) ??
-        bands.find((band) => band.commonName === name) ??
+        bands.find((band) => band.commonName === name || band.aliases.includes(name)) ??
         aliases.map((alias) => bands.find((band) => answersTo(band, alias.toLowerCase()))).find(Boolean)
       if (found) return found
     }

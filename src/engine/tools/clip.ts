@@ -34,6 +34,17 @@ export function clip(image: Image, area: Area): Image | undefined {
   }
 }
 
+/** Keeps every pixel that the box around an area in WGS84 touches, and empties none. */
+export function crop(image: Image, area: Area): Image | undefined {
+  const kept = new Stencil(area, WGS84, image.grid).window
+  if (!kept) return undefined
+  return {
+    ...image,
+    grid: subgrid(image.grid, kept),
+    read: (window) => image.read({ ...window, left: kept.left + window.left, top: kept.top + window.top }),
+  }
+}
+
 function coversAll(stencil: Stencil, { grid }: Image): boolean {
   for (const window of windowsOf(grid)) if (stencil.mask(window).includes(0)) return false
   return true

@@ -2,11 +2,19 @@ import { badRequest, forbidden } from '../../errors.js'
 
 const MAX_REDIRECTS = 5
 
+/** An Authorization header, and the one origin that gets it. */
+export interface Login {
+  origin: string
+  authorization: string
+}
+
 /** The only way out to an HTTP host that a caller named. Entries are `host`, `host:port` or `*.domain`. */
 export class HostAllowList {
   readonly #entries: readonly string[]
+  readonly #login: Login | undefined
 
-  constructor(entries: readonly string[]) {
+  constructor(entries: readonly string[], login?: Login) {
+    this.#login = login
     this.#entries = entries.map((entry) => entry.toLowerCase())
   }
 
@@ -30,6 +38,7 @@ export class HostAllowList {
   async fetch(href: string, init: RequestInit = {}): Promise<Response> {
     const headers = new Headers(init.headers)
     let url = this.check(href)
+    if (url.origin === this.#login?.origin) headers.set('authorization', this.#login.authorization)
     for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
       const response = await fetch(url, { ...init, headers, redirect: 'manual' })
       const location = response.headers.get('location')

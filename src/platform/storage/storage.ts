@@ -1,7 +1,7 @@
 import { forbidden } from '../../errors.js'
 import type { Bucket } from './bucket.js'
 import { FolderBucket } from './folder.js'
-import { HostAllowList } from './hosts.js'
+import { HostAllowList, type Login } from './hosts.js'
 import { parseHref } from './href.js'
 import type { S3Credentials } from './s3.js'
 import { type Permission, Store } from './store.js'
@@ -54,6 +54,15 @@ export class Storage {
    * on S3; with an endpoint of their own, bucket names are that server's and need no grant.
    */
   for(grants: Grants, credentials?: S3Credentials): Store {
+    return this.#store(grants, credentials, this.hosts)
+  }
+
+  /** The same, signed in at one HTTP origin. What it reads there must not be cached for other callers. */
+  signedIn(grants: Grants, login: Login | undefined): Store {
+    return this.#store(grants, undefined, new HostAllowList(this.#config.allowedHosts, login))
+  }
+
+  #store(grants: Grants, credentials: S3Credentials | undefined, hosts: HostAllowList): Store {
     const opened = credentials ? new Map<string, Promise<Bucket>>() : this.#buckets
     return new Store((name, key, permission) => {
       const config = credentials?.endpoint
@@ -64,7 +73,7 @@ export class Storage {
         opened.set(name, bucket)
         return bucket
       }
-    }, this.hosts)
+    }, hosts)
   }
 
   #foreign(name: string, endpoint: string): BucketConfig {

@@ -24,6 +24,7 @@ export {
   type Rejection,
   type SourceFiles,
 } from './import/job.js'
+export { nextOf } from './import/links.js'
 export { type BucketLocation, isLocal, isRemote } from './import/locations.js'
 export { cataloguedFolders, FolderDestination, setFoldersPublic } from './import/served-folder.js'
 export { currentExtent } from './search/collections.js'

@@ -16,6 +16,8 @@ const EXTENSIONS = ['projection/v1.2.0', 'raster/v1.1.0', 'eo/v1.1.0'].map(
 /** A band without a name keeps its place in the file, and is not offered to scripts. */
 export interface NamedBand extends RasterBand {
   name?: string | undefined
+  commonName?: string | undefined
+  aliases?: string[] | undefined
 }
 
 function projectionFields(grid: Grid) {
@@ -44,9 +46,11 @@ export function rasterAsset(href: string, type: string, grid: Grid, bands: reado
     type,
     roles: ['data'],
     ...projectionFields(grid),
-    'eo:bands': bands.map(({ name, description }, index) =>
+    'eo:bands': bands.map(({ name, description, commonName, aliases }, index) =>
       // pystac refuses a band without a name.
-      name ? { name, description } : { name: `unused${index + 1}`, description, 'swath:hidden': true },
+      name
+        ? { name, description, common_name: commonName, 'swath:aliases': aliases }
+        : { name: `unused${index + 1}`, description, 'swath:hidden': true },
     ),
     'raster:bands': bands.map(({ dataType, nodata, scale, offset }) => ({
       data_type: dataType,

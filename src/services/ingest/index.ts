@@ -12,19 +12,21 @@ import { zarrRoutes } from './zarr/routes.js'
 
 export type { ByocBand } from './byoc/bands.js'
 export {
+  collectionsOf,
   createByocCollection,
   deleteByocCollection,
   findByocCollection,
+  hasTiles,
   listByocCollections,
   ownCollection,
   updateByocCollection,
 } from './byoc/collections.js'
 export { PLACEHOLDER } from './byoc/files.js'
 export { CollectionBody } from './byoc/schemas.js'
-export { findTile, listTiles, type NewTile } from './byoc/tiles.js'
+export { findTile, listTiles, type NewTile, tileStatus } from './byoc/tiles.js'
 export { collectionView, tileView } from './byoc/views.js'
 export { BucketName, metered, Name, storable } from './common.js'
-export { isBandName } from './names.js'
+export { isBandName, toBandName, uniqueNames } from './names.js'
 export { contains, keyAfter, linksOf, type Page, PageQuery, pageOf, SearchQuery } from './paging.js'
 export { scanImagery } from './scan/index.js'
 export { type ByocCollection, byocCollections, type Tile } from './tables.js'

@@ -16,6 +16,9 @@ export interface ByocBand {
   bitDepth?: number | undefined
   sampleFormat?: SampleFormat | undefined
   noData?: number | undefined
+  /** These two come from a data import, which knows what its bands are. */
+  commonName?: string | undefined
+  aliases?: string[] | undefined
 }
 
 export interface BandSetup {
@@ -88,7 +91,7 @@ export function revise(current: readonly ByocBand[], wanted: readonly ByocBand[]
       )
     }
     const { bitDepth = known.bitDepth, sampleFormat = known.sampleFormat } = band
-    const revised = { ...band, bitDepth, sampleFormat }
+    const revised = { ...band, bitDepth, sampleFormat, commonName: known.commonName, aliases: known.aliases }
     if (typeOf(revised) !== typeOf(known)) {
       throw badRequest(`The band ${band.name} is ${typeOf(known)}, which cannot change once there are tiles.`)
     }

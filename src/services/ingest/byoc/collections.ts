@@ -103,21 +103,28 @@ export async function listByocCollections(
   return pageOf(rows, query, (row) => row.ordinal)
 }
 
+/** All of one account's own, which for the administrator is fewer than it may see. */
+export const collectionsOf = (db: Db, accountId: string): Promise<ByocCollection[]> =>
+  db
+    .select()
+    .from(byocCollections)
+    .where(and(eq(byocCollections.kind, 'byoc'), eq(byocCollections.accountId, accountId)))
+    .orderBy(byocCollections.ordinal)
+
+export async function hasTiles(db: Db, { id }: ByocCollection, { ingested = false } = {}): Promise<boolean> {
+  const where = and(eq(byocTiles.collectionId, id), ingested ? isNotNull(byocTiles.files) : undefined)
+  return (await db.select({ id: byocTiles.id }).from(byocTiles).where(where).limit(1)).length > 0
+}
+
 /** Takes a locked collection. Its items follow a change of bands. */
 export async function updateByocCollection(tx: Db, collection: ByocCollection, fields: CollectionFields) {
   const { name, s3Bucket, noData = null } = fields
-  const anyTile = async (ingested: boolean) => {
-    const where = and(
-      eq(byocTiles.collectionId, collection.id),
-      ingested ? isNotNull(byocTiles.files) : undefined,
-    )
-    return (await tx.select({ id: byocTiles.id }).from(byocTiles).where(where).limit(1)).length > 0
-  }
-  if (s3Bucket !== collection.s3Bucket && (await anyTile(false))) {
+  if (s3Bucket !== collection.s3Bucket && (await hasTiles(tx, collection))) {
     throw badRequest('The bucket can only be changed while the collection has no tiles.')
   }
   let bands = fields.bands ?? collection.bands
-  if (fields.bands && (await anyTile(true))) bands = revise(collection.bands, fields.bands)
+  if (fields.bands && (await hasTiles(tx, collection, { ingested: true })))
+    bands = revise(collection.bands, fields.bands)
   checkNoData({ bands, noData })
 
   const updated = await saveCollection(tx, { ...collection, name, s3Bucket, bands, noData })

@@ -68,7 +68,8 @@ function assetsOf(collection: ByocCollection, files: readonly TileFile[]): Recor
     const offered = collection.bands.filter(({ source }) => source === file.source)
     const bands = file.bands.map((held, index) => {
       const band = offered.find(({ bandIndex }) => bandIndex === index + 1)
-      return { ...held, name: band?.name, nodata: band?.noData ?? collection.noData ?? held.nodata }
+      const { name, commonName, aliases } = band ?? {}
+      return { ...held, name, commonName, aliases, nodata: band?.noData ?? collection.noData ?? held.nodata }
     })
     const key = unique((bands.length === 1 && bands[0]?.name) || file.source)
     return [key, rasterAsset(bucketHref(collection.s3Bucket, file.key), GEOTIFF, file.grid, bands)]

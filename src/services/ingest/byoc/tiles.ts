@@ -149,6 +149,13 @@ export async function findTile(db: Db, collection: ByocCollection, id: string): 
   return tile
 }
 
+/** Nothing for a tile that has been deleted. */
+export async function tileStatus(db: Db, id: string): Promise<Pick<Tile, 'status' | 'cause'> | undefined> {
+  const { status, cause } = byocTiles
+  const [tile] = await db.select({ status, cause }).from(byocTiles).where(eq(byocTiles.id, id))
+  return tile
+}
+
 export async function listTiles(db: Db, collection: ByocCollection, query: TileQuery): Promise<Page<Tile>> {
   const field = query.sort.startsWith('path') ? 'path' : 'ordinal'
   const [order, beyond] = query.sort.endsWith('desc') ? [desc, lt] : [asc, gt]

@@ -1,0 +1,95 @@
+import { Readable } from 'node:stream'
+import { promisify } from 'node:util'
+import { crc32 } from 'node:zlib'
+import yauzl, { type Entry, type Options, type ZipFile } from 'yauzl'
+import { messageOf, SwathError, unavailable, unreadable } from '../../errors.js'
+import type { Store } from '../storage/index.js'
+
+const MAX_ENTRIES = 10_000
+/** Imagery with wide empty margins shrinks a lot, but a bomb shrinks more. */
+const MAX_GROWTH = 200
+const ALWAYS_ALLOWED_BYTES = 64 * 2 ** 20
+const [FILE_TYPE, SYMBOLIC_LINK] = [0o170000, 0o120000]
+
+class StoredZip extends yauzl.RandomAccessReader {
+  readonly #open: (start: number, end: number) => Promise<Readable | undefined>
+
+  constructor(store: Store, href: string) {
+    super()
+    this.#open = (start, end) => store.stream(href, { start, end: end - 1 })
+  }
+
+  override _readStreamForRange(start: number, end: number): Readable {
+    return Readable.from(this.#bytes(start, end), { objectMode: false })
+  }
+
+  /** A fault of the storage must not pass for a damaged archive. */
+  async *#bytes(start: number, end: number): AsyncGenerator<Uint8Array> {
+    try {
+      yield* (await this.#open(start, end)) ?? []
+    } catch (error) {
+      throw unavailable(`Cannot read the archive: ${messageOf(error)}`, { cause: error })
+    }
+  }
+}
+
+/**
+ * Unpacks a stored zip to where `hrefOf` says. Before it writes anything, it refuses names that climb, links,
+ * and contents out of all proportion to the archive.
+ */
+export async function unzip(store: Store, href: string, hrefOf: (name: string) => string): Promise<void> {
+  const size = (await store.stat(href))?.size ?? 0
+  const open = promisify<StoredZip, number, Options, ZipFile>(yauzl.fromRandomAccessReader)
+  const zip = await open(new StoredZip(store, href), size, { lazyEntries: true, autoClose: false }).catch(
+    damaged,
+  )
+  try {
+    if (zip.entryCount > MAX_ENTRIES) throw unreadable(`The archive has more than ${MAX_ENTRIES} entries.`)
+    const files = (await entriesOf(zip).catch(damaged)).filter(({ fileName }) => !fileName.endsWith('/'))
+    const link = files.find((entry) => ((entry.externalFileAttributes >>> 16) & FILE_TYPE) === SYMBOLIC_LINK)
+    if (link) throw unreadable(`The archive holds a link, ${JSON.stringify(link.fileName)}.`)
+    // yauzl holds each entry to the size that it declares.
+    const total = files.reduce((sum, entry) => sum + entry.uncompressedSize, 0)
+    if (total > Math.max(size * MAX_GROWTH, ALWAYS_ALLOWED_BYTES)) {
+      throw unreadable(`The archive would grow to more than ${MAX_GROWTH} times its size.`)
+    }
+    for (const [entry, target] of files.map((entry) => [entry, hrefOf(entry.fileName)] as const)) {
+      await store.write(target, async (sink) => {
+        for await (const bytes of contentsOf(zip, entry)) await sink(bytes)
+      })
+    }
+  } finally {
+    zip.close()
+  }
+}
+
+function entriesOf(zip: ZipFile): Promise<Entry[]> {
+  const entries: Entry[] = []
+  return new Promise((resolve, reject) => {
+    zip.on('entry', (entry) => {
+      entries.push(entry)
+      zip.readEntry()
+    })
+    zip.on('end', () => resolve(entries)).on('error', reject)
+    zip.readEntry()
+  })
+}
+
+async function* contentsOf(zip: ZipFile, entry: Entry): AsyncGenerator<Uint8Array> {
+  try {
+    let checksum = 0
+    for await (const bytes of await promisify<Entry, Readable>(zip.openReadStream.bind(zip))(entry)) {
+      checksum = crc32(bytes, checksum)
+      yield bytes
+    }
+    if (checksum !== entry.crc32) throw new Error(`${JSON.stringify(entry.fileName)} fails its checksum`)
+  } catch (error) {
+    damaged(error)
+  }
+}
+
+function damaged(error: unknown): never {
+  throw error instanceof SwathError
+    ? error
+    : unreadable(`The archive cannot be unpacked: ${messageOf(error)}`)
+}

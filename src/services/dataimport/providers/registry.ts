@@ -1,0 +1,102 @@
+import { badRequest, notFound } from '../../../errors.js'
+import type { Storage } from '../../../platform/storage/index.js'
+import type { Input, NativeSearch } from '../schemas.js'
+import type { ProviderSettings } from '../settings.js'
+import { AIRBUS_DATASETS, Airbus } from './airbus.js'
+import { MAXAR_DATASET, Maxar } from './maxar.js'
+import { PLANET_DATASETS, Planet } from './planet.js'
+import type { Offer, Provider } from './provider.js'
+import { Stac } from './stac.js'
+
+const EXAMPLES = {
+  STAC: '{"stac": {"NAME": {"url": "https://…"}}}',
+  PLANET: '{"planet": {"apiKey": "…"}}',
+  AIRBUS: '{"airbus": {"apiKey": "…"}}',
+  MAXAR: '{"maxar": {"username": "…", "password": "…"}}',
+}
+
+function configured<T>(provider: keyof typeof EXAMPLES, value: T | undefined): T {
+  if (value) return value
+  throw badRequest(
+    `The provider ${provider} is not configured. The operator can start the server with --providers FILE, where the file holds ${EXAMPLES[provider]}.`,
+  )
+}
+
+/** The providers that the operator configured. */
+export class Providers {
+  readonly #settings: ProviderSettings
+  readonly #storage: Storage
+  readonly #catalogs: Map<string, Stac>
+  readonly #airbus: Airbus | undefined
+  readonly #maxar: Maxar | undefined
+
+  constructor(settings: ProviderSettings, storage: Storage) {
+    const { stac, airbus, maxar } = settings
+    this.#settings = settings
+    this.#storage = storage
+    this.#catalogs = new Map(
+      Object.entries(stac).map(([name, catalog]) => [name, new Stac(name, catalog, storage.hosts)]),
+    )
+    this.#airbus = airbus && new Airbus(airbus, storage.hosts)
+    this.#maxar = maxar && new Maxar(maxar, storage)
+  }
+
+  /** Every id that a quota can have, and whether it is free of charge. */
+  get datasets(): { id: string; free: boolean }[] {
+    const paid = [...AIRBUS_DATASETS, MAXAR_DATASET, ...Object.values(PLANET_DATASETS)]
+    const free = [...this.#catalogs.values()].flatMap(({ datasets }) => datasets)
+    return [...paid, ...free].map((id) => ({ id, free: free.includes(id) }))
+  }
+
+  offer(input: Input): Offer {
+    switch (input.provider) {
+      case 'STAC':
+        return this.#catalog(input.data[0].catalog).offer(input.data[0])
+      case 'PLANET':
+        return this.#planet(input.planetApiKey).offer(input.data[0])
+      case 'AIRBUS':
+        return configured('AIRBUS', this.#airbus).offer(input.data[0])
+      case 'MAXAR':
+        return configured('MAXAR', this.#maxar).offer(input.data[0])
+    }
+  }
+
+  named({ provider, catalog, planetApiKey }: Pick<NativeSearch, 'provider' | 'catalog' | 'planetApiKey'>) {
+    if (provider === 'STAC') return this.#catalog(catalog)
+    if (provider === 'PLANET') return this.#planet(planetApiKey)
+    return configured<Provider<never>>(provider, provider === 'AIRBUS' ? this.#airbus : this.#maxar)
+  }
+
+  ofDataset(dataset: string, planetApiKey: string | null | undefined): Provider<never> {
+    this.checkDataset(dataset)
+    const [provider, ...rest] = dataset.split('_')
+    return this.named({
+      provider: provider as NativeSearch['provider'],
+      catalog: rest.join('_'),
+      planetApiKey,
+    })
+  }
+
+  checkDataset(dataset: string): void {
+    const ids = this.datasets.map(({ id }) => id)
+    if (!ids.includes(dataset))
+      throw notFound(`There is no collection ${dataset}. There are ${ids.join(', ')}.`)
+  }
+
+  #planet(callersKey: string | null | undefined): Planet {
+    return new Planet(
+      configured('PLANET', this.#settings.planet),
+      this.#storage.hosts,
+      callersKey || undefined,
+    )
+  }
+
+  #catalog(name: string | null | undefined): Stac {
+    const names = [...this.#catalogs.keys()]
+    const first = configured('STAC', names[0])
+    const catalog = name || names.length === 1 ? this.#catalogs.get(name ?? first) : undefined
+    if (!catalog)
+      throw badRequest(`Give as "catalog" one that the --providers file has: ${names.join(', ')}.`)
+    return catalog
+  }
+}

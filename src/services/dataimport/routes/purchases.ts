@@ -1,0 +1,80 @@
+import { type Route, route } from '../../../platform/http/index.js'
+import { linksOf } from '../../ingest/index.js'
+import { compatibleCollections } from '../collections.js'
+import type { Context } from '../context.js'
+import { type Desk, sampleLayers } from '../desk.js'
+import { findPurchase, listPurchases } from '../lookup.js'
+import { PurchaseBody, purchaseQuery } from '../schemas.js'
+import { areaOf } from '../search.js'
+import { type Kind, STATUSES, type Status } from '../tables.js'
+import { purchaseView, purchaseViews } from '../views.js'
+
+export function purchaseRoutes({ db, providers }: Context, desk: Desk, kind: Kind): Route[] {
+  const path = `/${kind}s` as const
+  const one = kind === 'order' ? 'an order' : 'a subscription'
+  return [
+    route({
+      method: 'POST',
+      path,
+      summary: `Create ${one}, to be confirmed`,
+      access: 'account',
+      body: PurchaseBody,
+      handle: async ({ caller, body }) => purchaseView(db, await desk.create(caller, kind, body)),
+    }),
+    route({
+      method: 'GET',
+      path,
+      summary: `List ${kind}s`,
+      access: 'account',
+      query: purchaseQuery<Status>(STATUSES[kind]),
+      async handle(call) {
+        const page = await listPurchases(db, call.caller, kind, call.query)
+        return { data: await purchaseViews(db, page.rows), links: linksOf(call, path, page) }
+      },
+    }),
+    route({
+      method: 'POST',
+      path: `${path}/searchcompatiblecollections`,
+      summary: `List the collections that ${one} could fill`,
+      access: 'account',
+      body: PurchaseBody.pick({ input: true }),
+      async handle({ caller, body: { input } }) {
+        const offer = providers.offer(input)
+        const layers = offer.layers() ?? (await sampleLayers(offer, areaOf(input)))
+        const found = await compatibleCollections(db, caller.accountId, layers)
+        return { data: found.map(({ id, name, s3Bucket, created }) => ({ id, name, s3Bucket, created })) }
+      },
+    }),
+    route({
+      method: 'GET',
+      path: `${path}/{id}`,
+      summary: `Get ${one}`,
+      access: 'account',
+      // Sentinel Hub's JavaScript client asks for subscriptions under /orders.
+      handle: async ({ caller, params }) =>
+        purchaseView(db, await findPurchase(db, caller, kind === 'order' ? undefined : kind, params.id)),
+    }),
+    route({
+      method: 'DELETE',
+      path: `${path}/{id}`,
+      summary: `Delete ${one}, keeping what it delivered`,
+      access: 'account',
+      status: 204,
+      handle: ({ caller, params }) => desk.delete(caller, kind, params.id),
+    }),
+    route({
+      method: 'POST',
+      path: `${path}/{id}/confirm`,
+      summary: `Confirm ${one}`,
+      access: 'account',
+      handle: async ({ caller, params }) => purchaseView(db, await desk.confirm(caller, kind, params.id)),
+    }),
+    route({
+      method: 'POST',
+      path: `${path}/{id}/cancel`,
+      summary: `Cancel ${one}`,
+      access: 'account',
+      handle: async ({ caller, params }) => purchaseView(db, await desk.cancel(caller, kind, params.id)),
+    }),
+  ]
+}

@@ -1,0 +1,48 @@
+import { z } from 'zod'
+import { type Route, route } from '../../../platform/http/index.js'
+import type { Context } from '../context.js'
+import { ApiKey, Input, NativeSearch, SearchPage } from '../schemas.js'
+import { areaOf, searchPage, thumbnailOf } from '../search.js'
+
+export function searchRoutes(context: Context): Route[] {
+  const { providers } = context
+  return [
+    route({
+      method: 'POST',
+      path: '/search',
+      summary: "Search a provider's products",
+      access: 'account',
+      query: SearchPage,
+      body: Input,
+      handle(call) {
+        const offer = providers.offer(call.body)
+        return searchPage(context, call, '/search', (paging) =>
+          offer.search(areaOf(call.body), 'search', paging),
+        )
+      },
+    }),
+    route({
+      method: 'POST',
+      path: '/nativesearch',
+      summary: "Search in a provider's own terms",
+      access: 'account',
+      query: SearchPage,
+      body: NativeSearch,
+      handle(call) {
+        const { provider, planetApiKey, catalog, ...request } = call.body
+        const named = providers.named({ provider, planetApiKey, catalog })
+        return searchPage(context, call, '/nativesearch', (paging) => named.nativeSearch(request, paging))
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/collections/{collectionId}/products/{productId}/thumbnail',
+      summary: 'Get a small picture of a product',
+      access: 'account',
+      query: z.object({ planetApiKey: ApiKey }),
+      produces: ['image/png'],
+      handle: ({ params: { collectionId, productId }, query }) =>
+        thumbnailOf(providers.ofDataset(collectionId, query.planetApiKey), collectionId, productId),
+    }),
+  ]
+}

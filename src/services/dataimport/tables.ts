@@ -1,0 +1,123 @@
+import {
+  bigint,
+  boolean,
+  index,
+  integer,
+  json,
+  numeric,
+  pgTable,
+  primaryKey,
+  text,
+  unique,
+  uuid,
+} from 'drizzle-orm/pg-core'
+import type { Area } from '../../engine/geo/geometry.js'
+import { instant } from '../../platform/database/columns.js'
+import { accountColumn } from '../accounts/index.js'
+import type { Prepared, Product } from './providers/provider.js'
+import type { Input } from './schemas.js'
+
+export const STATUSES = {
+  order: ['CREATED', 'CANCELLED', 'RUNNING', 'DONE', 'PARTIAL', 'FAILED'],
+  subscription: ['CREATED', 'CANCELLED', 'RUNNING', 'COMPLETED', 'FAILED'],
+} as const
+
+export const OPEN = ['WAITING', 'DELIVERED', 'PREPARING', 'INGESTING'] as const
+export const FAILURES = ['DELIVERY_FAILED', 'IMPORT_FAILED', 'NON_INGESTIBLE'] as const
+export const DELIVERY_STATUSES = [...OPEN, 'DONE', ...FAILURES] as const
+
+export type Kind = keyof typeof STATUSES
+export type Status = (typeof STATUSES)[Kind][number]
+
+const ordinal = () => bigint({ mode: 'number' }).notNull().generatedAlwaysAsIdentity()
+/** Decimal, so that a refund undoes a charge exactly. */
+const sqkm = () => numeric({ mode: 'number', precision: 18, scale: 6 })
+/** Rises whenever a job hands over to a later one, so that a repeated job cannot start a second chain. */
+const turn = () => integer().notNull().default(0)
+
+/** Orders and subscriptions. An order knows all its products from the start; a subscription keeps looking. */
+export const purchases = pgTable(
+  'import_purchases',
+  {
+    id: uuid().primaryKey().defaultRandom(),
+    ordinal: ordinal(),
+    kind: text().$type<Kind>().notNull(),
+    accountId: accountColumn(),
+    name: text().notNull(),
+    /** No foreign key: the record of what was bought outlives its collection. */
+    collectionId: uuid(),
+    status: text().$type<Status>().notNull().default('CREATED'),
+    input: json().$type<Input>().notNull(),
+    /** The caller's own Planet key, sealed. */
+    apiKey: text(),
+    /** What its quota is called. */
+    dataset: text().notNull(),
+    sqkm: sqkm().notNull(),
+    /** Whether more deliveries may be added. */
+    searching: boolean().notNull(),
+    turn: turn(),
+    searched: instant(),
+    errorMessage: text(),
+    created: instant().notNull().defaultNow(),
+    deleted: boolean().notNull().default(false),
+  },
+  (table) => [index().on(table.accountId, table.ordinal)],
+)
+
+export const deliveries = pgTable(
+  'import_deliveries',
+  {
+    id: uuid().primaryKey().defaultRandom(),
+    ordinal: ordinal(),
+    purchaseId: uuid()
+      .notNull()
+      .references(() => purchases.id, { onDelete: 'cascade' }),
+    productId: text().notNull(),
+    product: json().$type<Product>().notNull(),
+    /** The part of the product that is wanted, in WGS84. */
+    area: json().$type<Area>().notNull(),
+    sqkm: sqkm().notNull(),
+    /** Whether `sqkm` counts against the quota. */
+    charged: boolean().notNull().default(false),
+    status: text({ enum: DELIVERY_STATUSES }).notNull().default('WAITING'),
+    /** Set before the provider is asked, so that an order whose answer was lost is not placed again. */
+    requested: instant(),
+    providerOrder: text(),
+    prepared: json().$type<Prepared>(),
+    tileId: uuid(),
+    turn: turn(),
+    /** Passing faults in a row. */
+    setbacks: integer().notNull().default(0),
+    errorMessage: text(),
+  },
+  (table) => [
+    unique().on(table.purchaseId, table.productId),
+    index().on(table.purchaseId, table.ordinal),
+    index().on(table.purchaseId, table.status),
+  ],
+)
+
+export const archives = pgTable('import_archives', {
+  deliveryId: uuid()
+    .primaryKey()
+    .references(() => deliveries.id, { onDelete: 'cascade' }),
+  status: text({ enum: ['WAITING', 'PREPARING', 'DONE', 'FAILED'] }).notNull(),
+  requested: instant().notNull(),
+  size: bigint({ mode: 'number' }),
+})
+
+export const quotas = pgTable(
+  'import_quotas',
+  {
+    accountId: accountColumn(),
+    dataset: text().notNull(),
+    /** Null until the administrator sets it. */
+    total: sqkm(),
+    used: sqkm().notNull().default(0),
+  },
+  (table) => [primaryKey({ columns: [table.accountId, table.dataset] })],
+)
+
+export type Purchase = typeof purchases.$inferSelect
+export type Delivery = typeof deliveries.$inferSelect
+export type Archive = typeof archives.$inferSelect
