@@ -5,6 +5,7 @@ import { createBatch } from '../services/batch/index.js'
 import { createCatalog } from '../services/catalog/index.js'
 import { createDataImport } from '../services/dataimport/index.js'
 import { createIngest } from '../services/ingest/index.js'
+import { createMaps, mapLinks } from '../services/maps/index.js'
 import { createOrders } from '../services/orders/index.js'
 import { createProcess } from '../services/process/index.js'
 import { createStatistics } from '../services/statistics/index.js'
@@ -23,15 +24,16 @@ export async function createServices(platform: Platform, { flags, secrets, local
       flags.anonymousRequestsPerMinute ?? (local ? 0 : ANONYMOUS_REQUESTS_PER_MINUTE),
     now: Date.now,
   })
-  const catalog = createCatalog(platform, accounts)
+  const catalog = createCatalog(platform, accounts, { extraLinks: mapLinks })
   const ingest = createIngest(platform, accounts)
   const process = createProcess(platform, accounts)
   const statistics = createStatistics(platform, process)
   const batch = createBatch(platform, { accounts, ingest, process, statistics })
   const orders = createOrders(platform, accounts)
   const dataImport = createDataImport(platform, { accounts, ingest }, providers)
+  const maps = createMaps(platform, process)
 
-  const services = { accounts, catalog, ingest, process, statistics, batch, orders, dataImport }
+  const services = { accounts, catalog, ingest, process, statistics, batch, orders, dataImport, maps }
   const apis: Api[] = Object.values(services).flatMap((service) => service.apis)
   return { ...services, apis }
 }

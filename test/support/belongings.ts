@@ -14,7 +14,7 @@ import { geotiff } from './tiff.js'
 export async function belongingsOf(server, owner) {
   const scenes = await collectionOf(server, [{ bands: { a: [1, 2] } }], { owner })
   const families = await Promise.all(
-    [stac, byoc, zarr, processing, orders].map((make) => make({ server, owner, scenes })),
+    [stac, byoc, zarr, processing, orders, maps].map((make) => make({ server, owner, scenes })),
   )
   const account = {
     under: /^\/api\/v1\/accounts/,
@@ -127,5 +127,26 @@ async function orders({ owner, scenes }) {
     bodies: { 'POST /orders/v2': orderOf(scenes), 'POST /cancel': { order_ids: [id] } },
     /** These answer 200 and report each refusal inside. */
     reporting: { 'POST /cancel': 'There is no order' },
+  }
+}
+
+async function maps({ owner, scenes }) {
+  const layer = { title: 'Private', collection: scenes, evalscript: 'return [a]' }
+  const { id } = ok(await owner.post('/api/v1/layers', layer))
+  const key = ok(await owner.post('/api/v1/map-keys', { instance: id }))
+  return {
+    under: /^\/(ogc|api\/v1\/(layers|maps|map-keys))/,
+    ids: [id, key.id, key.key],
+    params: {
+      instance: scenes,
+      collection: scenes,
+      layer: id,
+      mapKey: key.id,
+      item: 'scene-0',
+      z: 0,
+      x: 0,
+      y: 0,
+    },
+    bodies: { 'POST /layers': layer, 'PUT /layers/{layer}': layer, 'POST /map-keys': { instance: id } },
   }
 }

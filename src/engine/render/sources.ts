@@ -73,6 +73,7 @@ function checkBands(bands: Source['bands'], input: JobInput): void {
 export const tooManyScenes = ({ collection }: JobInput) =>
   badRequest(
     `More than the limit of ${MAX_SCENES} scenes of "${collection}" match. Narrow the time range or the bounds.`,
+    { details: { maxScenes: MAX_SCENES } },
   )
 
 /** What turns the first band's digital numbers into its quantity, as far as the catalog says. */

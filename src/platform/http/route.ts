@@ -54,7 +54,7 @@ export interface Call<
   readonly signal: AbortSignal
   /** Charges processing units, or throws a 429. They are refunded unless the request succeeds. */
   spend(units: number): Promise<void>
-  /** Charges another account for the request, as for a map key in a URL. */
+  /** Makes another account the caller, who pays for the request, as for a map key in a URL. */
   actAs(caller: Caller): Promise<void>
 }
 

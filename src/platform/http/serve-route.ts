@@ -59,6 +59,7 @@ export async function serveRoute(
       spend: async (units) => admission?.spend(units),
       async actAs(account) {
         await admission?.settle(false)
+        this.caller = account
         options.onCaller(account)
         admission = await gate.admit(account, address)
       },

@@ -28,7 +28,7 @@ export { nextOf } from './import/links.js'
 export { type BucketLocation, isLocal, isRemote } from './import/locations.js'
 export { cataloguedFolders, FolderDestination, setFoldersPublic } from './import/served-folder.js'
 export { currentExtent } from './search/collections.js'
-export { findScenes, type Scene, type SceneQuery } from './search/scenes.js'
+export { findScenes, type Scene, type SceneQuery, sceneDays } from './search/scenes.js'
 export type { Asset, CollectionSettings, Extent, Link, StacCollection, StacItem } from './stac.js'
 export { STAC_VERSION } from './stac.js'
 export {

@@ -9,7 +9,7 @@ export { type Frame, frameOf, regionOf } from './frame.js'
 export { filesOf } from './negotiate.js'
 export { type Recipe, type Renderer, type RenderOptions, runOptions } from './renderer.js'
 export { replyOf } from './reply.js'
-export { collectionOf } from './scenes.js'
+export { collectionOf, itemOf } from './scenes.js'
 export * from './schemas.js'
 export type { Delivery, Job, Rendered, Report } from './tasks.js'
 

@@ -4,6 +4,7 @@ import type { Caller } from '../../platform/http/index.js'
 import type { Platform } from '../../platform/index.js'
 import type { RunOptions } from '../../platform/threads/index.js'
 import type { Accounts } from '../accounts/index.js'
+import type { Collection } from '../catalog/index.js'
 import type { Frame } from './frame.js'
 import { collectionOf, inputOf } from './scenes.js'
 import type { Data } from './schemas.js'
@@ -24,6 +25,10 @@ export interface Recipe extends Frame {
   data: Data[]
   /** Only these items, as for a thumbnail. */
   ids?: string[] | undefined
+  /** Only the topmost so many. The render then fails unless they fill a simple mosaic. */
+  maxScenes?: number | undefined
+  /** The collection of every input, where the caller has looked it up already. */
+  collection?: Collection | undefined
 }
 
 export interface RenderOptions {
@@ -51,12 +56,13 @@ export class Renderer {
   }
 
   /** Finds the scenes among the collections that the caller may see. Not to be called inside a transaction. */
-  async prepare(caller: Caller | undefined, { evalscript, data, ids, grid, clip }: Recipe): Promise<Job> {
+  async prepare(caller: Caller | undefined, recipe: Recipe): Promise<Job> {
+    const { evalscript, data, ids, maxScenes, grid, clip } = recipe
     const { database } = this.#platform
-    const scope = { footprint: footprintOf(grid), clip: clip && toWgs84(clip.area, clip.crs), ids }
+    const scope = { footprint: footprintOf(grid), clip: clip && toWgs84(clip.area, clip.crs), ids, maxScenes }
     const found = await Promise.all(
       data.map(async (entry) => {
-        const collection = await collectionOf(database, caller, entry)
+        const collection = recipe.collection ?? (await collectionOf(database, caller, entry))
         return Promise.all([
           inputOf(database, collection, entry, scope),
           this.#accounts.grantsOf(collection.accountId),

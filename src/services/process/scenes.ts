@@ -42,7 +42,7 @@ function filterOf({ dataFilter }: Data): Expression | undefined {
   return typeof filter === 'string' ? parseCql2Text(filter) : parseCql2Json(filter)
 }
 
-function itemOf({ item: { id, geometry, bbox, properties, assets }, time, revision }: Scene): Item {
+export function itemOf({ item: { id, geometry, bbox, properties, assets }, time, revision }: Scene): Item {
   return { id, time, revision: String(revision), geometry, bbox, properties, assets: assets ?? {} }
 }
 
@@ -55,13 +55,14 @@ export interface SceneScope {
   clip: Area | undefined
   /** Only these items. */
   ids?: string[] | undefined
+  maxScenes?: number | undefined
 }
 
 export async function inputOf(
   database: Database,
   collection: Collection,
   data: Data,
-  { footprint, clip, ids }: SceneScope,
+  { footprint, clip, ids, maxScenes = MAX_SCENES }: SceneScope,
 ): Promise<JobInput> {
   const { dataFilter, processing } = data
   const { from, to } = dataFilter?.timeRange ?? {}
@@ -73,14 +74,14 @@ export async function inputOf(
     filter: filterOf(data),
     maxCloudCover: dataFilter?.maxCloudCoverage ?? undefined,
     order: dataFilter?.mosaickingOrder ?? undefined,
-    limit: MAX_SCENES + 1,
+    limit: maxScenes + 1,
   })
   const [specimen] = scenes.length > 0 ? [] : await findScenes(database, collection, { limit: 1 })
   return {
     id: data.id ?? undefined,
     collection: collection.id,
-    items: scenes.slice(0, MAX_SCENES).map(itemOf),
-    truncated: scenes.length > MAX_SCENES,
+    items: scenes.slice(0, maxScenes).map(itemOf),
+    truncated: scenes.length > maxScenes,
     specimen: specimen && itemOf(specimen),
     from: from ?? 0,
     to: to ?? Date.now(),

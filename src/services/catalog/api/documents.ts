@@ -50,17 +50,19 @@ export function itemJson(
     link('collection', parent),
     ...extra.filter((link) => link !== thumbnail),
   ]
-  return servedJson(body, links, (assets) =>
-    withThumbnail(withDownloadUrls(context, assets, self), thumbnail),
-  )
+  return servedJson(body, links, (assets) => {
+    const served = withDownloadUrls(context, assets, self)
+    // Files outside our buckets are mostly out of our reach, and a broken picture is worse than none.
+    return served === assets ? assets : withThumbnail(served, thumbnail)
+  })
 }
 
-/** Clients look for a thumbnail among the assets. An item that brings its own keeps it. */
+/** Clients look for a thumbnail among the assets. An item that brings its own keeps it, and one with no raster gets none. */
 function withThumbnail(assets: string, thumbnail: Link | undefined): string {
-  if (!thumbnail || assets.includes('"thumbnail"')) return assets
+  if (!thumbnail || assets.includes('"thumbnail"') || !/tiff|\.tif|zarr/i.test(assets)) return assets
   const { rel, ...asset } = thumbnail
   const member = `"thumbnail":${JSON.stringify({ ...asset, roles: [rel], [STORED_HREF]: null })}`
-  return `${assets.slice(0, -1)}${assets === '{}' ? '' : ','}${member}}`
+  return `${assets.slice(0, -1)},${member}}`
 }
 
 export function collectionJson(context: Context, origin: Origin, collection: StoredCollection): string {

@@ -57,3 +57,19 @@ export async function findScenes(
     revision: Number(revision),
   }))
 }
+
+/** The UTC days on which a collection has items, latest first. It costs one step in the index for each. */
+export async function sceneDays(
+  database: Database,
+  { key }: CollectionHead,
+  limit: number,
+): Promise<string[]> {
+  const latestBefore = (end: SQL) => sql`(
+    select date_trunc('day', max(datetime), 'UTC') from ${items} where collection = ${key} and datetime < ${end})`
+  const rows = await database.bounded<{ day: string }>(sql`
+    with recursive days (start) as (
+      select ${latestBefore(sql`'infinity'`)}
+      union all select ${latestBefore(sql`days.start`)} from days where start is not null)
+    select to_char(start at time zone 'UTC', 'YYYY-MM-DD') as day from days where start is not null limit ${limit}`)
+  return rows.map(({ day }) => day)
+}

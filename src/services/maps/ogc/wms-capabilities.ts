@@ -1,0 +1,122 @@
+import { type Crs, projection, WGS84, wgs84Utm } from '../../../engine/geo/crs.js'
+import { areaOfBbox, bboxOf } from '../../../engine/geo/geometry.js'
+import type { Bbox } from '../../../engine/geo/grid.js'
+import { reprojectArea } from '../../../engine/geo/reproject.js'
+import { type Coverage, timesOf, unwrapped } from '../coverage.js'
+import { MERCATOR_LATITUDE, WEB_MERCATOR } from '../grids.js'
+import type { Layer } from '../layer.js'
+import { PICTURE_TYPES } from '../pictures.js'
+import { isNorthFirst, swapAxes } from './axes.js'
+import { INFO_FORMATS } from './feature-info.js'
+import { element, tag, XLINK, type Xml } from './xml.js'
+
+export const MAX_MAP_SIDE = 4096
+export const MAX_MAP_LAYERS = 8
+
+export interface Service {
+  title: string
+  url: string
+  layers: Layer[]
+  coverage: Coverage
+}
+
+/** Any EPSG code works. These are the ones offered: the usual three, and the UTM zone of a small collection. */
+function boxesOf(bbox: Bbox): [Crs, Bbox][] {
+  const [west, south, east, north] = bbox
+  const toMercator = projection(WGS84, WEB_MERCATOR.crs)
+  const shown = (latitude: number) => Math.max(-MERCATOR_LATITUDE, Math.min(latitude, MERCATOR_LATITUDE))
+  const boxes: [Crs, Bbox][] = [
+    [WGS84, bbox],
+    [WEB_MERCATOR.crs, [...toMercator(west, shown(south)), ...toMercator(east, shown(north))]],
+  ]
+  if (east - west > 12 || east === west || north === south) return boxes
+  const utm = wgs84Utm(Math.floor(((west + east) / 2 + 180) / 6) + 1, south + north < 0)
+  return [...boxes, [utm, bboxOf(reprojectArea(areaOfBbox(bbox), WGS84, utm))]]
+}
+
+const corners = ([minx, miny, maxx, maxy]: Bbox) => ({ minx, miny, maxx, maxy })
+
+function placeOf(bbox: Bbox, legacy: boolean): Xml[] {
+  const boxes = boxesOf(bbox)
+  if (legacy) {
+    return [
+      ...boxes.map(([crs]) => tag('SRS', crs)),
+      element('LatLonBoundingBox', corners(bbox)),
+      ...boxes.map(([SRS, box]) => element('BoundingBox', { SRS, ...corners(box) })),
+    ]
+  }
+  const [west, south, east, north] = bbox
+  return [
+    ...['CRS:84', ...boxes.map(([crs]) => crs)].map((crs) => tag('CRS', crs)),
+    tag(
+      'EX_GeographicBoundingBox',
+      tag('westBoundLongitude', west),
+      tag('eastBoundLongitude', east),
+      tag('southBoundLatitude', south),
+      tag('northBoundLatitude', north),
+    ),
+    element('BoundingBox', { CRS: 'CRS:84', ...corners(bbox) }),
+    ...boxes.map(([CRS, box]) =>
+      element('BoundingBox', { CRS, ...corners(isNorthFirst(CRS) ? swapAxes(box) : box) }),
+    ),
+  ]
+}
+
+function timeOf(layer: Layer, coverage: Coverage, legacy: boolean): Xml[] {
+  const times = timesOf(layer, coverage)
+  if (!times) return []
+  const dimension = { name: 'time', units: 'ISO8601' }
+  const values = times.values.join(',')
+  return legacy
+    ? [element('Dimension', dimension), element('Extent', { name: 'time', default: times.default }, values)]
+    : [element('Dimension', { ...dimension, default: times.default }, values)]
+}
+
+/** `legacy` is version 1.1.1. */
+export function wmsCapabilities({ title, url, layers, coverage }: Service, legacy: boolean): Xml {
+  const resource = element('OnlineResource', {
+    'xmlns:xlink': XLINK,
+    'xlink:type': 'simple',
+    'xlink:href': url,
+  })
+  const formats = (types: readonly string[]) => types.map((type) => tag('Format', type))
+  const operation = (name: string, types: readonly string[]) =>
+    tag(name, formats(types), tag('DCPType', tag('HTTP', tag('Get', resource))))
+  const place = placeOf(unwrapped(coverage.bbox), legacy)
+  const limits = [
+    tag('LayerLimit', MAX_MAP_LAYERS),
+    tag('MaxWidth', MAX_MAP_SIDE),
+    tag('MaxHeight', MAX_MAP_SIDE),
+  ]
+
+  const described = layers.map((layer) =>
+    element(
+      'Layer',
+      { queryable: 1 },
+      tag('Name', layer.id),
+      tag('Title', layer.title),
+      tag('Abstract', layer.description),
+      place,
+      timeOf(layer, coverage, legacy),
+    ),
+  )
+  return element(
+    legacy ? 'WMT_MS_Capabilities' : 'WMS_Capabilities',
+    legacy ? { version: '1.1.1' } : { version: '1.3.0', xmlns: 'http://www.opengis.net/wms' },
+    tag('Service', tag('Name', legacy ? 'OGC:WMS' : 'WMS'), tag('Title', title), resource, !legacy && limits),
+    tag(
+      'Capability',
+      tag(
+        'Request',
+        operation('GetCapabilities', [legacy ? 'application/vnd.ogc.wms_xml' : 'text/xml']),
+        operation('GetMap', PICTURE_TYPES),
+        operation('GetFeatureInfo', INFO_FORMATS),
+      ),
+      tag(
+        'Exception',
+        formats(legacy ? ['application/vnd.ogc.se_xml', 'application/vnd.ogc.se_blank'] : ['XML', 'BLANK']),
+      ),
+      tag('Layer', tag('Title', title), place, described),
+    ),
+  )
+}

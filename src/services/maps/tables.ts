@@ -1,0 +1,42 @@
+import { boolean, index, json, pgTable, text, uuid } from 'drizzle-orm/pg-core'
+import { instant } from '../../platform/database/columns.js'
+import { accountColumn } from '../accounts/index.js'
+import { collectionKey } from '../catalog/index.js'
+import type { Selection } from './schemas.js'
+
+export const layers = pgTable(
+  'layers',
+  {
+    id: uuid().primaryKey().defaultRandom(),
+    accountId: accountColumn(),
+    collectionKey: collectionKey(),
+    /** The collection's id, which never changes. */
+    collection: text().notNull(),
+    title: text().notNull(),
+    description: text().notNull(),
+    evalscript: text().notNull(),
+    selection: json().$type<Selection>().notNull(),
+    public: boolean().notNull(),
+    created: instant().notNull().defaultNow(),
+    updated: instant().notNull().defaultNow(),
+  },
+  (table) => [index().on(table.accountId), index().on(table.collectionKey)],
+)
+
+/** A secret that stands in a URL for one instance, as its account sees it. */
+export const mapKeys = pgTable(
+  'map_keys',
+  {
+    id: uuid().primaryKey().defaultRandom(),
+    accountId: accountColumn(),
+    collectionKey: collectionKey(),
+    layerId: uuid().references(() => layers.id, { onDelete: 'cascade' }),
+    instance: text().notNull(),
+    label: text().notNull(),
+    secretHash: text().notNull().unique(),
+    created: instant().notNull().defaultNow(),
+  },
+  (table) => [index().on(table.accountId), index().on(table.collectionKey)],
+)
+
+export type SavedLayer = typeof layers.$inferSelect
