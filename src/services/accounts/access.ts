@@ -16,6 +16,10 @@ export function ownedBy(caller: Caller | undefined, accountId: Column | SQL): SQ
   return caller.admin ? sql`true` : eq(accountId as SQL, caller.accountId)
 }
 
+/** `ownedBy`, for a row that has been read. */
+export const owns = (caller: Caller | undefined, accountId: string): boolean =>
+  caller !== undefined && (caller.admin || caller.accountId === accountId)
+
 export const isUuid = (text: string): boolean => /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(text)
 
 /** Matches a UUID column against text from a URL: a malformed id is simply not found. */

@@ -10,7 +10,7 @@ import { Meter, type MeterOptions } from './meter.js'
 import { tokenApi } from './token-routes.js'
 import { UsageLedger } from './usage.js'
 
-export { ADMIN, callerOf, hasId, homeOf, isUuid, ownedBy } from './access.js'
+export { ADMIN, callerOf, hasId, homeOf, isUuid, ownedBy, owns } from './access.js'
 export type { Policy } from './limits.js'
 export type { ClientCredentials } from './login.js'
 export { accountColumn } from './tables.js'

@@ -81,6 +81,7 @@ export const items = pgTable(
     index('items_by_collection').on(table.collection, table.datetime, table.id),
     index('items_by_time').on(table.datetime, table.id, table.collection),
     index('items_by_place').using('gist', table.geometry, sql`tstzrange(start_at, end_at, '[]')`),
+    index('items_by_cloud').on(table.collection, table.cloudCover),
     index('items_undated').on(table.collection).where(sql`undated`),
   ],
 )

@@ -4,7 +4,7 @@ import { z } from 'zod'
 import { forbidden, notFound } from '../../errors.js'
 import type { Db } from '../../platform/database/index.js'
 import type { Caller } from '../../platform/http/index.js'
-import { ADMIN } from '../accounts/index.js'
+import { ADMIN, owns } from '../accounts/index.js'
 import { type Collection, findCollection } from '../catalog/index.js'
 import { misfit } from './errors.js'
 import { itemTypes } from './tables.js'
@@ -65,7 +65,7 @@ export async function setProfile(
   profile: Profile,
 ): Promise<void> {
   const { collection } = await itemTypeOf(db, caller, collectionId)
-  if (!caller.admin && collection.accountId !== caller.accountId) {
+  if (!owns(caller, collection.accountId)) {
     throw forbidden(`The collection "${collectionId}" belongs to another account.`)
   }
   const fields = { aliases: profile.aliases, profile }

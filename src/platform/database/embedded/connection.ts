@@ -42,8 +42,8 @@ export class Connection extends Duplex {
   override _write(message: Buffer, _encoding: string, done: () => void): void {
     if (!this.#greeted) {
       this.#greeted = true
-      // The session outlives its connections, and the last one may have left a transaction open.
-      this.#answer(this.#execute(simpleQuery('rollback')).then(() => WELCOME))
+      // The session outlives its connections, and the last one may have left a transaction and statements behind.
+      this.#answer(this.#execute(simpleQuery('rollback; deallocate all')).then(() => WELCOME))
     } else if (message[0] === TERMINATE) {
       this.push(null)
     } else {

@@ -1,13 +1,10 @@
-import { and } from 'drizzle-orm'
 import { z } from 'zod'
 import { notFound } from '../../../errors.js'
 import { type Caller, type Route, route } from '../../../platform/http/index.js'
 import { distinctValues, findItem, searchItems } from '../search/items.js'
-import { isAnyOf } from '../search/operands.js'
 import type { Page, PageRequest } from '../search/paging.js'
 import type { Link } from '../stac.js'
-import { type CollectionHead, selectHeads, visibleHead, visibleTo } from '../store/collections.js'
-import { collections } from '../tables.js'
+import { type CollectionHead, visibleHead, visibleHeads } from '../store/collections.js'
 import type { Context } from './context.js'
 import { criteriaOf } from './criteria.js'
 import { collectionUrl, GEOJSON, itemJson, link } from './documents.js'
@@ -24,7 +21,7 @@ const SearchRequest = ItemsRequest.extend(COLLECTIONS)
 
 /** A collection that the caller may not see is, like one that does not exist, simply not searched. */
 export const scopeOf = ({ database }: Context, caller: Caller | undefined, ids: string[] | undefined) =>
-  selectHeads(database.db, and(visibleTo(caller), ids && isAnyOf(collections.id, ids)))
+  visibleHeads(database.db, caller, ids)
 
 export const noSuchItem = (collectionId: string, id: string) =>
   notFound(`There is no item "${id}" in the collection "${collectionId}".`)

@@ -38,8 +38,11 @@ export const inPeriod = ([start, end]: [SQL, SQL], { from, to }: TimeRange = {})
 /** Up to this area, it is quicker to find all the items in a place and sort them than to walk back in time. */
 const SMALL_SQUARE_DEGREES = 16
 
-export function isInSmallPlace({ bbox, intersects }: Criteria): boolean {
-  const place = bbox ? bboxGeometry(bbox) : intersects
+export const placeOf = ({ bbox, intersects }: Criteria): Geometry | undefined =>
+  bbox ? bboxGeometry(bbox) : intersects
+
+export function isInSmallPlace(criteria: Criteria): boolean {
+  const place = placeOf(criteria)
   return place !== undefined && boundedArea(footprintOf(place)) <= SMALL_SQUARE_DEGREES
 }
 
@@ -47,10 +50,15 @@ export function itemsDuring(scope: CollectionHead[], criteria: Criteria): SQL | 
   const { from = null, to = null } = criteria.time ?? {}
   if (!from && !to) return undefined
   // The same again, in the form that the spatial index holds. For a large place it would mislead the planner.
-  const period = sql`tstzrange(${from}::timestamptz, ${to}::timestamptz, '[]')`
-  const overlaps = sql`tstzrange(${items.startAt}, ${items.endAt}, '[]') && ${period}`
-  return and(inTimeIndex(scope, criteria.time), isInSmallPlace(criteria) ? overlaps : undefined)
+  return and(inTimeIndex(scope, criteria.time), isInSmallPlace(criteria) ? overlapping(from, to) : undefined)
 }
+
+const overlapping = (from: string | null, to: string | null): SQL =>
+  sql`tstzrange(${items.startAt}, ${items.endAt}, '[]') && tstzrange(${from}::timestamptz, ${to}::timestamptz, '[]')`
+
+/** In a form that only the spatial index can answer. */
+export const itemsSince = (from: string, { time }: Criteria): SQL =>
+  sql`${overlapping(from, time?.to ?? null)} and (${items.datetime} >= ${from}::timestamptz) is true`
 
 /** Items are indexed by one instant of their period, so the index is searched wider by the longest period. */
 function inTimeIndex(scope: CollectionHead[], time: TimeRange = {}): SQL | undefined {

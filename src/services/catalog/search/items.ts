@@ -1,16 +1,23 @@
-import { and, eq, type SQL, sql } from 'drizzle-orm'
-import type { Database, Db } from '../../../platform/database/index.js'
+import { and, type SQL, sql } from 'drizzle-orm'
+import { type Database, type Db, Statement } from '../../../platform/database/index.js'
 import type { CollectionHead } from '../store/collections.js'
 import { items } from '../tables.js'
 import { checkBudget, itemCountOf, stepsIn } from './budget.js'
-import { type Criteria, isInSmallPlace, itemsDuring, itemsWithin } from './conditions.js'
+import { type Criteria, isInSmallPlace, itemsDuring, itemsSince, itemsWithin, placeOf } from './conditions.js'
 import { filterSql } from './filter.js'
 import { commas } from './operands.js'
 import { type Page, type PageRequest, readPage, type SortKey, sortKeys } from './paging.js'
+import { recentWindow } from './shortcut.js'
 import { ITEM_VOCABULARY } from './vocabulary.js'
 
 /** `numberMatched` is given when it takes no more rows than these to count. */
 const COUNTED = { inSmallScope: 10_000, inLargeScope: 1000 }
+/** A filter is first tried on this many of the newest items. */
+const NEWEST_TRIED = 3000
+
+const ONE_ITEM = 'select body, revision from items where collection = $1 and id = $2'
+const ITEM = new Statement<{ body: string; revision: string }>(ONE_ITEM)
+const ITEM_TO_CHANGE = new Statement<{ body: string; revision: string }>(`${ONE_ITEM} for update`)
 
 export interface StoredItem {
   collection: number
@@ -53,12 +60,28 @@ export async function searchItems(
     request,
     chosen.filter((key) => key.nullable).length,
   )
+  const { limit, token, filter } = request
+  const shortcuts = !request.sortby && !token && itemCountOf(scope) > COUNTED.inSmallScope
+  const recent = shortcuts ? recentWindow(scope, request, limit) : undefined
+  let plentiful = false
   return readPage<StoredItem>(keys, request, {
-    select: ({ position, where, orderBy, limit }) =>
-      database.bounded(sql`
-        select collection, id, body, ${position} as position from ${items}
-        where ${and(conditions.all, where)} order by ${commas(orderBy)} ${limit}`),
-    count: () => countIfCheap(database, scope, request, conditions),
+    async select({ position, where, orderBy, limit: bounds }) {
+      const read = (source: SQL, condition: SQL | undefined) =>
+        database.bounded<StoredItem & { position: string[] }>(sql`
+          select collection, id, body, ${position} as position from ${source}
+          where ${condition} order by ${commas(orderBy)} ${bounds}`)
+      let newest: SQL | undefined
+      if (recent) {
+        newest = sql`select * from ${items} where ${conditions.indexed} and ${itemsSince(recent.from, request)} offset 0`
+      } else if (shortcuts && filter !== undefined && !placeOf(request)) {
+        newest = sql`select * from ${items} where ${conditions.indexed} order by ${commas(orderBy)} limit ${NEWEST_TRIED}`
+      }
+      const rows = newest ? await read(sql`(${newest}) as ${items}`, conditions.tested) : []
+      if (rows.length <= limit) return read(sql`${items}`, and(conditions.all, where))
+      plentiful = (recent?.expected ?? 0) > 2 * COUNTED.inLargeScope
+      return rows
+    },
+    count: async () => (plentiful ? undefined : countIfCheap(database, scope, request, conditions)),
   })
 }
 
@@ -113,10 +136,7 @@ export function jsonValueOf(property: string): SQL {
 }
 
 export async function findItem(db: Db, collection: CollectionHead, id: string, { lock = false } = {}) {
-  const query = db
-    .select({ body: items.body, revision: items.revision })
-    .from(items)
-    .where(and(eq(items.collection, collection.key), eq(items.id, id)))
-  const [item] = await (lock ? query.for('update') : query)
-  return item
+  const query = lock ? ITEM_TO_CHANGE : ITEM
+  const [item] = await query.run(db, [collection.key, id])
+  return item && { body: item.body, revision: Number(item.revision) }
 }

@@ -1,15 +1,15 @@
 import { and, eq, or, type SQL, sql } from 'drizzle-orm'
 import { type JsonObject, printExact } from '../../../engine/exact-json.js'
 import { badRequest, conflict, forbidden, notFound } from '../../../errors.js'
-import type { Db } from '../../../platform/database/index.js'
+import { type Db, Statement } from '../../../platform/database/index.js'
 import { type Caller, validate } from '../../../platform/http/index.js'
-import { ownedBy } from '../../accounts/index.js'
+import { ownedBy, owns } from '../../accounts/index.js'
 import { CollectionSchema, type CollectionSettings, STAC_VERSION, type StacCollection } from '../stac.js'
 import { collections } from '../tables.js'
 import type { CollectionRef } from './items.js'
-import { DURATION } from './reach.js'
+import { DURATION, type Reach } from './reach.js'
 import { storedJson } from './stored-json.js'
-import { sumOf, talliesOfCollection } from './tallies.js'
+import { sumOf, type Tally, talliesOfCollection } from './tallies.js'
 
 /** The API that made a collection, and alone may edit it. */
 export type Manager = 'byoc' | 'zarr' | 'batch'
@@ -22,6 +22,8 @@ export interface CollectionHead extends CollectionRef, CollectionSettings {
   itemCount: number
   /** No item's period is longer. */
   longestMicroseconds: number
+  /** It may be wider than the items are, after some were removed. */
+  reach: Reach
   /** Changes with every write to the collection or to one of its items. */
   version: string
 }
@@ -49,17 +51,35 @@ async function select<Extra>(db: Db, where: SQL | undefined, extra: SQL<Extra>) 
     .select({ ...HEAD, revision, tallies: talliesOfCollection, extra })
     .from(collections)
     .where(where)
-  return rows.map(({ revision, tallies, extra, ...row }) => {
-    const { count, writes, added } = sumOf(tallies)
-    const version = `${row.key}.${revision}.${writes}`
-    const head: CollectionHead = {
-      ...row,
-      itemCount: count,
-      longestMicroseconds: added[DURATION] ?? 0,
-      version,
-    }
-    return { head, extra: extra as Extra }
-  })
+  return rows.map(({ extra, ...row }) => ({ head: headOf(row), extra: extra as Extra }))
+}
+
+type HeadRow = Omit<CollectionHead, 'itemCount' | 'longestMicroseconds' | 'reach' | 'version'> & {
+  revision: number
+  tallies: Tally[]
+}
+
+function headOf({ revision, tallies, ...row }: HeadRow): CollectionHead {
+  const { count, writes, added } = sumOf(tallies)
+  const version = `${row.key}.${revision}.${writes}`
+  return { ...row, itemCount: count, longestMicroseconds: added[DURATION] ?? 0, reach: added, version }
+}
+
+const HEADS_BY_ID = new Statement<HeadRow>(`
+  select key, id, account_id as "accountId", managed_by as "managedBy", public, default_units as "defaultUnits",
+    mosaic_rule as "mosaicRule", revision,
+    (select coalesce(json_agg(tally), '[]') from collection_tallies as tally where collection = key) as tallies
+  from collections where id = any($1)`)
+
+/** Those that the caller may see, of the named collections or of all. Nearly every request starts here. */
+export async function visibleHeads(
+  db: Db,
+  caller: Caller | undefined,
+  ids: string[] | undefined,
+): Promise<CollectionHead[]> {
+  if (!ids) return selectHeads(db, visibleTo(caller))
+  const rows = await HEADS_BY_ID.run(db, [ids])
+  return rows.filter((row) => row.public || owns(caller, row.accountId)).map(headOf)
 }
 
 export async function selectHeads(db: Db, where: SQL | undefined): Promise<CollectionHead[]> {
@@ -83,14 +103,14 @@ export async function findCollection(
 export const noSuchCollection = (id: string) => notFound(`There is no collection "${id}".`)
 
 export async function visibleHead(db: Db, caller: Caller | undefined, id: string): Promise<CollectionHead> {
-  const [head] = await selectHeads(db, and(eq(collections.id, id), visibleTo(caller)))
+  const [head] = await visibleHeads(db, caller, [id])
   if (!head) throw noSuchCollection(id)
   return head
 }
 
 export async function ownHead(db: Db, caller: Caller, id: string): Promise<CollectionHead> {
   const head = await visibleHead(db, caller, id)
-  if (caller.admin || head.accountId === caller.accountId) return head
+  if (owns(caller, head.accountId)) return head
   throw forbidden(`The collection "${id}" belongs to another account.`)
 }
 
@@ -136,6 +156,7 @@ export async function createCollection(tx: Db, { document, ...given }: NewCollec
     document: JSON.parse(body),
     itemCount: 0,
     longestMicroseconds: 0,
+    reach: [],
     version: `${row.key}.1.0`,
   }
 }

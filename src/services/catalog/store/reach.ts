@@ -10,6 +10,8 @@ export type Reach = (number | null)[]
 
 export const REACH_LENGTH = 9
 export const DURATION = 2
+export const SOUTH = 3
+export const WEST = 5
 
 export function mergeReaches(reaches: Reach[]): Reach {
   const merged: Reach = new Array(REACH_LENGTH).fill(null)
@@ -27,9 +29,10 @@ export const touchesEdge = (part: Reach, whole: Reach): boolean =>
 
 export function reachOf(geometry: Geometry | null, start: string, end: string): Reach {
   const [from, to] = [microseconds(start), microseconds(end)]
-  const parts = geometry ? partsOf(geometry).map(reachOfPart) : []
-  return mergeReaches([[-from, to, to - from], ...parts])
+  return mergeReaches([[-from, to, to - from], geometry ? reachOfPlace(geometry) : []])
 }
+
+export const reachOfPlace = (geometry: Geometry): Reach => mergeReaches(partsOf(geometry).map(reachOfPart))
 
 /** Of the boxes around a geometry's parts, in square degrees. */
 export function boundedArea(geometry: Geometry): number {
