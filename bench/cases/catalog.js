@@ -1,60 +1,13 @@
 // Search as a catalog grows, deep paging, and the memory that an import takes.
 // Options: --small=100000 --large=1000000 --requests=200
-import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { createWriteStream, rmSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import pg from 'pg'
-import { areaOfBbox } from '../../dist/engine/geo/geometry.js'
-import { ADMIN, MAIN, temporaryFolder } from '../../test/support/processes.js'
+import { temporaryFolder } from '../../test/support/processes.js'
+import { box, COLLECTION, period, placeOf, randomFrom, scene, startImport } from '../items.js'
 import { backendsOf, figure, measure, median, ok, printTable, withSwath } from '../support.js'
-
-const COLLECTION = 'scenes'
-/** One-degree tiles over ten years. The larger catalog covers the same, so a search matches more of it. */
-const GRID = { west: -10, south: 10, columns: 50, rows: 50 }
-const [START, YEARS] = [2015, 10]
-const DAY_MS = 86_400_000
-
-function randomFrom(seed) {
-  let state = seed
-  return () => {
-    state = (state * 48_271) % 2_147_483_647
-    return state / 2_147_483_647
-  }
-}
-
-const placeOf = (random) => [GRID.west + random() * GRID.columns, GRID.south + random() * GRID.rows]
-const timeOf = (random, years = YEARS) => Date.UTC(START) + random() * years * 365 * DAY_MS
-const iso = (time) => new Date(time).toISOString()
-
-function scene(n, random) {
-  const [west, south] = placeOf(random).map(Math.floor)
-  const [east, north] = [west + 1.05, south + 1.05]
-  const asset = (band) => [
-    band,
-    {
-      href: `https://example.org/scenes/${n}/${band}.tif`,
-      type: 'image/tiff; application=geotiff',
-      roles: ['data'],
-    },
-  ]
-  return {
-    type: 'Feature',
-    stac_version: '1.1.0',
-    id: `scene-${n}`,
-    collection: COLLECTION,
-    bbox: [west, south, east, north],
-    geometry: areaOfBbox([west, south, east, north]),
-    properties: {
-      datetime: iso(timeOf(random)),
-      platform: n % 2 ? 'sentinel-2a' : 'sentinel-2b',
-      'eo:cloud_cover': Math.round(random() * 10_000) / 100,
-      'grid:code': `${west}/${south}`,
-    },
-    assets: Object.fromEntries(['B02', 'B03', 'B04', 'B08', 'SCL'].map(asset)),
-  }
-}
 
 /** One ItemCollection on one line: the hardest shape to stream. */
 function* itemCollection(from, to) {
@@ -67,15 +20,7 @@ function* itemCollection(from, to) {
 async function load(server, from, to) {
   const file = join(temporaryFolder(), 'items.json')
   await pipeline(itemCollection(from, to), createWriteStream(file))
-  const env = {
-    SWATH_URL: server.url,
-    SWATH_CLIENT_ID: ADMIN.clientId,
-    SWATH_CLIENT_SECRET: ADMIN.clientSecret,
-  }
-  const command = spawn(process.execPath, [MAIN, 'import', file], {
-    env,
-    stdio: ['ignore', 'ignore', 'inherit'],
-  })
+  const command = startImport(server, file)
   const served = await measure([server.pid], () => measure([command.pid], () => once(command, 'exit')))
   const sent = served.result
   if (sent.result[0] !== 0) throw new Error('The import failed.')
@@ -93,16 +38,6 @@ async function load(server, from, to) {
     'Command, peak MB': sent.peakMb,
     'Server, peak MB': served.peakMb,
   }
-}
-
-function box(random, degrees) {
-  const [x, y] = placeOf(random)
-  return [x, y, x + degrees, y + degrees]
-}
-
-function period(random, days) {
-  const start = timeOf(random, YEARS - 1)
-  return `${iso(start)}/${iso(start + days * DAY_MS)}`
 }
 
 const SEARCHES = {
