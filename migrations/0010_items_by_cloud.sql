@@ -1,0 +1,1 @@
+CREATE INDEX "items_by_cloud" ON "items" USING btree ("collection","cloud_cover");
