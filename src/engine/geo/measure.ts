@@ -19,12 +19,16 @@ export function overlapOf(a: Area, b: Area): Area | undefined {
   return polygons.length > 0 ? areaOfPolygons(polygons) : undefined
 }
 
-/** Sums the strips between each edge and the equator, by Simpson's rule. */
+/** Sums the strips between each edge and the equator, by Simpson's rule in steps of up to a degree. */
 function ringSize(ring: Ring): number {
   let sum = 0
   for (let i = 1; i < ring.length; i++) {
     const [[x0, y0], [x1, y1]] = [ring[i - 1]!, ring[i]!]
-    sum += ((x1 - x0) * RADIANS * (zone(y0) + 4 * zone((y0 + y1) / 2) + zone(y1))) / 6
+    const steps = Math.ceil(Math.abs(y1 - y0)) || 1
+    const at = (step: number) => zone(y0 + ((y1 - y0) * step) / steps)
+    for (let step = 0; step < steps; step++) {
+      sum += ((x1 - x0) * RADIANS * (at(step) + 4 * at(step + 0.5) + at(step + 1))) / (6 * steps)
+    }
   }
   return Math.abs(sum)
 }

@@ -6,7 +6,7 @@ import type { Db } from '../../platform/database/index.js'
 import type { JobSender } from '../../platform/queue.js'
 import { type Login, parseHref } from '../../platform/storage/index.js'
 import { tileStatus } from '../ingest/index.js'
-import { lockForTile } from './collections.js'
+import { findTarget, lockForTile } from './collections.js'
 import { type Context, offerOf, placesOf, type Turn } from './context.js'
 import { filesIn } from './files.js'
 import { ensureOrdered } from './ordering.js'
@@ -81,6 +81,11 @@ export class Courier {
 
   async #collect(errand: Errand, signal: AbortSignal): Promise<void> {
     const { purchase, delivery } = errand
+    if (!delivery.requested) {
+      // Nothing is bought that is no longer wanted, or has nowhere to go.
+      if (purchase.status === 'CANCELLED') throw refused(`The ${purchase.kind} was cancelled.`)
+      await findTarget(this.#db, purchase)
+    }
     const offer = offerOf(this.#context, purchase)
     const { files, scratch } = placesOf(purchase, delivery)
     const consignment: Consignment = {
@@ -117,7 +122,7 @@ export class Courier {
       cover: { crs: WGS84, geometry: area },
       properties: {
         ...product.properties,
-        'import:provider': purchase.dataset,
+        'import:source': purchase.dataset,
         'import:product': product.id,
       },
     }

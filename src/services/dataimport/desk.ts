@@ -1,24 +1,20 @@
 // What a caller can do with an order or a subscription.
 import { and, eq, isNull } from 'drizzle-orm'
-import type { Area } from '../../engine/geo/geometry.js'
 import { squareKilometres } from '../../engine/geo/measure.js'
-import { badRequest, SwathError } from '../../errors.js'
+import { badRequest } from '../../errors.js'
 import type { Db } from '../../platform/database/index.js'
 import type { Caller } from '../../platform/http/index.js'
 import { checkFit, claimCollection, findTarget } from './collections.js'
 import { type Context, offerOf } from './context.js'
 import type { Courier } from './courier.js'
-import { findPurchase } from './lookup.js'
-import { savePurchase } from './progress.js'
-import type { Layer, Offer } from './providers/provider.js'
-import { charge, lockQuota, quotaExceeded, rounded } from './quotas.js'
+import { findDelivery, findPurchase } from './lookup.js'
+import { savePurchase, wrongStatus } from './progress.js'
+import type { Offer } from './providers/provider.js'
+import { charge, pay, rounded } from './quotas.js'
 import type { Input, PurchaseBody } from './schemas.js'
-import { areaOf, type Match, matchesOf } from './search.js'
-import { deliveries, type Kind, type Purchase, purchases } from './tables.js'
+import { areaOf, quote, sampleLayers } from './search.js'
+import { deliveries, FAILURES, type Kind, type Purchase, purchases } from './tables.js'
 import type { Watcher } from './watcher.js'
-
-const wrongStatus = ({ kind, status }: Purchase, rule: string) =>
-  new SwathError(409, 'COMMON_CONFLICT', `The ${kind} is ${status}. ${rule}`)
 
 const totalOf = (parts: { sqkm: number }[]): number => rounded(parts.reduce((sum, { sqkm }) => sum + sqkm, 0))
 
@@ -73,7 +69,7 @@ export class Desk {
       if (offer.obstacle) throw badRequest(offer.obstacle)
       const own = eq(deliveries.purchaseId, purchase.id)
       if (kind === 'subscription') await this.#watcher.start(tx, purchase)
-      else await this.#pay(tx, purchase, offer)
+      else await this.#startOrder(tx, purchase, offer)
       const [sample] = await tx.select({ product: deliveries.product }).from(deliveries).where(own).limit(1)
       const collectionId = await claimCollection(tx, purchase, offer.layers(sample?.product))
       return savePurchase(tx, purchase, { status: 'RUNNING', collectionId })
@@ -94,6 +90,35 @@ export class Desk {
     })
   }
 
+  /** Takes up a failed delivery where it stopped. An order that the provider already has is not placed again. */
+  retry(caller: Caller, kind: Kind, id: string, deliveryId: string) {
+    return this.#change(caller, kind, id, async (tx, purchase) => {
+      if (purchase.status === 'CANCELLED' || purchase.deleted) throw wrongStatus(purchase, 'It was given up.')
+      const failed = await findDelivery(tx, purchase, deliveryId)
+      if (!FAILURES.some((status) => status === failed.status)) {
+        throw wrongStatus({ kind: 'delivery', status: failed.status }, 'Only a failed one can be retried.')
+      }
+      const refunded = failed.status === 'DELIVERY_FAILED'
+      const charged = refunded
+        ? await pay(tx, purchase, offerOf(this.#context, purchase), failed.sqkm)
+        : failed.charged
+      const turn = failed.turn + 1
+      const changes = {
+        status: refunded ? 'WAITING' : 'PREPARING',
+        charged,
+        turn,
+        setbacks: 0,
+        errorMessage: null,
+      } as const
+      await tx.update(deliveries).set(changes).where(eq(deliveries.id, failed.id))
+      await this.#courier.dispatch(tx, [{ id: failed.id, turn }])
+      return {
+        purchase: await savePurchase(tx, purchase, { status: 'RUNNING' }),
+        delivery: { ...failed, ...changes },
+      }
+    })
+  }
+
   delete(caller: Caller, kind: Kind, id: string): Promise<void> {
     return this.#change(caller, kind, id, async (tx, purchase) => {
       const { status } = purchase
@@ -103,11 +128,8 @@ export class Desk {
     })
   }
 
-  async #pay(tx: Db, order: Purchase, { payer }: Offer): Promise<void> {
-    const available = await lockQuota(tx, order, payer)
-    if (order.sqkm > available) throw quotaExceeded(order, order.sqkm, available)
-    const charged = payer !== 'caller'
-    if (charged) await charge(tx, order, order.sqkm)
+  async #startOrder(tx: Db, order: Purchase, offer: Offer): Promise<void> {
+    const charged = await pay(tx, order, offer, order.sqkm)
     const jobs = await tx
       .update(deliveries)
       .set({ charged })
@@ -128,29 +150,4 @@ function checkSubscription({ ids }: Offer, input: Input): void {
   if (!input.data[0].dataFilter?.timeRange?.from) {
     throw badRequest('A subscription needs dataFilter.timeRange.from, which says how far back it starts.')
   }
-}
-
-async function quote(offer: Offer, area: Area): Promise<Match[]> {
-  const found = new Map<string, Match>()
-  for await (const matches of matchesOf(offer, area, 'order')) {
-    for (const match of matches) found.set(match.productId, match)
-    if (found.size > offer.maxProducts) {
-      throw badRequest(
-        `More than ${offer.maxProducts} products match, the limit of an order. Narrow it, or subscribe.`,
-      )
-    }
-  }
-  const missing = offer.ids?.filter((id) => !found.has(id)) ?? []
-  if (missing.length > 0)
-    throw badRequest(`The provider offers nothing in the area for: ${missing.join(', ')}.`)
-  if (found.size === 0) throw badRequest('No product matches the order.')
-  return [...found.values()]
-}
-
-/** The layers of the first product that matches. Searching also shows at once whether the provider can be used. */
-export async function sampleLayers(offer: Offer, area: Area): Promise<Layer[] | undefined> {
-  for await (const [match] of matchesOf(offer, area, 'subscription')) {
-    if (match) return offer.layers(match.product)
-  }
-  return offer.layers()
 }

@@ -1,10 +1,11 @@
 // A delivery's files, and the archive that a worker makes of them.
 import { eq } from 'drizzle-orm'
-import { notFound, SwathError, unreadable } from '../../errors.js'
+import { notFound, unreadable } from '../../errors.js'
 import { writeZip } from '../../platform/archive/zip.js'
 import type { JobSender } from '../../platform/queue.js'
 import type { Store } from '../../platform/storage/index.js'
 import { type Context, placesOf } from './context.js'
+import { wrongStatus } from './progress.js'
 import { type Archive, archives, type Delivery, deliveries, type Purchase, purchases } from './tables.js'
 
 export async function filesIn(store: Store, folder: string) {
@@ -33,9 +34,8 @@ export class Archiver {
 
   /** Asking again changes nothing, unless the last attempt failed. */
   async request(delivery: Delivery): Promise<Archive> {
-    if (!hasArrived(delivery)) {
-      throw new SwathError(409, 'COMMON_CONFLICT', `The delivery is ${delivery.status}, and has no files.`)
-    }
+    if (!hasArrived(delivery))
+      throw wrongStatus({ kind: 'delivery', status: delivery.status }, 'It has no files.')
     const fresh = { status: 'WAITING', requested: new Date() } as const
     await this.#context.db.transaction(async (tx) => {
       const jobs = await tx

@@ -8,6 +8,9 @@ import { type Delivery, deliveries, FAILURES, OPEN, type Purchase, purchases } f
 
 export type Tally = Partial<Record<Delivery['status'], number>>
 
+export const wrongStatus = ({ kind, status }: { kind: string; status: string }, rule: string) =>
+  new SwathError(409, 'COMMON_CONFLICT', `The ${kind} is ${status}. ${rule}`)
+
 export async function lockPurchase(tx: Db, id: string): Promise<Purchase | undefined> {
   const [purchase] = await tx.select().from(purchases).where(eq(purchases.id, id)).for('no key update')
   return purchase

@@ -12,17 +12,17 @@ export const rounded = (sqkm: number): number => Math.round(sqkm * 1e6) / 1e6
 const heldBy = ({ accountId, dataset }: Holder) =>
   and(eq(quotas.accountId, accountId), eq(quotas.dataset, dataset))
 
-/** The km² that are left. It locks the quota, so they stay available until the transaction ends. */
-export async function lockQuota(
-  tx: Db,
-  { accountId, dataset }: Holder,
-  payer: Offer['payer'],
-): Promise<number> {
-  if (payer === 'caller') return Infinity
+/** Takes km² from the quota or throws, and says whether any were due. The lock keeps two payments apart. */
+export async function pay(tx: Db, holder: Holder, { payer }: Offer, sqkm: number): Promise<boolean> {
+  if (payer === 'caller') return false
+  const { accountId, dataset } = holder
   await tx.insert(quotas).values({ accountId, dataset }).onConflictDoNothing()
-  const [quota] = await tx.select().from(quotas).where(heldBy({ accountId, dataset })).for('update')
+  const [quota] = await tx.select().from(quotas).where(heldBy(holder)).for('update')
   const total = quota?.total ?? (payer === 'nobody' ? Infinity : 0)
-  return Math.max(0, rounded(total - (quota?.used ?? 0)))
+  const available = Math.max(0, rounded(total - (quota?.used ?? 0)))
+  if (sqkm > available) throw quotaExceeded(holder, sqkm, available)
+  await charge(tx, holder, sqkm)
+  return true
 }
 
 /** A negative amount is a refund. */
@@ -33,7 +33,7 @@ export async function charge(tx: Db, holder: Holder, sqkm: number): Promise<void
     .where(heldBy(holder))
 }
 
-export const quotaExceeded = ({ dataset }: Holder, requiredQuota: number, availableQuota: number) =>
+const quotaExceeded = ({ dataset }: Holder, requiredQuota: number, availableQuota: number) =>
   new SwathError(
     403,
     'QUOTA_EXCEEDED',

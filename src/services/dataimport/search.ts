@@ -8,7 +8,7 @@ import { linksOf } from '../ingest/index.js'
 import { regionOf } from '../process/index.js'
 import type { Context } from './context.js'
 import { refused } from './providers/client.js'
-import type { Offer, Paging, Product, Provider, Purpose, Results } from './providers/provider.js'
+import type { Layer, Offer, Paging, Product, Provider, Purpose, Results } from './providers/provider.js'
 import { rounded } from './quotas.js'
 import type { Input, SearchPage } from './schemas.js'
 
@@ -51,6 +51,32 @@ export async function* matchesOf(offer: Offer, wanted: Area, purpose: Purpose): 
     cursor = next
   }
   throw badRequest(`The search has more than ${MAX_PAGES} pages. Narrow its area or time range.`)
+}
+
+/** The products of an order. */
+export async function quote(offer: Offer, area: Area): Promise<Match[]> {
+  const found = new Map<string, Match>()
+  for await (const matches of matchesOf(offer, area, 'order')) {
+    for (const match of matches) found.set(match.productId, match)
+    if (found.size > offer.maxProducts) {
+      throw badRequest(
+        `More than ${offer.maxProducts} products match, the limit of an order. Narrow it, or subscribe.`,
+      )
+    }
+  }
+  const missing = offer.ids?.filter((id) => !found.has(id)) ?? []
+  if (missing.length > 0)
+    throw badRequest(`The provider offers nothing in the area for: ${missing.join(', ')}.`)
+  if (found.size === 0) throw badRequest('No product matches the order.')
+  return [...found.values()]
+}
+
+/** The layers of the first product that matches. Searching also shows at once whether the provider can be used. */
+export async function sampleLayers(offer: Offer, area: Area): Promise<Layer[] | undefined> {
+  for await (const [match] of matchesOf(offer, area, 'subscription')) {
+    if (match) return offer.layers(match.product)
+  }
+  return offer.layers()
 }
 
 /** One page as the provider gave it. Its token is sealed, since a cursor names the URL that we call next. */

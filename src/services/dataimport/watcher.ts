@@ -8,7 +8,7 @@ import { type Context, offerOf, type Turn } from './context.js'
 import type { Courier } from './courier.js'
 import { causeOf, lockPurchase, savePurchase, settle } from './progress.js'
 import type { Offer } from './providers/provider.js'
-import { charge, lockQuota, quotaExceeded, rounded } from './quotas.js'
+import { pay } from './quotas.js'
 import { areaOf, type Match, matchesOf } from './search.js'
 import { deliveries, type Purchase, purchases } from './tables.js'
 
@@ -48,39 +48,37 @@ export class Watcher {
     const offer = offerOf(this.#context, purchase)
     for await (const matches of matchesOf(offer, areaOf(purchase.input), 'subscription')) {
       signal.throwIfAborted()
-      const shortfall = await db.transaction((tx) => this.#admit(tx, job, offer, matches))
-      if (shortfall) throw shortfall
+      for (const match of await this.#unseen(purchase, matches)) {
+        if (!(await db.transaction((tx) => this.#admit(tx, job, offer, match)))) return
+      }
     }
     const end = Date.parse(purchase.input.data[0].dataFilter?.timeRange?.to ?? '')
     const over = searched.getTime() > end + settings.lateDays * 86_400_000
     await this.#conclude(job, { searched, searching: !over, errorMessage: null })
   }
 
-  /** Starts a delivery for each new product, as far as the quota goes. Gives the error if that is not all the way. */
-  async #admit(tx: Db, job: Turn, offer: Offer, matches: Match[]): Promise<Error | undefined> {
-    const purchase = await lockPurchase(tx, job.id)
-    if (!isDue(purchase, job)) return undefined
-    const unseen = new Map(matches.map((match) => [match.productId, match]))
-    const known = await tx
-      .select({ productId: deliveries.productId })
+  async #unseen({ id }: Purchase, matches: Match[]): Promise<Match[]> {
+    const { purchaseId, productId } = deliveries
+    const ids = matches.map((match) => match.productId)
+    const known = await this.#context.db
+      .select({ productId })
       .from(deliveries)
-      .where(and(eq(deliveries.purchaseId, purchase.id), inArray(deliveries.productId, [...unseen.keys()])))
-    for (const { productId } of known) unseen.delete(productId)
-    if (unseen.size === 0) return undefined
+      .where(and(eq(purchaseId, id), inArray(productId, ids)))
+    return matches.filter((match) => !known.some((delivery) => delivery.productId === match.productId))
+  }
 
-    let available = await lockQuota(tx, purchase, offer.payer)
-    const charged = offer.payer !== 'caller'
-    for (const match of unseen.values()) {
-      if (match.sqkm > available) return quotaExceeded(purchase, match.sqkm, available)
-      available = rounded(available - match.sqkm)
-      if (charged) await charge(tx, purchase, match.sqkm)
-      const added = await tx
-        .insert(deliveries)
-        .values({ ...match, purchaseId: purchase.id, charged })
-        .returning({ id: deliveries.id, turn: deliveries.turn })
-      await this.#courier.dispatch(tx, added)
-    }
-    return undefined
+  /** Starts a product's one delivery, or throws if the quota is spent. False once the subscription has moved on. */
+  async #admit(tx: Db, job: Turn, offer: Offer, match: Match): Promise<boolean> {
+    const purchase = await lockPurchase(tx, job.id)
+    if (!isDue(purchase, job)) return false
+    const added = await tx
+      .insert(deliveries)
+      .values({ ...match, purchaseId: purchase.id, charged: offer.payer !== 'caller' })
+      .onConflictDoNothing()
+      .returning({ id: deliveries.id, turn: deliveries.turn })
+    if (added.length > 0) await pay(tx, purchase, offer, match.sqkm)
+    await this.#courier.dispatch(tx, added)
+    return true
   }
 
   /** Records how a search went, and schedules the next. */

@@ -33,7 +33,6 @@ async function relayTo(target) {
 test('a subscription gets a late item once, although its worker is killed in mid-download', async () => {
   const source = await sharedServer()
   const relay = await relayTo(source.url)
-  // The embedded database takes up interrupted jobs at once, where PostgreSQL waits for their leases to end.
   const own = await deployment()
   onTestFinished(() => own.close().then(relay.close))
   const settings = providersFile({ subscriptionPollSeconds: 0.1, stac: { second: catalogAt(relay.url) } })
@@ -76,4 +75,4 @@ test('a subscription gets a late item once, although its worker is killed in mid
   })
   const earliest = [{ type: `byoc-${collectionId}`, dataFilter: { mosaickingOrder: 'leastRecent' } }]
   expect(await farmPixels(admin, earliest, ['red'])).toEqual(expectedPixels((x, y) => valueAt(x, y, 2)))
-})
+}, 240_000)

@@ -2,12 +2,12 @@ import { type Route, route } from '../../../platform/http/index.js'
 import { linksOf } from '../../ingest/index.js'
 import { compatibleCollections } from '../collections.js'
 import type { Context } from '../context.js'
-import { type Desk, sampleLayers } from '../desk.js'
+import type { Desk } from '../desk.js'
 import { findPurchase, listPurchases } from '../lookup.js'
 import { PurchaseBody, purchaseQuery } from '../schemas.js'
-import { areaOf } from '../search.js'
+import { areaOf, sampleLayers } from '../search.js'
 import { type Kind, STATUSES, type Status } from '../tables.js'
-import { purchaseView, purchaseViews } from '../views.js'
+import { deliveryView, purchaseView, purchaseViews } from '../views.js'
 
 export function purchaseRoutes({ db, providers }: Context, desk: Desk, kind: Kind): Route[] {
   const path = `/${kind}s` as const
@@ -75,6 +75,16 @@ export function purchaseRoutes({ db, providers }: Context, desk: Desk, kind: Kin
       summary: `Cancel ${one}`,
       access: 'account',
       handle: async ({ caller, params }) => purchaseView(db, await desk.cancel(caller, kind, params.id)),
+    }),
+    route({
+      method: 'POST',
+      path: `${path}/{id}/deliveries/{deliveryId}/retry`,
+      summary: 'Try a failed delivery again',
+      access: 'account',
+      async handle({ caller, params }) {
+        const { purchase, delivery } = await desk.retry(caller, kind, params.id, params.deliveryId)
+        return deliveryView(purchase, delivery)
+      },
     }),
   ]
 }
