@@ -36,7 +36,7 @@ const v2Request = (processRequest) => ({
   output: { type: 'raster', delivery: { s3: { url: 's3://bench/out' } } },
 })
 
-export default async function batch({ rounds = 5, only }) {
+export default async function batch({ rounds = 3, only }) {
   const folder = temporaryFolder()
   await python('scene', folder, 1000 * TILES_ACROSS, ...BANDS)
   const flags = ['--bucket', `bench=${folder}`, '--threads', '1']
@@ -104,33 +104,27 @@ function withWorkers({ folder, flags, item }, count, use) {
   })
 }
 
-/** The three take turns, so that they meet the same noise. The first passes only warm them up. */
-function rates(bench, rounds) {
-  const WARM_UP = 2
-  return withWorkers(bench, 0, (byProcess) =>
-    withWorkers(bench, 1, (byOne) =>
-      withWorkers(bench, 4, async (byFour) => {
-        const passes = { Process: byProcess, 'One worker': byOne, 'Four workers': byFour }
-        const runs = []
-        for (let round = -WARM_UP; round < rounds; round++) {
-          for (const [name, pass] of Object.entries(passes)) {
-            if (round < -1 && pass !== byFour) continue
-            const run = await pass()
-            if (round >= 0) runs.push({ name, ...run })
-          }
-        }
-        const column = (name, key) => runs.filter((run) => run.name === name).map((run) => run[key])
-        printTable(
-          Object.keys(passes).map((name) => ({
-            'Rendered by': name,
-            'Megapixels a second': spread(column(name, 'rate')),
-            'CPU ms a tile': spread(column(name, 'cpu')),
-            'Of that, PostgreSQL': median(column(name, 'database')),
-          })),
-        )
-      }),
-    ),
-  )
+/** Passes follow each other without a pause, as idle workers close their connections and sandboxes. */
+async function rates(bench, rounds) {
+  const rows = []
+  for (const [name, workers, warmUps] of [
+    ['Process', 0, 1],
+    ['One worker', 1, 1],
+    ['Four workers', 4, 2],
+  ]) {
+    const runs = []
+    await withWorkers(bench, workers, async (pass) => {
+      for (let round = 0; round < warmUps + rounds; round++) runs.push(await pass())
+    })
+    const column = (key) => runs.slice(warmUps).map((run) => run[key])
+    rows.push({
+      'Rendered by': name,
+      'Megapixels a second': spread(column('rate')),
+      'CPU ms a tile': spread(column('cpu')),
+      'Of that, PostgreSQL': median(column('database')),
+    })
+  }
+  printTable(rows)
 }
 
 async function analysis({ flags, item }) {
@@ -139,7 +133,7 @@ async function analysis({ flags, item }) {
     ['V1', V1, v1Request],
     ['V2', V2, v2Request],
   ]) {
-    for (const east of [4, 40, 160]) {
+    for (const east of [4, 40, 80]) {
       await withSwath([...flags, '--no-worker'], async ({ admin, worker }) => {
         const { pid } = await worker(flags)
         const type = await newCollection(admin, [item])
