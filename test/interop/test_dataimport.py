@@ -60,10 +60,10 @@ def test_the_files_are_clipped_cogs_with_the_pixels_of_the_source(copy, band, tm
         area = shapely.geometry.shape(transform_geom("EPSG:4326", ours.crs, AREA))
         assert ours.bounds == pytest.approx(area.bounds, abs=ours.res[0])
         expected = source.read(1, window=source.window(*ours.bounds).round_offsets().round_lengths())
-        inside = geometry_mask([area.buffer(-1)], ours.shape, ours.transform, invert=True)
+        inside = geometry_mask([area.buffer(-1)], ours.shape, ours.transform, all_touched=True, invert=True)
         np.testing.assert_array_equal(ours.read(1)[inside], expected[inside])
         if ours.res[0] == 100:
-            assert not ours.read(1)[geometry_mask([area.buffer(1)], ours.shape, ours.transform)].any()
+            assert not ours.read(1)[geometry_mask([area.buffer(150)], ours.shape, ours.transform)].any()
 
 
 def test_a_sentinel_2_script_gets_reflectance_from_the_copy(copy):

@@ -88,12 +88,14 @@ function bandsOf({ bands, unlisted, indexesByCount }: FoundLayer, raster: Raster
 }
 
 /**
- * A coarse pixel on the border still lies under fine ones inside, and a file without a no-data value cannot
- * mark a pixel as empty. Both are only cropped, and the tile's cover geometry hides the rest.
+ * Pixels that are only partly in the area are kept, and the tile's cover geometry hides the rest of them. A file
+ * is only cropped if it cannot mark a pixel as empty, or if the area may fall between the centres of its pixels.
  */
 function cutOut(image: Image, area: Area, finest: number, source: string): Image {
-  const maskable = image.nodata !== undefined && pixelSizeOf(image.grid)[0] <= finest
-  const cut = (maskable ? clip : crop)(image, area)
+  const cropped = crop(image, area)
+  const narrow = cropped && Math.min(cropped.grid.width, cropped.grid.height) <= 2
+  const maskable = image.nodata !== undefined && pixelSizeOf(image.grid)[0] <= finest && !narrow
+  const cut = maskable ? clip(image, area, { rim: true }) : cropped
   if (!cut) throw unreadable(`The file for ${source} lies outside the area.`)
   const { width, height } = cut.grid
   if (width * height * cut.bands.length > MAX_SAMPLES) {

@@ -155,6 +155,21 @@ describe('from search to pixels', () => {
     expect(await farmPixels(user, type, ['PAN'], 2)).toEqual(expectedPixels((x, y) => valueAt(x, y, 9), 2))
   })
 
+  test.each([
+    ['that cuts through pixels', 3.7, 4.6],
+    ['smaller than a pixel', 3.1, 0.2],
+  ])('an area %s has data up to its edges', async (_, start, side) => {
+    const collection = await sourceCollection(source)
+    await collection.publish('a')
+    const bounds = { ...BOUNDS, bbox: box(side, side, start, start) }
+    const { type } = await delivered(user, { ...fromCatalog(collection), bounds }, 'a')
+    const render = (client, type) =>
+      valuesOf(client, requestFor(type, script(['red'], '[s.red]'), { width: 20, height: 20, bounds }))
+    const copied = await render(user, type)
+    expect(copied[0]).toBe(valueAt(3, 3, 0))
+    expect(copied).toEqual(await render(source.admin, collection.id))
+  })
+
   test('a geometry overrides the bbox, and nothing outside it is data', async () => {
     const collection = await sourceCollection(source)
     await collection.publish('a', { files: { data: scene({ bands: 2 }) } })
