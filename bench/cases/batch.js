@@ -104,27 +104,33 @@ function withWorkers({ folder, flags, item }, count, use) {
   })
 }
 
-/** Passes follow each other without a pause, as idle workers close their connections and sandboxes. */
-async function rates(bench, rounds) {
-  const rows = []
-  for (const [name, workers, warmUps] of [
-    ['Process', 0, 1],
-    ['One worker', 1, 1],
-    ['Four workers', 4, 2],
-  ]) {
-    const runs = []
-    await withWorkers(bench, workers, async (pass) => {
-      for (let round = 0; round < warmUps + rounds; round++) runs.push(await pass())
-    })
-    const column = (key) => runs.slice(warmUps).map((run) => run[key])
-    rows.push({
-      'Rendered by': name,
-      'Megapixels a second': spread(column('rate')),
-      'CPU ms a tile': spread(column('cpu')),
-      'Of that, PostgreSQL': median(column('database')),
-    })
-  }
-  printTable(rows)
+/** The three take turns, so that they meet the same noise. The first passes only warm them up. */
+function rates(bench, rounds) {
+  const WARM_UP = 2
+  return withWorkers(bench, 0, (byProcess) =>
+    withWorkers(bench, 1, (byOne) =>
+      withWorkers(bench, 4, async (byFour) => {
+        const passes = { Process: byProcess, 'One worker': byOne, 'Four workers': byFour }
+        const runs = []
+        for (let round = -WARM_UP; round < rounds; round++) {
+          for (const [name, pass] of Object.entries(passes)) {
+            if (round < -1 && pass !== byFour) continue
+            const run = await pass()
+            if (round >= 0) runs.push({ name, ...run })
+          }
+        }
+        const column = (name, key) => runs.filter((run) => run.name === name).map((run) => run[key])
+        printTable(
+          Object.keys(passes).map((name) => ({
+            'Rendered by': name,
+            'Megapixels a second': spread(column(name, 'rate')),
+            'CPU ms a tile': spread(column(name, 'cpu')),
+            'Of that, PostgreSQL': median(column(name, 'database')),
+          })),
+        )
+      }),
+    ),
+  )
 }
 
 async function analysis({ flags, item }) {
@@ -133,7 +139,7 @@ async function analysis({ flags, item }) {
     ['V1', V1, v1Request],
     ['V2', V2, v2Request],
   ]) {
-    for (const east of [4, 40, 80]) {
+    for (const east of [10, 40]) {
       await withSwath([...flags, '--no-worker'], async ({ admin, worker }) => {
         const { pid } = await worker(flags)
         const type = await newCollection(admin, [item])

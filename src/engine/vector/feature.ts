@@ -18,8 +18,10 @@ export function featureOf(key: number, crs: Crs, geometry: unknown, fields: obje
   )
   const { id, identifier } = properties
   const name = identifier ?? (typeof id === 'string' ? id : undefined)
+  // Spreadsheets and some exporters write numbers as text.
+  const number = typeof id === 'string' && /^\d+$/.test(id) ? Number(id) : id
   return {
-    id: Number.isSafeInteger(id) ? id : key,
+    id: Number.isSafeInteger(number) ? number : key,
     identifier: name === undefined || name === '' ? undefined : String(name),
     crs,
     geometry,

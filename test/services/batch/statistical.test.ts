@@ -49,7 +49,7 @@ const meanOf = ({ response }) => response.data[0].outputs.a.bands.B0.stats.mean
 test('each feature gets one result, even one that is no polygon', async () => {
   const { status, read } = await run(
     parcels([
-      { id: 7, geometry: polygon(box(2)), properties: { identifier: 'west' } },
+      { id: '7', geometry: polygon(box(2)), properties: { identifier: 'west' } },
       { geometry: polygon(box(2, 1, 2)), properties: null },
       { id: 9, geometry: { type: 'Point', coordinates: [0, 0] } },
     ]),
