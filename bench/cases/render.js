@@ -1,4 +1,8 @@
 // NDVI with a colour ramp, warped, to PNG: the CPU time of a whole request, beside a Python script's.
+import { readFileSync } from 'node:fs'
+import { deflateSync, inflateSync } from 'node:zlib'
+import { fromFile } from 'geotiff'
+import sharp from 'sharp'
 import { temporaryFolder } from '../../test/support/processes.js'
 import { boxAt, checkAlike, ndviRequest, newCollection, python, RAMP, sceneItem } from '../scene.js'
 import { backendsOf, measure, median, ok, printTable, spread, sum, withSwath } from '../support.js'
@@ -26,8 +30,9 @@ export default async function render({ rounds = 3 }) {
 
 async function compare({ admin, pid, databaseUrl }, job, rounds) {
   const { folder, side, resampling, boxes } = job
+  const requests = []
   async function run() {
-    const requests = []
+    requests.length = 0
     for (const bbox of boxes) {
       const collection = await newCollection(admin, [sceneItem('scene', 's3://bench', SCENE_SIDE, BANDS)])
       requests.push(ndviRequest(collection, bbox, side, resampling))
@@ -51,8 +56,36 @@ async function compare({ admin, pid, databaseUrl }, job, rounds) {
     Size: `${side}²`,
     Resampling: resampling,
     'Swath, CPU ms': median(ours) / boxes.length,
+    'Its floor': await floorMs(admin, requests, pictures, folder),
     'Python, CPU ms': median(theirs.map(({ cpuMs }) => cpuMs)) / boxes.length,
     'Share of the CPU time': spread(ours.map((cpuMs, i) => cpuMs / theirs[i].cpuMs)),
     'Share of the file size': sum(pictures.map(({ length }) => length)) / theirs[0].bytes,
   }
+}
+
+/** The CPU time of what no renderer can leave out: inflating the tiles under a request, and deflating its pixels. */
+async function floorMs(admin, requests, pictures, folder) {
+  const cpuOf = (work) => {
+    const before = process.cpuUsage()
+    for (let i = 0; i < 10; i++) work()
+    const { user, system } = process.cpuUsage(before)
+    return (user + system) / 10_000
+  }
+  const tiff = await fromFile(`${folder}/B04.tif`)
+  const { fileDirectory } = await tiff.getImage()
+  const [[offset], [length]] = await Promise.all(
+    ['TileOffsets', 'TileByteCounts'].map((tag) => fileDirectory.loadValue(tag)),
+  )
+  await tiff.close()
+  const tile = readFileSync(`${folder}/B04.tif`).subarray(offset, offset + length)
+  const explained = await Promise.all(
+    requests.map((request) => admin.post('/api/v1/process/explain', request)),
+  )
+  const bytes = sum(explained.map(({ body }) => body.bytesToRead)) / requests.length
+  const pixels = await sharp(pictures[0]).raw().toBuffer()
+  const whole = { chunkSize: 1 << 20 }
+  return (
+    (cpuOf(() => inflateSync(tile, whole)) * bytes) / length +
+    cpuOf(() => deflateSync(pixels, { ...whole, level: 3 }))
+  )
 }

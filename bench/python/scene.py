@@ -9,25 +9,25 @@ import rasterio
 
 DATA = Path(os.environ.get("SWATH_TEST_DATA") or Path(__file__).parents[3] / "shared" / "data")
 BOLZANO = DATA / "scenes" / "sentinel-2-l2a" / "S2_bolzano_20220612_L2A"
+CRS, TRANSFORM = "EPSG:32632", rasterio.Affine(10, 0, 600_000, 0, -10, 5_200_000)
 
-folder, side, *bands = sys.argv[1:]
-side = int(side)
-for band in bands:
+
+def mirrored(band, side):
     with rasterio.open(BOLZANO / f"{band}.tif") as source:
         small = source.read(1)
-    pixels = np.pad(small, [(0, max(side - length, 0)) for length in small.shape], "symmetric")[:side, :side]
-    profile = {
-        "driver": "COG",
-        "width": side,
-        "height": side,
-        "count": 1,
-        "dtype": "uint16",
-        "nodata": 0,
-        "crs": "EPSG:32632",
-        "transform": rasterio.Affine(10, 0, 600_000, 0, -10, 5_200_000),
-        "compress": "deflate",
-        "predictor": 2,
-        "overview_resampling": "average",
-    }
-    with rasterio.open(Path(folder) / f"{band}.tif", "w", **profile) as target:
-        target.write(pixels, 1)
+    return np.pad(small, [(0, max(side - length, 0)) for length in small.shape], "symmetric")[:side, :side]
+
+
+def write_cog(path, bands, column=0, row=0):
+    count, height, width = bands.shape
+    layout = {"count": count, "width": width, "height": height, "dtype": "uint16", "nodata": 0}
+    place = {"crs": CRS, "transform": TRANSFORM @ rasterio.Affine.translation(column, row)}
+    options = {"compress": "deflate", "predictor": 2, "overview_resampling": "average"}
+    with rasterio.open(path, "w", driver="COG", **layout, **place, **options) as target:
+        target.write(bands)
+
+
+if __name__ == "__main__":
+    folder, side, *names = sys.argv[1:]
+    for name in names:
+        write_cog(Path(folder) / f"{name}.tif", mirrored(name, int(side))[None])
