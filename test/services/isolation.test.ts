@@ -1,16 +1,29 @@
 // Walks every route that the server describes. A new one fails here until support/belongings.ts knows it.
-import { describe, expect, test } from 'vitest'
+import fc from 'fast-check'
+import { afterAll, describe, expect, test } from 'vitest'
 import { belongingsOf } from '../support/belongings.js'
+import { catalogAt, providersFile, sourceCollection } from '../support/dataimport.js'
 import { collectionOf, errorOf, requestFor, script, valuesOf } from '../support/imagery.js'
+import { oddValue, withOddValue } from '../support/odd-values.js'
 import { fulfil, orderOf } from '../support/orders.js'
 import { aimedRoutes } from '../support/routes.js'
-import { sharedServer, unique } from '../support/server.js'
+import { deployment, sharedServer, unique } from '../support/server.js'
 import { ok } from '../support/stac.js'
 
-const server = await sharedServer()
+const shared = await sharedServer()
+const own = await deployment()
+const providers = providersFile({ stac: { source: catalogAt(shared.url) } })
+const flags = ['--bucket', `local=${shared.folder}`, '--allow-host', '127.0.0.1', '--providers', providers]
+const server = { ...(await own.serve(flags)), put: shared.put }
+const held = []
+afterAll(() => {
+  for (const release of held) release()
+  return own.close()
+})
+
 const owner = await server.account({ buckets: ['local'] })
 const stranger = await server.account()
-const families = await belongingsOf(server, owner)
+const families = await belongingsOf(server, owner, { source: await sourceCollection(shared), held })
 const secrets = families.flatMap(({ ids = [] }) => ids)
 
 const routes = await aimedRoutes(server, families)
@@ -28,6 +41,7 @@ describe.each(routes)('$name', (route) => {
   test('gives a stranger nothing', async () => {
     const anonymous = await server.anonymous.send(method, path, body)
     if (!open) expect(anonymous.status).toBe(401)
+    if (route.shared) return
     for (const reply of [await stranger.send(method, path, body), ...(open ? [anonymous] : [])]) {
       expectNothingIn(reply, route)
       if (addressed) expect([403, 404], reply.text).toContain(reply.status)
@@ -35,7 +49,7 @@ describe.each(routes)('$name', (route) => {
       else if (method !== 'GET' && !open)
         expect([aimed, reply.text]).toEqual([
           true,
-          expect.stringMatching(/not granted|no collection|administrator|is taken/),
+          expect.stringMatching(/not granted|no (BYOC )?collection|administrator|is taken/),
         ])
     }
     if (addressed) expect(path).not.toContain('{')
@@ -67,3 +81,16 @@ test('a public collection can be searched and processed by others, but not chang
   expect((await stranger.delete(`/stac/collections/${id}/items/scene-0`)).status).toBe(403)
   expect((await stranger.put(`/compute/ops/item-types/${id}`, {})).status).toBe(403)
 })
+
+// Generated bodies seldom pass validation. These are valid but for one value, so they reach the code behind it.
+test.each(routes.filter(({ aimed, path }) => aimed && !path.includes('/catalog/')))(
+  '$name answers a body with one odd value without a 5xx',
+  ({ method, path, body }) =>
+    fc.assert(
+      fc.asyncProperty(fc.nat(), oddValue, async (...edit) => {
+        const sent = JSON.stringify(withOddValue(body, ...edit))
+        expect((await owner.send(method, path, sent)).status, sent).toBeLessThan(500)
+      }),
+      { numRuns: 15, endOnFailure: true },
+    ),
+)

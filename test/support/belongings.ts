@@ -2,6 +2,7 @@
 import { BYOC, byocCollection } from './byoc.js'
 import { zarrFixture } from './fixtures.js'
 import { collectionOf, requestFor, script } from './imagery.js'
+import { batchFamilies, importFamilies } from './job-belongings.js'
 import { fulfil, orderOf } from './orders.js'
 import { unique, until } from './server.js'
 import { item, ok } from './stac.js'
@@ -11,7 +12,7 @@ import { geotiff } from './tiff.js'
  * Each family has a path `under` which its routes are, values for their `params`, and `bodies` and `queries`
  * by the end of a route such as "PUT /items/{itemId}". `ids` must never reach a stranger.
  */
-export async function belongingsOf(server, owner) {
+export async function belongingsOf(server, owner, { source, held }) {
   const scenes = await collectionOf(server, [{ bands: { a: [1, 2] } }], { owner })
   const families = await Promise.all(
     [stac, byoc, zarr, processing, orders, maps].map((make) => make({ server, owner, scenes })),
@@ -24,7 +25,8 @@ export async function belongingsOf(server, owner) {
     forAdmin: true,
   }
   const buckets = { under: /^\/api\/v1\/buckets/, params: { bucket: 'local', key: `${scenes}/0/a.tif` } }
-  return [...families, account, buckets]
+  const jobs = await Promise.all([batchFamilies({ server, owner, held }), importFamilies({ owner, source })])
+  return [...jobs.flat(), ...families, account, buckets]
 }
 
 async function stac({ server, owner, scenes }) {

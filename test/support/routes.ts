@@ -28,6 +28,7 @@ function aim(method, template, { security, requestBody }, family) {
     body: entry(family.bodies) ?? (requestBody && {}),
     /** Whether it names something of the owner's in its path. */
     addressed: template.includes('{') && !family.shared?.some(matches),
+    shared: family.shared?.some(matches),
     aimed: entry(family.bodies) !== undefined,
     open: security.length === 0 || security.some((scheme) => Object.keys(scheme).length === 0),
     forAdmin: family.forAdmin,
