@@ -2,9 +2,10 @@
 import { chmodSync, readdirSync, rmSync } from 'node:fs'
 import { relative, resolve } from 'node:path'
 import { build } from 'esbuild'
+import { buildConsole } from './build-console.js'
 
 const sources = readdirSync('src', { recursive: true })
-  .filter((path) => path.endsWith('.ts') && !path.endsWith('.d.ts'))
+  .filter((path) => path.endsWith('.ts') && !path.endsWith('.d.ts') && !path.startsWith('console'))
   .map((path) => `src/${path}`)
 
 rmSync('dist', { recursive: true, force: true })
@@ -31,4 +32,5 @@ const shareSource = {
   },
 }
 await bundle('src/cli/demo.ts', 'dist/cli/demo.js', { format: 'esm', plugins: [shareSource] })
+await buildConsole()
 chmodSync('dist/cli/main.js', 0o755)

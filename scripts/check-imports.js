@@ -44,7 +44,7 @@ function objection(path, specifier, typeOnly) {
 
 const paths = ['src', 'seeds'].flatMap((root) =>
   readdirSync(root, { recursive: true })
-    .filter((path) => path.endsWith('.ts'))
+    .filter((path) => /\.tsx?$/.test(path))
     .map((path) => `${root}/${path.replaceAll('\\', '/')}`),
 )
 const faults = paths.flatMap((path) => {

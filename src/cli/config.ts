@@ -33,6 +33,8 @@ export interface ServeFlags extends CommonFlags {
   worker: boolean
   public?: boolean
   trustProxy?: boolean
+  basemap?: string
+  basemapCredit?: string
   tokenSeconds: number
   anonymousRequestsPerMinute?: number
 }

@@ -7,6 +7,7 @@ import { createApp } from '../platform/http/index.js'
 import type { Platform } from '../platform/index.js'
 import { describeJail } from '../platform/sandbox/index.js'
 import { type CommonFlags, type Config, resolveConfig, type ServeFlags } from './config.js'
+import { createConsole } from './console-routes.js'
 import { catalogueFolders, guardFolders } from './import/served-folders.js'
 import { createOperations } from './operations.js'
 import { openPlatform } from './platform.js'
@@ -33,9 +34,11 @@ export async function serve(folders: string[], flags: ServeFlags): Promise<void>
   await guardFolders(platform, config)
 
   let draining = false
-  const operations = createOperations(platform, services.apis, () => draining)
+  const { api: page, loginCode } = createConsole(config, services.accounts)
+  const apis = [page, ...services.apis]
+  const operations = createOperations(platform, apis, () => draining)
   const app = createApp({
-    apis: [operations.api, ...services.apis],
+    apis: [operations.api, ...apis],
     gate: services.accounts.gate,
     log: platform.log,
     observe: operations.observe,
@@ -49,7 +52,7 @@ export async function serve(folders: string[], flags: ServeFlags): Promise<void>
   })
   console.log(describeJail(platform.jail))
   await catalogueFolders(platform, config)
-  announce(config, urlOf(server))
+  announce(config, urlOf(server), loginCode)
   if (demoRequest)
     console.log(`\nPaste this for a first picture:\n\n${demoRequest(flags.publicUrl ?? urlOf(server))}\n`)
 }
@@ -91,11 +94,12 @@ function urlOf(server: Server): string {
   return `http://${host}:${port}`
 }
 
-function announce({ flags, dataFolder }: Config, url: string): void {
+function announce({ flags, dataFolder }: Config, url: string, loginCode: string | undefined): void {
   const credentials = process.env.SWATH_CLIENT_ID
     ? 'SWATH_CLIENT_ID and SWATH_CLIENT_SECRET'
     : secretsPath(dataFolder)
   console.log(`Swath is ready at ${url}
+  Console      ${flags.publicUrl ?? url}/${loginCode ? `#login=${loginCode}` : ''}
   STAC API     ${flags.publicUrl ?? url}/stac
   Credentials  ${credentials}`)
 }

@@ -4,6 +4,9 @@ import { httpUrl, numberFrom, oneOf, repeatable } from './environment.js'
 
 export const DEFAULT_DATA_FOLDER = './.swath'
 
+/** Checked as a URL, but kept as it is: parsing would escape its braces. */
+const tileUrl = (text: string) => httpUrl(text.replace(/\?.*/, '')) && text
+
 function withCommonFlags(command: Command): Command {
   return command
     .argument('[folder...]', 'folders of imagery to serve as read-only buckets')
@@ -43,6 +46,8 @@ export function serveCommand(): Command {
     .option('--no-worker', 'leave background jobs to `swath worker`')
     .option('--public', 'make served folders public, also beyond this machine')
     .option('--trust-proxy', 'believe X-Forwarded headers from other machines too')
+    .option('--basemap <url>', "tiles to show under the console's imagery, with {z}, {x} and {y}", tileUrl)
+    .option('--basemap-credit <text>', 'the attribution of those tiles')
     .option('--token-seconds <n>', 'how long access tokens last', numberFrom(1, 30 * 86_400), 3600)
     .option(
       '--anonymous-requests-per-minute <n>',

@@ -149,6 +149,11 @@ async function maps({ owner, scenes }) {
       x: 0,
       y: 0,
     },
-    bodies: { 'POST /layers': layer, 'PUT /layers/{layer}': layer, 'POST /map-keys': { instance: id } },
+    bodies: {
+      'POST /layers': layer,
+      'POST /check': requestFor(scenes, layer.evalscript),
+      'PUT /layers/{layer}': layer,
+      'POST /map-keys': { instance: id },
+    },
   }
 }

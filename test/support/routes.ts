@@ -1,7 +1,7 @@
 import { ok } from './stac.js'
 
 /** These hold nothing of any account's. */
-const IMPERSONAL = /^\/(oauth\/token|healthz|readyz|openapi\.json|docs.*)$/
+const IMPERSONAL = /^\/(oauth\/token|healthz|readyz|openapi\.json|docs.*|console.*|)$/
 
 /** For each route that the server describes, a request that aims at the belongings in `families`. */
 export async function aimedRoutes(server, families) {

@@ -1,4 +1,5 @@
 import type { Database } from '../../platform/database/index.js'
+import type { Renderer } from '../process/index.js'
 import type { Instances } from './instances.js'
 import type { MapKeys } from './keys.js'
 import type { Painter } from './painter.js'
@@ -13,4 +14,5 @@ export interface Context {
   keys: MapKeys
   readyMade: ReadyMade
   painter: Painter
+  renderer: Renderer
 }

@@ -24,6 +24,6 @@ export function createMaps(
   const keys = new MapKeys(database.db)
   const readyMade = new ReadyMade(database, renderer)
   const instances = new Instances(database, saved, keys, readyMade)
-  const context = { database, saved, keys, readyMade, instances, painter: new Painter(renderer) }
+  const context = { database, saved, keys, readyMade, instances, renderer, painter: new Painter(renderer) }
   return { apis: [layersApi(context), tilesApi(context), ogcApi(context)] }
 }

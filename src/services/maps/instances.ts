@@ -73,7 +73,7 @@ export class Instances {
     const collection =
       saved && (await findCollection(this.#database.db, callerOf(saved.accountId), saved.collection))
     if (!collection) return undefined
-    const layer = layerOf(saved, collection)
+    const layer = { ...layerOf(saved, collection), sealed: !collection.public }
     return {
       title: layer.title,
       collection,

@@ -1,6 +1,8 @@
 import { z } from 'zod'
 import { ItemBands } from '../../engine/render/bands.js'
 import { type Api, route, STANDARD } from '../../platform/http/index.js'
+import { ProcessRequestSchema } from '../process/index.js'
+import { checkScript } from './check.js'
 import type { Context } from './context.js'
 import { coverageOf } from './coverage.js'
 import { layerIn } from './instances.js'
@@ -26,7 +28,7 @@ function layerView(root: string, { collectionKey, selection, ...layer }: SavedLa
   return { ...layer, ...selectionView(selection), urls: urlsOf(root, layer.id, layer.id) }
 }
 
-export function layersApi({ database, saved, keys, instances, readyMade }: Context): Api {
+export function layersApi({ database, saved, keys, instances, readyMade, renderer }: Context): Api {
   const routes = [
     route({
       method: 'POST',
@@ -36,6 +38,15 @@ export function layersApi({ database, saved, keys, instances, readyMade }: Conte
       body: LayerSchema,
       status: 201,
       handle: async ({ root, caller, body }) => layerView(root, await saved.create(caller, body)),
+    }),
+    route({
+      method: 'POST',
+      path: '/layers/check',
+      summary:
+        "Try a Process request's evalscript, and give its output or its fault, as an editor needs them",
+      access: 'account',
+      body: ProcessRequestSchema,
+      handle: (call) => checkScript(renderer, call, call.body),
     }),
     route({
       method: 'GET',

@@ -11,6 +11,8 @@ export interface Layer {
   /** Who saved it. Absent for a ready-made layer. */
   owner?: Caller
   public: boolean
+  /** Set where the viewer may see its pictures but not its collection. */
+  sealed?: boolean
   selection: Selection
   script(): Promise<string>
 }

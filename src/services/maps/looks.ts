@@ -109,7 +109,7 @@ function toneOf({ optical }: Look, spread: Spread): string {
   const { low, high, bytes } = spread
   if (bytes && high > 100) return 'const tone = (value) => value / 255'
   if (optical && !bytes && high <= 1.5) {
-    return '// Lifts dark land, and keeps detail in clouds.\nconst tone = (value) => Math.sqrt(Math.max(value - 0.01, 0) / 0.4)'
+    return '// Takes off haze, and lifts dark land.\nconst tone = (reflectance) =>\n  Math.max(3.2 * reflectance - 0.03, 0) ** 0.65'
   }
   const [from, span] = [rounded(low, spread), rounded(high - low, spread)]
   return `const tone = (value) => (value ${from < 0 ? '+' : '-'} ${Math.abs(from)}) / ${span}`

@@ -1,14 +1,14 @@
 import type { Grid } from '../../engine/geo/grid.js'
 import type { FileSpec } from '../../engine/render/files.js'
 import { MAX_SCENES } from '../../engine/render/job.js'
-import { SwathError } from '../../errors.js'
+import { forbidden, SwathError } from '../../errors.js'
 import type { Call } from '../../platform/http/index.js'
 import { callerOf } from '../accounts/index.js'
 import type { Rendered, Renderer } from '../process/index.js'
 import type { Layer } from './layer.js'
 import { narrowed, type View } from './parameters.js'
 
-const MIN_UNITS = 0.005
+export const MIN_UNITS = 0.005
 /** The top few scenes nearly always fill a tile, so more are fetched only when they leave a gap. */
 const SCENE_LIMITS = [4, 64, MAX_SCENES]
 /** Signs of a script whose pixels may depend on scenes beneath a full mosaic. */
@@ -42,6 +42,8 @@ export class Painter {
     { grid, view, file, ...canvas }: Canvas,
   ): Promise<Rendered | undefined> {
     const { collection, owner } = layer
+    if (layer.sealed && view.filter)
+      throw forbidden("A filter would reveal a private collection's properties.")
     // An account pays for what strangers draw with its script, or publishing one would lift its limits.
     if (owner && !viewer.caller) await viewer.actAs(owner)
     const evalscript = canvas.evalscript ?? (await layer.script())

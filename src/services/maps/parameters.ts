@@ -1,5 +1,6 @@
 // What a URL may ask of a layer, whichever protocol it speaks.
 import { z } from 'zod'
+import { parseCql2Json, parseCql2Text, printCql2 } from '../../engine/cql2/index.js'
 import { validate } from '../../platform/http/index.js'
 import { DataSchema, EndSchema, StartSchema } from '../process/index.js'
 import type { Selection } from './schemas.js'
@@ -42,6 +43,7 @@ export const ViewSchema = z.object({
   maxcc: Numeral.pipe(z.number().min(0).max(100)).optional().describe('The most cloud cover, in percent'),
   priority: dataFilter.unwrap().unwrap().shape.mosaickingOrder,
   ...processing.unwrap().unwrap().pick({ upsampling: true, downsampling: true }).shape,
+  filter: z.string().optional().describe('CQL2 text'),
   item: z.string().optional().describe('Only this item'),
   quality: Whole.pipe(z.number().max(100)).optional().describe('Of JPEG and WebP'),
 })
@@ -59,11 +61,20 @@ type Bound = number | null | undefined
 const tighter = (pick: typeof Math.min, a: Bound, b: Bound) =>
   a == null || b == null ? (a ?? b) : pick(a, b)
 
+type Filter = NonNullable<Selection['dataFilter']>['filter']
+
+/** Each is parsed by itself, so that no bracket in one can undo the other. */
+function bothOf(own: Filter, asked: string | undefined): Filter {
+  if (own == null || own === '' || !asked) return asked || own
+  const parts = [typeof own === 'string' ? parseCql2Text(own) : parseCql2Json(own), parseCql2Text(asked)]
+  return parts.map((part) => `(${printCql2(part)})`).join(' AND ')
+}
+
 /** A view can narrow what a layer shows, but never widen it: the layer may be all that its owner has published. */
 export function narrowed({ dataFilter, processing }: Selection, view: View): Selection {
   return {
     dataFilter: {
-      filter: dataFilter?.filter,
+      filter: bothOf(dataFilter?.filter, view.filter),
       timeRange: {
         from: tighter(Math.max, dataFilter?.timeRange?.from, view.time?.from),
         to: tighter(Math.min, dataFilter?.timeRange?.to, view.time?.to),

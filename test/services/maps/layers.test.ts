@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { collectionOf } from '../../support/imagery.js'
+import { collectionOf, requestFor } from '../../support/imagery.js'
 import { CLEAR, GREY, getMap, grey, pixelsOf, textsOf } from '../../support/maps.js'
 import { sharedServer } from '../../support/server.js'
 import { ok } from '../../support/stac.js'
@@ -115,4 +115,23 @@ test("a single band is stretched from end to end of viridis, whatever the band's
     [0x44, 0x01, 0x54, 255],
     [0xfd, 0xe7, 0x25, 255],
   ])
+})
+
+test("a filter in the URL is added to the layer's own", async () => {
+  const { id } = await save({
+    public: true,
+    dataFilter: { filter: { op: '=', args: [{ property: 'id' }, 'scene-0'] } },
+  })
+  const filtered = (FILTER) => owner.get(getMap(collection, id, { FILTER }))
+  expect(await pixelsOf(await filtered("id LIKE 'scene%'"))).toEqual([grey(10), grey(20)])
+  expect(await pixelsOf(await filtered("id = 'none' OR id = 'scene-1'"))).toEqual([CLEAR, CLEAR])
+  expect((await filtered('true) OR (true')).status).toBe(400)
+  expect((await anonymous.get(getMap(id, id, { FILTER: 'true' }))).status).toBe(403)
+})
+
+test("a check gives a script's output, or the place of its fault", async () => {
+  const check = async (evalscript) =>
+    ok(await owner.post('/api/v1/layers/check', requestFor(collection, evalscript)))
+  expect(await check(GREY)).toMatchObject({ output: { bands: 4, dataType: 'uint8' } })
+  expect(await check('\nreturn [b]')).toMatchObject({ error: { line: 2, column: 9 } })
 })

@@ -15,7 +15,7 @@ import {
   updateByocCollection,
 } from './collections.js'
 import { CollectionBody, TileBody, TileQuery, TilesBody, TileUpdate } from './schemas.js'
-import { findTile, listTiles, type NewTile, type Tiles } from './tiles.js'
+import { countTiles, findTile, listTiles, type NewTile, type Tiles } from './tiles.js'
 import { collectionView, fileKeys, tileView } from './views.js'
 
 export interface ByocContext {
@@ -73,6 +73,13 @@ export function collectionRoutes({ database, storeOf, tiles }: ByocContext): Rou
       summary: 'Get a collection',
       access: 'account',
       handle: async (call) => ({ data: await collectionView(database, await read(db, call)) }),
+    }),
+    route({
+      method: 'GET',
+      path: '/collections/{collectionId}/progress',
+      summary: "Count a collection's tiles by status",
+      access: 'account',
+      handle: async (call) => ({ data: await countTiles(db, await read(db, call)) }),
     }),
     route({
       method: 'PUT',

@@ -1,4 +1,4 @@
-import { and, asc, desc, eq, gt, lt, sql } from 'drizzle-orm'
+import { and, asc, count, desc, eq, gt, lt, sql } from 'drizzle-orm'
 import { z } from 'zod'
 import type { JsonObject } from '../../../engine/exact-json.js'
 import { badRequest, conflict, notFound } from '../../../errors.js'
@@ -154,6 +154,16 @@ export async function tileStatus(db: Db, id: string): Promise<Pick<Tile, 'status
   const { status, cause } = byocTiles
   const [tile] = await db.select({ status, cause }).from(byocTiles).where(eq(byocTiles.id, id))
   return tile
+}
+
+export async function countTiles(db: Db, { id }: ByocCollection): Promise<Record<string, number>> {
+  const { status, collectionId } = byocTiles
+  const rows = await db
+    .select({ status, count: count() })
+    .from(byocTiles)
+    .where(eq(collectionId, id))
+    .groupBy(status)
+  return Object.fromEntries(rows.map((row) => [row.status, row.count]))
 }
 
 export async function listTiles(db: Db, collection: ByocCollection, query: TileQuery): Promise<Page<Tile>> {

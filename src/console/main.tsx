@@ -1,0 +1,29 @@
+import 'ol/ol.css'
+import './styles/base.css'
+import './styles/panels.css'
+import './styles/stage.css'
+import { render } from 'preact'
+import { Api, messageOf } from './api.js'
+import { App } from './app.js'
+import { createStore, StoreContext } from './store.js'
+
+const settings = document.querySelector<HTMLMetaElement>('meta[name=settings]')?.content ?? '{}'
+const api = new Api()
+
+// The code travels in the fragment, which no server or proxy logs.
+const code = new URLSearchParams(location.hash.slice(1)).get('login')
+const refusal = code ? await api.redeem(code).catch(messageOf) : undefined
+
+const store = createStore(api, JSON.parse(decodeURIComponent(settings)))
+if (refusal && !api.loggedIn.value) store.notice.value = refusal
+if (store.script.awaitsConsent.value) store.change({ tab: 'Script' })
+
+// Only a person changes the fragment this way, by pasting another link.
+addEventListener('hashchange', () => location.reload())
+
+render(
+  <StoreContext.Provider value={store}>
+    <App />
+  </StoreContext.Provider>,
+  document.body,
+)

@@ -1,0 +1,109 @@
+import type { Completion } from '@codemirror/autocomplete'
+import { completeFromList, ifNotIn } from '@codemirror/autocomplete'
+import { javascript, javascriptLanguage } from '@codemirror/lang-javascript'
+import { HighlightStyle, syntaxHighlighting } from '@codemirror/language'
+import { type Diagnostic, lintGutter, setDiagnostics } from '@codemirror/lint'
+import { Annotation, Compartment, EditorState, type Text } from '@codemirror/state'
+import { tags } from '@lezer/highlight'
+import { basicSetup, EditorView } from 'codemirror'
+import { useEffect, useRef } from 'preact/hooks'
+import { type Store, useStore } from '../store.js'
+import type { Fault } from '../types.js'
+
+const BUILT_INS =
+  `index inverse valueMap valueInterpolate colorMap colorBlend ColorMapVisualizer ColorRampVisualizer
+  HighlightCompressVisualizer decodeL8C2Qa`.split(/\s+/)
+
+const COLOURS = HighlightStyle.define([
+  { tag: tags.keyword, color: '#c9a2ff' },
+  { tag: tags.string, color: '#8fdcae' },
+  { tag: [tags.number, tags.bool], color: '#f5b971' },
+  { tag: tags.comment, color: '#8793a3' },
+  {
+    tag: [tags.function(tags.variableName), tags.function(tags.definition(tags.variableName))],
+    color: '#7cc4ff',
+  },
+])
+
+function completionsOf({ shown }: Store): Completion[] {
+  const bands = (shown.peek()?.bands ?? []).map(({ name, commonName, aliasOf }) => ({
+    label: name,
+    detail: aliasOf ?? commonName ?? 'band',
+    type: 'property',
+    boost: 1,
+  }))
+  return [
+    ...bands,
+    { label: 'dataMask', detail: '1 where there is data', type: 'property' },
+    ...BUILT_INS.map((label) => ({ label, type: 'function' })),
+  ]
+}
+
+/** The server names a place, or else the band that it does not know. */
+function diagnosticOf(doc: Text, { message, line, column = 1 }: Fault): Diagnostic {
+  const band = /Unknown band "([^"]+)"/.exec(message)?.[1]
+  const named = band ? doc.toString().indexOf(band) : -1
+  const row = doc.line(Math.min(line ?? 1, doc.lines))
+  const from = line === undefined && named >= 0 ? named : Math.min(row.from + column - 1, row.to)
+  const length = /^([\w$]+|.?)/.exec(doc.sliceString(from, from + 80))?.[0].length ?? 0
+  return { from, to: from + length, severity: 'error', message }
+}
+
+export function Editor({ readOnly, fault }: { readOnly: boolean; fault: Fault | undefined }) {
+  const store = useStore()
+  const parent = useRef<HTMLDivElement>(null)
+  const editor = useRef<EditorView>(null)
+  const { current: lock } = useRef(new Compartment())
+  const { current: fromStore } = useRef(Annotation.define<true>())
+  const text = store.script.text.value
+
+  useEffect(() => {
+    const view = new EditorView({
+      parent: parent.current as HTMLElement,
+      doc: store.script.text.peek(),
+      extensions: [
+        basicSetup,
+        javascript(),
+        lintGutter(),
+        lock.of([]),
+        syntaxHighlighting(COLOURS),
+        javascriptLanguage.data.of({
+          autocomplete: ifNotIn(['LineComment', 'BlockComment'], (context) =>
+            completeFromList(completionsOf(store))(context),
+          ),
+        }),
+        EditorView.lineWrapping,
+        EditorView.darkTheme.of(true),
+        EditorView.cspNonce.of(store.settings.nonce),
+        EditorView.contentAttributes.of({ 'aria-label': 'Evalscript' }),
+        EditorView.updateListener.of(({ docChanged, transactions, state }) => {
+          if (!docChanged || transactions.some((one) => one.annotation(fromStore))) return
+          // An empty script would mean the layer's own, and bring that back into the editor.
+          store.script.adopt(state.doc.toString() || '\n')
+        }),
+      ],
+    })
+    editor.current = view
+    return () => view.destroy()
+  }, [store, lock, fromStore])
+
+  useEffect(() => {
+    const view = editor.current
+    if (!view || view.state.doc.toString().trim() === text.trim()) return
+    view.dispatch({
+      changes: { from: 0, to: view.state.doc.length, insert: text },
+      annotations: fromStore.of(true),
+    })
+  }, [text, fromStore])
+
+  useEffect(() => {
+    editor.current?.dispatch({ effects: lock.reconfigure(EditorState.readOnly.of(readOnly)) })
+  }, [readOnly, lock])
+
+  useEffect(() => {
+    const view = editor.current
+    view?.dispatch(setDiagnostics(view.state, fault ? [diagnosticOf(view.state.doc, fault)] : []))
+  }, [fault])
+
+  return <div class="editor" ref={parent} />
+}
