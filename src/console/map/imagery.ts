@@ -21,18 +21,19 @@ class Tiles extends ImageTile {
 }
 
 /** A layer comes as cacheable tiles. The editor's script goes to the Process API, tile by tile. */
-export function imageryLayer({ api, shown, layer, script, selection, tiles }: Store): TileLayer {
+export function imageryLayer({ api, shown, layer, script, selection, tiles, viewport }: Store): TileLayer {
   const tileGrid = createXYZ({ tileSize: SIDE, maxZoom: 21 })
   const source = new Tiles({ tileGrid, transition: 0, wrapX: false, interpolate: true, zDirection: -1 })
   const imagery = new TileLayer({ source, visible: false })
   const layerId = computed(() => layer.value?.id)
   const collectionId = computed(() => shown.value?.collection)
+  const placed = computed(() => viewport.value !== undefined)
   let pending = 0
 
   effect(() => {
     const [collection, id, evalscript] = [collectionId.value, layerId.value, script.running.value]
     tiles.value = { loading: pending > 0 }
-    imagery.setVisible(Boolean(collection && id))
+    imagery.setVisible(Boolean(collection && id && placed.value))
     if (!collection || !id) return
     const recipe = { collection, selection: selection.value }
     const superseded = new AbortController()
