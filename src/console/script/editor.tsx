@@ -49,6 +49,16 @@ function diagnosticOf(doc: Text, { message, line, column = 1 }: Fault): Diagnost
   return { from, to: from + length, severity: 'error', message }
 }
 
+/** Left to type over a selection itself, Chromium makes an inline style, which the page's policy forbids. */
+function typeOver({ inputType, data }: InputEvent, view: EditorView): boolean {
+  const { from, to } = view.state.selection.main
+  if (inputType !== 'insertText' || !data || from === to || view.state.readOnly) return false
+  const insert = () => view.state.update(view.state.replaceSelection(data), { userEvent: 'input.type' })
+  const handlers = view.state.facet(EditorView.inputHandler)
+  if (!handlers.some((handle) => handle(view, from, to, data, insert))) view.dispatch(insert())
+  return true
+}
+
 export function Editor({ readOnly, fault }: { readOnly: boolean; fault: Fault | undefined }) {
   const store = useStore()
   const parent = useRef<HTMLDivElement>(null)
@@ -73,6 +83,7 @@ export function Editor({ readOnly, fault }: { readOnly: boolean; fault: Fault | 
           ),
         }),
         EditorView.lineWrapping,
+        EditorView.domEventHandlers({ beforeinput: typeOver }),
         EditorView.darkTheme.of(true),
         EditorView.cspNonce.of(store.settings.nonce),
         EditorView.contentAttributes.of({ 'aria-label': 'Evalscript' }),
