@@ -110,8 +110,9 @@ def test_first_minute(page, demo):
     expect(page.locator(".cm-line").nth(2).locator(".cm-lintRange-error")).to_have_text("B44")
     assert is_red(page), "the last script that worked stays on the map"
 
-    write_script(page, "return [")
-    page.keyboard.type("B0")
+    page.keyboard.press("Control+A")
+    page.keyboard.type("return [B04, B0")
+    expect(page.get_by_role("textbox", name="Evalscript")).to_have_text("return [B04, B0]")
     expect(page.get_by_role("option", name=re.compile("B08 ?nir"))).to_be_visible()
     page.get_by_label("Examples").select_option(label="NDVI with a colour ramp")
     until(lambda: shows_imagery(page), 30)

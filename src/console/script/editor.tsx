@@ -64,10 +64,9 @@ export function Editor({ readOnly, fault }: { readOnly: boolean; fault: Fault | 
   const parent = useRef<HTMLDivElement>(null)
   const editor = useRef<EditorView>(null)
   const { current: lock } = useRef(new Compartment())
-  const { current: fromStore } = useRef(Annotation.define<true>())
-  const text = store.script.text.value
 
   useEffect(() => {
+    const fromStore = Annotation.define<true>()
     const view = new EditorView({
       parent: parent.current as HTMLElement,
       doc: store.script.text.peek(),
@@ -95,17 +94,19 @@ export function Editor({ readOnly, fault }: { readOnly: boolean; fault: Fault | 
       ],
     })
     editor.current = view
-    return () => view.destroy()
-  }, [store, lock, fromStore])
-
-  useEffect(() => {
-    const view = editor.current
-    if (!view || view.state.doc.toString().trim() === text.trim()) return
-    view.dispatch({
-      changes: { from: 0, to: view.state.doc.length, insert: text },
-      annotations: fromStore.of(true),
+    // Not through a render, which may come a keystroke late and would undo that.
+    const stop = store.script.text.subscribe((text) => {
+      if (view.state.doc.toString().trim() === text.trim()) return
+      view.dispatch({
+        changes: { from: 0, to: view.state.doc.length, insert: text },
+        annotations: fromStore.of(true),
+      })
     })
-  }, [text, fromStore])
+    return () => {
+      stop()
+      view.destroy()
+    }
+  }, [store, lock])
 
   useEffect(() => {
     editor.current?.dispatch({ effects: lock.reconfigure(EditorState.readOnly.of(readOnly)) })
