@@ -35,7 +35,7 @@ export async function serve(folders: string[], flags: ServeFlags): Promise<void>
 
   let draining = false
   const { api: page, loginCode } = createConsole(config, services.accounts)
-  const apis = [page, ...services.apis]
+  const apis = [...services.apis, page]
   const operations = createOperations(platform, apis, () => draining)
   const app = createApp({
     apis: [operations.api, ...apis],

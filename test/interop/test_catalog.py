@@ -178,4 +178,5 @@ def test_the_api_page_renders_with_nothing_from_outside(served, tmp_path):
     page = subprocess.run(
         ["chromium", *flags, "--dump-dom", f"{served.url}/docs"], capture_output=True, text=True
     )
-    assert "Search for items" in page.stdout
+    # With so many routes, only those in view are drawn.
+    assert "Exchange client credentials" in page.stdout
