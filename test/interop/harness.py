@@ -41,12 +41,14 @@ def until(probe, seconds=120):
 class Swath:
     """A server with a database of its own. As a context manager, it stops at the end."""
 
-    def __init__(self, data_folder, *arguments):
+    def __init__(self, data_folder, *arguments, restore=None):
         self.database = unique("swath-test").replace("-", "_") if POSTGRES_URL else None
         if self.database:
             self._sql(f"create database {self.database}")
-            url = urlsplit(POSTGRES_URL)._replace(path=f"/{self.database}").geturl()
-            arguments = [*arguments, "--database-url", url]
+            self.database_url = urlsplit(POSTGRES_URL)._replace(path=f"/{self.database}").geturl()
+            if restore:
+                subprocess.run(["pg_restore", "--dbname", self.database_url, restore], check=True)
+            arguments = [*arguments, "--database-url", self.database_url]
         command = [*COMMAND, "serve", "--port", "0", "--data", data_folder, *arguments]
         self.process = subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.PIPE, text=True)
         self.output = ""

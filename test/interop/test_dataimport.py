@@ -33,13 +33,17 @@ def copy(swath, tmp_path_factory):
     bounds = {"geometry": shapely.geometry.mapping(AREA)}
     with Swath(folder / "data", "--providers", providers, "--allow-host", "127.0.0.1") as server:
         url = f"{server.url}/api/v1/dataimport/subscriptions"
-        created = server.admin.post(url, json={"input": {"provider": "STAC", "bounds": bounds, "data": [data]}})
+        created = server.admin.post(
+            url, json={"input": {"provider": "STAC", "bounds": bounds, "data": [data]}}
+        )
         assert created.ok, created.text
         url = f"{url}/{created.json()['id']}"
         server.admin.post(f"{url}/confirm").raise_for_status()
         until(lambda: server.admin.get(url).json()["status"] != "RUNNING")
         subscription = server.admin.get(url).json()
-        assert (subscription["status"], subscription["deliveryCounts"]) == ("COMPLETED", {"DONE": 1}), subscription
+        assert (subscription["status"], subscription["deliveryCounts"]) == ("COMPLETED", {"DONE": 1}), (
+            subscription
+        )
         yield server, url, subscription
 
 
