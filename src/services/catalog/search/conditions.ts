@@ -3,7 +3,7 @@ import type { Geometry } from 'geojson'
 import type { Expression } from '../../../engine/cql2/index.js'
 import { bboxGeometry, footprintOf, geometrySql } from '../spatial.js'
 import type { CollectionHead } from '../store/collections.js'
-import { boundedArea } from '../store/reach.js'
+import { boundedArea, mergeReaches, reachOfPlace, SOUTH, WEST } from '../store/reach.js'
 import { items } from '../tables.js'
 import { isAnyOf } from './operands.js'
 
@@ -46,11 +46,36 @@ export function isInSmallPlace(criteria: Criteria): boolean {
   return place !== undefined && boundedArea(footprintOf(place)) <= SMALL_SQUARE_DEGREES
 }
 
+/** In degrees. Where items are much smaller, a small place is taken to hold more than it does. */
+const TYPICAL_ITEM_SIDE = 1
+const SMALL_SHARE = 0.02
+
+/** The share of these collections' items that a search's place would hold, were they spread evenly. */
+export function shareInPlace(scope: CollectionHead[], criteria: Criteria): number {
+  const place = placeOf(criteria)
+  if (!place) return 1
+  const whole = mergeReaches(scope.map(({ reach }) => reach))
+  const asked = reachOfPlace(footprintOf(place))
+  // A reach holds each span as its negated low end and its high end.
+  const shareOf = (low: number) => {
+    const [first, last] = [Number(whole[low]), Number(whole[low + 1])]
+    const common = Math.min(first, Number(asked[low])) + Math.min(last, Number(asked[low + 1]))
+    return Math.max(Math.min((common + TYPICAL_ITEM_SIDE) / (first + last), 1), 0)
+  }
+  return shareOf(SOUTH) * shareOf(WEST)
+}
+
 export function itemsDuring(scope: CollectionHead[], criteria: Criteria): SQL | undefined {
   const { from = null, to = null } = criteria.time ?? {}
   if (!from && !to) return undefined
-  // The same again, in the form that the spatial index holds. For a large place it would mislead the planner.
-  return and(inTimeIndex(scope, criteria.time), isInSmallPlace(criteria) ? overlapping(from, to) : undefined)
+  const during = inTimeIndex(scope, criteria.time)
+  // For a large place, the form that the spatial index holds would mislead the planner.
+  if (!isInSmallPlace(criteria)) return during
+  // `is true` hides the time index, which it would otherwise read for the whole period as well.
+  return and(
+    shareInPlace(scope, criteria) < SMALL_SHARE ? sql`(${during}) is true` : during,
+    overlapping(from, to),
+  )
 }
 
 const overlapping = (from: string | null, to: string | null): SQL =>

@@ -44,7 +44,9 @@ export function sortKeys({ field, direction }: Sort, vocabulary: Vocabulary): So
       return [key('timestamptz', as('timestamp'))]
     case 'json': {
       // Numbers, then times, then all else as text, then the rows that have no value.
-      const [number, time] = [as('number'), as('timestamp')]
+      const number = as('number')
+      // Telling a time is slow, and needless for a number.
+      const time = sql`(case when ${number} is null then ${as('timestamp')} end)`
       const text = sql`left(${operand.sql} #>> '{}', ${sql.raw(String(SORTED_CHARACTERS))})`
       const other = sql`(case when ${number} is null and ${time} is null then ${text} end collate "C")`
       return [key('numeric', number), key('timestamptz', time), key('text', other)]

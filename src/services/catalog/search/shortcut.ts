@@ -1,13 +1,9 @@
 // The first page of a newest-first search usually lies among the newest few items. PostgreSQL cannot know that
 // of a place or a JSON filter, and sorts every match, so we try the newest on their own first.
-import { footprintOf } from '../spatial.js'
 import type { CollectionHead } from '../store/collections.js'
-import { mergeReaches, reachOfPlace, SOUTH, WEST } from '../store/reach.js'
+import { mergeReaches } from '../store/reach.js'
 import { itemCountOf } from './budget.js'
-import { type Criteria, placeOf } from './conditions.js'
-
-/** In degrees. If a collection's items are much smaller, the shortcut comes up short and costs one cheap query. */
-const TYPICAL_ITEM_SIDE = 1
+import { type Criteria, placeOf, shareInPlace } from './conditions.js'
 
 export interface RecentWindow {
   /** The start of a last stretch of time that should hold a page. */
@@ -22,20 +18,12 @@ export function recentWindow(
   criteria: Criteria,
   limit: number,
 ): RecentWindow | undefined {
-  const place = placeOf(criteria)
-  if (!place) return undefined
+  if (!placeOf(criteria)) return undefined
   const whole = mergeReaches(scope.map(({ reach }) => reach))
-  const asked = reachOfPlace(footprintOf(place))
-  // A reach holds each span as its negated low end and its high end.
-  const shareOf = (low: number) => {
-    const [first, last] = [Number(whole[low]), Number(whole[low + 1])]
-    const common = Math.min(first, Number(asked[low])) + Math.min(last, Number(asked[low + 1]))
-    return Math.max(Math.min((common + TYPICAL_ITEM_SIDE) / (first + last), 1), 0)
-  }
   const [start, end] = [-Number(whole[0]) / 1000, Number(whole[1]) / 1000]
   const from = Math.max(start, Date.parse(criteria.time?.from ?? '') || start)
   const to = Math.min(end, Date.parse(criteria.time?.to ?? '') || end)
-  const expected = itemCountOf(scope) * shareOf(SOUTH) * shareOf(WEST) * ((to - from) / (end - start))
+  const expected = itemCountOf(scope) * shareInPlace(scope, criteria) * ((to - from) / (end - start))
   const share = (1.5 * limit + 30) / expected
   return expected > 0 && share < 0.25
     ? { from: new Date(to - share * (to - from)).toISOString(), expected }
