@@ -52,7 +52,7 @@ test('configured bands choose their files, and the first tile settles their form
     Green: { ...bands.Green, sampleFormat: 'UINT' },
   })
   const { assets } = ok(await collection.item(tile.id))
-  expect(Object.keys(assets)).toEqual(['RGB'])
+  expect(Object.keys(assets)).toEqual(['RGB', 'thumbnail'])
   expect(assets.RGB['eo:bands'].map(({ name }) => name)).toEqual(['unused1', 'Green', 'unused3'])
 })
 
@@ -64,7 +64,7 @@ test('bands are renamed and removed in the items too, and cannot otherwise chang
 
   ok(await setBands({ Red: rgb(1), Blue: { ...rgb(3), noData: 5 }, clouds: MASK }))
   const { assets } = ok(await collection.item(tile.id))
-  expect(Object.keys(assets).sort()).toEqual(['RGB', 'clouds'])
+  expect(Object.keys(assets).sort()).toEqual(['RGB', 'clouds', 'thumbnail'])
   expect(assets.RGB['eo:bands'].map(({ name }) => name)).toEqual(['Red', 'unused2', 'Blue'])
   expect(assets.RGB['raster:bands'][2].nodata).toBe(5)
 
