@@ -41,34 +41,26 @@ export function undoFloatPrediction(
 }
 
 function accumulate(samples: Uint8Array | Uint16Array | Uint32Array, rowLength: number, bands: number): void {
-  if (bands === 1 && rowLength % 4 === 0) {
-    accumulateByFours(samples, rowLength)
-    return
-  }
   for (let row = 0; row < samples.length; row += rowLength) {
+    const end = row + rowLength
     for (let band = 0; band < bands; band++) {
       let sum = 0
-      for (let i = row + band, end = row + rowLength; i < end; i += bands) {
+      let i = row + band
+      // Four at a time is nearly twice as fast.
+      for (; i + 3 * bands < end; i += 4 * bands) {
+        const first = (sum + samples[i]!) | 0
+        const second = (first + samples[i + bands]!) | 0
+        const third = (second + samples[i + 2 * bands]!) | 0
+        sum = (third + samples[i + 3 * bands]!) | 0
+        samples[i] = first
+        samples[i + bands] = second
+        samples[i + 2 * bands] = third
+        samples[i + 3 * bands] = sum
+      }
+      for (; i < end; i += bands) {
         sum = (sum + samples[i]!) | 0
         samples[i] = sum
       }
-    }
-  }
-}
-
-/** Nearly twice as fast, for the usual tile of one band. */
-function accumulateByFours(samples: Uint8Array | Uint16Array | Uint32Array, rowLength: number): void {
-  for (let row = 0; row < samples.length; row += rowLength) {
-    let sum = 0
-    for (let i = row, end = row + rowLength; i < end; i += 4) {
-      const first = (sum + samples[i]!) | 0
-      const second = (first + samples[i + 1]!) | 0
-      const third = (second + samples[i + 2]!) | 0
-      sum = (third + samples[i + 3]!) | 0
-      samples[i] = first
-      samples[i + 1] = second
-      samples[i + 2] = third
-      samples[i + 3] = sum
     }
   }
 }
