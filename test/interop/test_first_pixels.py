@@ -48,7 +48,8 @@ def test_pystac_client_finds_it(swath, collection):
     catalog = pystac_client.Client.open(f"{swath.url}/stac", headers=dict(swath.admin.headers))
     town = {"type": "Point", "coordinates": [11.35, 46.5]}
     search = catalog.search(collections=[f"byoc-{collection}"], intersects=town, datetime="2022-06")
-    assert [set(item.assets) for item in search.items()] == [{"B02", "B03", "B04", "B08", "SCL"}]
+    (item,) = search.items()
+    assert set(item.assets) == {"B02", "B03", "B04", "B08", "SCL", "thumbnail"}
 
 
 def test_ndvi_on_the_native_grid_equals_numpys(swath, collection):

@@ -325,5 +325,6 @@ def test_import_groups_real_scenes_without_their_metadata(swath, scratch):
     found = {item["id"].removeprefix(f"{folder.name}_"): item for item in items}
     assert len(found) == len(list(folder.iterdir()))
     for scene in [Path(BOLZANO).name, "S2A_29RKH_20200219_0_L2A", "LC08_L2SP_008059_20191201_20200825_02_T1"]:
-        assert set(found[scene]["assets"]) == {path.stem for path in (folder / scene).iterdir()}
+        files = {path.stem for path in (folder / scene).iterdir()}
+        assert set(found[scene]["assets"]) == files | {"thumbnail"}
         assert found[scene]["properties"]["datetime"][:10].replace("-", "") in scene
