@@ -1,4 +1,5 @@
 // NDVI with a colour ramp, warped, to PNG: the CPU time of a whole request, beside a Python script's.
+// Options: --only=512 --rounds=3
 import { readFileSync } from 'node:fs'
 import { deflateSync, inflateSync } from 'node:zlib'
 import { fromFile } from 'geotiff'
@@ -10,7 +11,7 @@ import { backendsOf, measure, median, ok, printTable, spread, sum, withSwath } f
 const SCENE_SIDE = 4096
 const BANDS = ['B04', 'B08']
 
-export default async function render({ rounds = 3 }) {
+export default async function render({ rounds = 3, only }) {
   const folder = temporaryFolder()
   await python('scene', folder, SCENE_SIDE, ...BANDS)
   const rows = []
@@ -19,6 +20,7 @@ export default async function render({ rounds = 3 }) {
       [512, 30],
       [2048, 3],
     ]) {
+      if (only && Number(only) !== side) continue
       for (const resampling of ['nearest', 'bilinear']) {
         const boxes = Array.from({ length: count }, (_, i) => boxAt(i, side, SCENE_SIDE))
         rows.push(await compare(server, { folder, side, resampling, boxes, ramp: RAMP }, Number(rounds)))
@@ -45,6 +47,8 @@ async function compare({ admin, pid, databaseUrl }, job, rounds) {
   }
 
   const { result: pictures } = await run()
+  // V8 is still optimizing the code that runs once a request for the first hundred or so.
+  if (side < 1024) for (let i = 0; i < 4; i++) await run()
   const [ours, theirs] = [[], []]
   for (let round = 0; round < rounds; round++) {
     ours.push((await run()).cpuMs)
