@@ -139,7 +139,7 @@ async function analysis({ flags, item }) {
     ['V1', V1, v1Request],
     ['V2', V2, v2Request],
   ]) {
-    for (const east of [10, 40]) {
+    for (const east of [10, 40, 160]) {
       await withSwath([...flags, '--no-worker'], async ({ admin, worker }) => {
         const { pid } = await worker(flags)
         const type = await newCollection(admin, [item])

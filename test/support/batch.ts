@@ -87,7 +87,14 @@ export async function middleOf(bytes) {
 /** Features are `[area, identifier, resolution]`, in UTM. */
 export async function geoPackage(features) {
   const rows = features.map(([area, ...values]) => ({ layer: 'parcels', epsg: 32633, area, values }))
-  return Buffer.from(await writeGeoPackage({ Identifier: 'TEXT', resolution: 'REAL' }, rows))
+  return gathered((sink) => writeGeoPackage(sink, { Identifier: 'TEXT', resolution: 'REAL' }, rows))
+}
+
+/** All that `write` gives to its sink. */
+export async function gathered(write) {
+  const parts = []
+  await write((bytes) => void parts.push(bytes))
+  return Buffer.concat(parts)
 }
 
 export const unitsLeft = async (client) => (await client.get('/api/v1/account')).body.limits[0].remaining

@@ -1,20 +1,21 @@
-import { messageOf, SwathError, unreadable } from '../../errors.js'
+import { messageOf, unreadable } from '../../errors.js'
 import { type Crs, epsgOf, parseCrs, parseCrsDefinition } from '../geo/crs.js'
 import { type Feature, featureOf } from './feature.js'
 import { decodeArea } from './geometry-blob.js'
-import { openSqlite, quoted, rowsOf, type Sqlite } from './sqlite.js'
+import { type Bytes, quoted, Sqlite } from './sqlite.js'
 
 const LAYERS = `
   select table_name, column_name, organization, organization_coordsys_id as code, definition
   from gpkg_geometry_columns left join gpkg_spatial_ref_sys using (srs_id) order by table_name`
 
 /** The features of every layer. */
-export async function* readGeoPackage(file: Uint8Array): AsyncGenerator<Feature> {
-  const database = await openSqlite(file)
+export async function* readGeoPackage(file: Bytes): AsyncGenerator<Feature> {
+  let database: Sqlite | undefined
   try {
+    database = await Sqlite.open(file)
     storedColumns(database, 'gpkg_geometry_columns')
     storedColumns(database, 'gpkg_spatial_ref_sys')
-    for (const layer of [...rowsOf(database, LAYERS)]) {
+    for (const layer of [...database.rows(LAYERS)]) {
       const table = String(layer.table_name)
       const crs = crsOf(layer)
       const others = storedColumns(database, table).filter((name) => name !== layer.column_name)
@@ -23,7 +24,7 @@ export async function* readGeoPackage(file: Uint8Array): AsyncGenerator<Feature>
         `${quoted(String(layer.column_name))} as "$blob"`,
         ...others.map(quoted),
       ]
-      for (const { $key, $blob, ...fields } of rowsOf(database, `select ${columns} from ${quoted(table)}`)) {
+      for (const { $key, $blob, ...fields } of database.rows(`select ${columns} from ${quoted(table)}`)) {
         yield featureOf(
           Number($key),
           crs,
@@ -33,17 +34,19 @@ export async function* readGeoPackage(file: Uint8Array): AsyncGenerator<Feature>
       }
     }
   } catch (error) {
-    throw error instanceof SwathError ? error : unreadable(`It is a damaged GeoPackage: ${messageOf(error)}.`)
+    throw Object(error).name !== 'SQLite3Error'
+      ? error
+      : unreadable(`It is a damaged GeoPackage: ${messageOf(error)}.`)
   } finally {
-    database.close()
+    await database?.close()
   }
 }
 
 /** Views and computed columns would run the file's own SQL, which need never end. */
 function storedColumns(database: Sqlite, table: string): string[] {
-  const [entry] = rowsOf(database, 'select type from pragma_table_list(?)', [table])
+  const [entry] = database.rows('select type from pragma_table_list(?)', [table])
   const columns =
-    entry?.type === 'table' ? [...rowsOf(database, 'select * from pragma_table_xinfo(?)', [table])] : []
+    entry?.type === 'table' ? [...database.rows('select * from pragma_table_xinfo(?)', [table])] : []
   if (columns.length === 0 || columns.some(({ hidden }) => hidden)) {
     throw unreadable(`It has no plain table "${table}". Views and computed columns are not read.`)
   }

@@ -1,7 +1,7 @@
-import type { SqlValue, Statement } from 'sql.js'
+import type { ByteSink } from '../files.js'
 import type { Area } from '../geo/geometry.js'
 import { encodeArea } from './geometry-blob.js'
-import { buildSqlite, quoted, type Sqlite } from './sqlite.js'
+import { quoted, Sqlite, type SqlValue } from './sqlite.js'
 
 export interface FeatureRow {
   layer: string
@@ -35,21 +35,26 @@ const SKELETON = `
       || 'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]', null);`
 
 /** Each layer is made when its first row comes. Readers know its CRS by the EPSG code. */
-export function writeGeoPackage(columns: Columns, rows: AsyncIterable<FeatureRow>): Promise<Uint8Array> {
-  return buildSqlite(async (database) => {
-    database.run(SKELETON)
-    const inserts = new Map<string, Statement>()
+export function writeGeoPackage(
+  sink: ByteSink,
+  columns: Columns,
+  rows: AsyncIterable<FeatureRow>,
+): Promise<void> {
+  return Sqlite.write(sink, async (database) => {
+    database.script(SKELETON)
+    const inserts = new Map<string, string>()
     for await (const row of rows) {
       const insert = inserts.get(row.layer) ?? addLayer(database, row, columns)
       inserts.set(row.layer, insert)
-      insert.run([encodeArea(row.area, row.epsg), ...row.values])
+      database.run(insert, [encodeArea(row.area, row.epsg), ...row.values])
     }
   })
 }
 
-function addLayer(database: Sqlite, { layer, epsg }: FeatureRow, columns: Columns): Statement {
+/** Gives the statement that adds a row to it. */
+function addLayer(database: Sqlite, { layer, epsg }: FeatureRow, columns: Columns): string {
   const fields = Object.entries(columns).map(([name, type]) => `${quoted(name)} ${type}`)
-  database.run(
+  database.script(
     `create table ${quoted(layer)} (fid INTEGER primary key autoincrement not null, geometry GEOMETRY, ${fields})`,
   )
   database.run(
@@ -61,5 +66,5 @@ function addLayer(database: Sqlite, { layer, epsg }: FeatureRow, columns: Column
     [layer, epsg],
   )
   database.run(`insert into gpkg_geometry_columns values (?, 'geometry', 'GEOMETRY', ?, 0, 0)`, [layer, epsg])
-  return database.prepare(`insert into ${quoted(layer)} values (null, ?, ${fields.map(() => '?')})`)
+  return `insert into ${quoted(layer)} values (null, ?, ${fields.map(() => '?')})`
 }

@@ -1,42 +1,90 @@
-import type { Database } from 'sql.js'
+import { createReadStream } from 'node:fs'
+import { mkdtemp, rm, writeFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import type { Database, SQLiteValue, Statement } from 'node-sqlite3-wasm'
+import type { ByteSink } from '../files.js'
 
-export type { Database as Sqlite } from 'sql.js'
+export type SqlValue = SQLiteValue
+export type Bytes = Uint8Array | AsyncIterable<Uint8Array>
 
 const MAGIC = 'SQLite format 3\0'
-/** Of the two header bytes that name the kind of journal. */
-const JOURNAL_OFFSET = 18
 
 export const isSqlite = (bytes: Uint8Array): boolean =>
   Buffer.from(bytes.subarray(0, MAGIC.length)).toString('latin1') === MAGIC
 
-/** A database in memory, which the caller must close. It takes `file` over. */
-export async function openSqlite(file?: Uint8Array): Promise<Database> {
-  const { default: initSqlJs } = await import('sql.js')
-  const { Database } = await initSqlJs()
-  // QGIS leaves files in write-ahead mode, which needs shared memory.
-  return new Database(file?.fill(1, JOURNAL_OFFSET, JOURNAL_OFFSET + 2))
-}
-
-/** The bytes of a new database, once `fill` has filled it. */
-export async function buildSqlite(fill: (database: Database) => Promise<void>): Promise<Uint8Array> {
-  const database = await openSqlite()
-  try {
-    database.run('pragma journal_mode = off; begin')
-    await fill(database)
-    database.run('commit')
-    return database.export()
-  } finally {
-    database.close()
-  }
-}
-
-export function* rowsOf(database: Database, query: string, values: (string | number)[] = []) {
-  const statement = database.prepare(query, values)
-  try {
-    while (statement.step()) yield statement.getAsObject()
-  } finally {
-    statement.free()
-  }
-}
-
 export const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`
+
+/** A database in a temporary file, so that memory does not follow its size. The caller must close it. */
+export class Sqlite {
+  readonly #folder: string
+  readonly #statements = new Map<string, Statement>()
+  #database: Database | undefined
+
+  private constructor(folder: string) {
+    this.#folder = folder
+  }
+
+  /** A copy of a file, or else a new database. */
+  static async open(file: Bytes = new Uint8Array()): Promise<Sqlite> {
+    const { default: driver } = await import('node-sqlite3-wasm')
+    const sqlite = new Sqlite(await mkdtemp(join(tmpdir(), 'swath-')))
+    try {
+      await writeFile(sqlite.#path, file)
+      sqlite.#database = new driver.Database(sqlite.#path)
+      // QGIS leaves files in write-ahead mode, which needs shared memory unless the lock is exclusive.
+      sqlite.script('pragma locking_mode = exclusive; pragma journal_mode = off; pragma synchronous = off')
+      return sqlite
+    } catch (error) {
+      await sqlite.close()
+      throw error
+    }
+  }
+
+  /** Writes the database that `fill` makes, of nothing or of `file`. */
+  static async write(sink: ByteSink, fill: (sqlite: Sqlite) => Promise<void>, file?: Bytes): Promise<void> {
+    const sqlite = await Sqlite.open(file)
+    try {
+      sqlite.script('begin')
+      await fill(sqlite)
+      sqlite.script('commit')
+      for await (const bytes of createReadStream(sqlite.#path)) await sink(bytes)
+    } finally {
+      await sqlite.close()
+    }
+  }
+
+  script(statements: string): void {
+    this.#database!.exec(statements)
+  }
+
+  run(query: string, values: SqlValue[]): void {
+    this.#prepare(query).run(values)
+  }
+
+  rows(query: string, values?: SqlValue[]): Iterable<Record<string, unknown>> {
+    return this.#prepare(query).iterate(values)
+  }
+
+  async close(): Promise<void> {
+    for (const statement of this.#statements.values()) {
+      try {
+        statement.finalize()
+      } catch {
+        // It is freed, and only repeats the failure of its last run.
+      }
+    }
+    this.#database?.close()
+    await rm(this.#folder, { recursive: true, force: true })
+  }
+
+  get #path(): string {
+    return join(this.#folder, 'database')
+  }
+
+  #prepare(query: string): Statement {
+    const statement = this.#statements.get(query) ?? this.#database!.prepare(query)
+    this.#statements.set(query, statement)
+    return statement
+  }
+}

@@ -1,9 +1,10 @@
 // The two files that list a Batch V2 job's tiles. They are built in a render thread.
+import type { ByteSink } from '../../engine/files.js'
 import { epsgOf } from '../../engine/geo/crs.js'
 import { areaOfBbox } from '../../engine/geo/geometry.js'
 import { boundsOf } from '../../engine/geo/grid.js'
 import { type FeatureRow, writeGeoPackage } from '../../engine/vector/geopackage-writer.js'
-import { buildSqlite } from '../../engine/vector/sqlite.js'
+import { Sqlite } from '../../engine/vector/sqlite.js'
 import { hrefOf, nameOf } from './paths.js'
 import type { Plan } from './plan.js'
 import type { Tile } from './tables.js'
@@ -16,7 +17,11 @@ const MANIFEST = {
   height: 'INTEGER',
 } as const
 
-export function featureManifest({ output, template }: Plan, tiles: AsyncIterable<Tile>): Promise<Uint8Array> {
+export function featureManifest(
+  sink: ByteSink,
+  tiles: AsyncIterable<Tile>,
+  { output, template }: Plan,
+): Promise<void> {
   async function* rows(): AsyncGenerator<FeatureRow> {
     for await (const tile of tiles) {
       if (!tile.frame || output.type === 'statistics') continue
@@ -29,18 +34,20 @@ export function featureManifest({ output, template }: Plan, tiles: AsyncIterable
       }
     }
   }
-  return writeGeoPackage(MANIFEST, rows())
+  return writeGeoPackage(sink, MANIFEST, rows())
 }
 
 const EXECUTION_STATUS: Partial<Record<Tile['status'], string>> = { PROCESSED: 'DONE', FAILED: 'FATAL' }
 
-export function executionDatabase(_: Plan, tiles: AsyncIterable<Tile>): Promise<Uint8Array> {
-  return buildSqlite(async (database) => {
-    database.run('create table features (id INTEGER, name TEXT, status TEXT, error TEXT, delivered BOOLEAN)')
-    const insert = database.prepare('insert into features values (?, ?, ?, ?, ?)')
+export function executionDatabase(sink: ByteSink, tiles: AsyncIterable<Tile>): Promise<void> {
+  return Sqlite.write(sink, async (database) => {
+    database.script(
+      'create table features (id INTEGER, name TEXT, status TEXT, error TEXT, delivered BOOLEAN)',
+    )
     for await (const tile of tiles) {
       const status = EXECUTION_STATUS[tile.status] ?? 'PENDING'
-      insert.run([tile.number, nameOf(tile), status, tile.error, Number(tile.delivered)])
+      const values = [tile.number, nameOf(tile), status, tile.error, Number(tile.delivered)]
+      database.run('insert into features values (?, ?, ?, ?, ?)', values)
     }
   })
 }

@@ -1,8 +1,10 @@
 // From a job's input to its tiles. This runs in a render thread.
+import { buffer } from 'node:stream/consumers'
 import { type Area, areaSchema, polygonsOf } from '../../engine/geo/geometry.js'
 import { gridOver } from '../../engine/geo/grid.js'
 import { toWgs84 } from '../../engine/geo/reproject.js'
 import { partsWithin } from '../../engine/geo/within.js'
+import { replaced } from '../../engine/raster/ranges.js'
 import { type Region, tilesOver } from '../../engine/tiling/cover.js'
 import { tilingGrid } from '../../engine/tiling/grids.js'
 import type { Feature } from '../../engine/vector/feature.js'
@@ -74,15 +76,13 @@ async function featuresIn(store: Store, href: string): Promise<AsyncIterable<Fea
   const file = store.open(href)
   const head = await file.read(0, 100)
   if (!head) throw unreadable('There is no such file.')
-  const [read, limit] = isSqlite(head.bytes)
-    ? [readGeoPackage, MAX_GEOPACKAGE_BYTES]
-    : [readText, MAX_GEOJSON_BYTES]
+  const limit = isSqlite(head.bytes) ? MAX_GEOPACKAGE_BYTES : MAX_GEOJSON_BYTES
   if (head.size > limit) throw unreadable(`It is larger than the limit of ${limit >> 20} MiB.`)
-  return read((await file.read(0, head.size))?.bytes ?? new Uint8Array())
+  const bytes = await store.stream(href, { start: 0, end: Math.max(head.size - 1, 0) })
+  if (!bytes) throw replaced(href)
+  if (isSqlite(head.bytes)) return readGeoPackage(bytes)
+  return readGeoJson(parseJson(textOfFile(await buffer(bytes)), 'It is no GeoPackage, and it'))
 }
-
-const readText = ({ buffer, byteOffset, length }: Uint8Array) =>
-  readGeoJson(parseJson(textOfFile(Buffer.from(buffer, byteOffset, length)), 'It is no GeoPackage, and it'))
 
 /** It may become part of a path. */
 function checkIdentifier({ id, identifier = '' }: Feature): void {

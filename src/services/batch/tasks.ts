@@ -58,7 +58,7 @@ export const inventoryTask = task<
   number,
   Tile[]
 >('batch.inventory', async ({ plan, kind, href, grants, credentials }, { storage }, { ask }) => {
-  await storage.for(grants, credentials).write(href, await INVENTORIES[kind](plan, eachTile(ask)))
+  await storage.for(grants, credentials).write(href, (sink) => INVENTORIES[kind](sink, eachTile(ask), plan))
 })
 
 type ZarrTarget = Access & { root: string; group: ZarrGroup }

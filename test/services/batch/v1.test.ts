@@ -1,4 +1,5 @@
 import { renameSync } from 'node:fs'
+import { GetObjectCommand } from '@aws-sdk/client-s3'
 import { beforeAll, expect, test } from 'vitest'
 import {
   COPY,
@@ -253,4 +254,37 @@ test.each([
   const { error } = (await server.admin.post(V1, { ...twoTiles(), ...changes() })).body
   expect(error.message).toMatch(message)
   expect(error.status).toBeLessThan(500)
+})
+
+test('zarrOutput fills one Zarr group', async () => {
+  const path = `s3://local/${unique('zarr')}`
+  const request = processRequest(type, tilesBox(2), COPY, [response('default', 'zarr/array')])
+  const arrayParameters = { dtype: '<u2', chunks: [1, 500, 500], fill_value: 0, compressor: null }
+  const job = await submit(server.admin, V1, {
+    ...v1Request(request),
+    output: undefined,
+    zarrOutput: { path, arrayParameters },
+  })
+  expect((await job.run()).status).toBe('DONE')
+  expect(JSON.parse(readLocal(server, `${path}/default/.zarray`)).shape).toEqual([1, 500, 1000])
+  const middle = (chunk) => readLocal(server, `${path}/default/${chunk}`).readUInt16LE(2 * (250 * 500 + 250))
+  expect(['0.0.0', '0.0.1'].map(middle)).toEqual([1, 2])
+})
+
+test('a large tile goes to S3 in parts, and arrives whole', async () => {
+  const key = unique('large')
+  const noise = script(['A'], '[s.A, Math.random(), Math.random(), Math.random()]', { bands: 4 })
+  const job = await submit(server.admin, V1, {
+    ...v1Request(processRequest(type, tilesBox(1, 1), noise), {
+      defaultTilePath: `s3://remote/${key}/<tileName>.tif`,
+    }),
+    tilingGrid: { id: 1, resolution: 10 },
+  })
+  expect((await job.run()).status).toBe('DONE')
+  const object = await server.s3.send(
+    new GetObjectCommand({ Bucket: 'imagery', Key: `prefix/${key}/33TWL_1_0.tif` }),
+  )
+  expect(object.ETag).toMatch(/-2"$/)
+  const { samples } = await readTiff(await object.Body.transformToByteArray())
+  expect([samples.length, samples[4 * 500_500]]).toEqual([4e6, 2])
 })

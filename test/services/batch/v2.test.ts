@@ -2,10 +2,11 @@ import { existsSync } from 'node:fs'
 import { inflateSync } from 'node:zlib'
 import { GetObjectCommand } from '@aws-sdk/client-s3'
 import { beforeAll, expect, test } from 'vitest'
-import { openSqlite, rowsOf } from '../../../src/engine/vector/sqlite.js'
+import { Sqlite } from '../../../src/engine/vector/sqlite.js'
 import {
   at,
   COPY,
+  gathered,
   geoPackage,
   localPath,
   middleOf,
@@ -28,7 +29,13 @@ beforeAll(async () => {
   type = await sceneForEachTile(server, 3, { settings: { public: true } })
 })
 
-const rowsIn = async (href, query) => [...rowsOf(await openSqlite(readLocal(server, href)), query)]
+async function rowsIn(href, query) {
+  const database = await Sqlite.open(readLocal(server, href))
+  const rows = [...database.rows(query)]
+  await database.close()
+  return rows
+}
+
 const units = (capacity) => [{ measure: 'units', capacity, periodSeconds: null }]
 const square = (tile, side = 1000) => {
   const [west, south] = tilesBox(1, tile).map((edge) => edge + 1000)
@@ -70,10 +77,10 @@ test('the features of a GeoPackage within the bounds are processed, and each is 
 })
 
 async function withEndlessView() {
-  const database = await openSqlite(await geoPackage([[square(0), 'a', 100]]))
-  database.run(`drop table parcels;
-    create view parcels as with recursive n (geometry) as (select 1 union all select 1 from n) select * from n`)
-  return database.export()
+  const file = await geoPackage([[square(0), 'a', 100]])
+  const swap = `drop table parcels;
+    create view parcels as with recursive n (geometry) as (select 1 union all select 1 from n) select * from n`
+  return gathered((sink) => Sqlite.write(sink, async (database) => database.script(swap), file))
 }
 
 test.each([
