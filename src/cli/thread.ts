@@ -6,12 +6,7 @@ import { RUNTIME_URL } from '../engine/evalscript/sandbox.js'
 import { RasterCache, rasterOpener } from '../engine/raster/open.js'
 import { type SandboxOptions, SandboxPool } from '../platform/sandbox/index.js'
 import { Storage, type StorageConfig } from '../platform/storage/index.js'
-import { type AnyTask, serveTasks } from '../platform/threads/serve.js'
-import { batchTasks } from '../services/batch/tasks.js'
-import { importTasks } from '../services/dataimport/tasks.js'
-import { orderTasks } from '../services/orders/tasks.js'
-import { processTasks } from '../services/process/tasks.js'
-import { statisticsTasks } from '../services/statistics/tasks.js'
+import { serveTasks, type TaskLists } from '../platform/threads/serve.js'
 
 export interface ThreadConfig {
   storage: StorageConfig
@@ -27,7 +22,14 @@ setFlagsFromString('--heap-growing-percent=300')
 const config: ThreadConfig = workerData
 const cache = new RasterCache(config.cacheBytes)
 
-const tasks: AnyTask[] = [...processTasks, ...statisticsTasks, ...batchTasks, ...orderTasks, ...importTasks]
+// Loaded on first use. Pixel buffers set off full collections, each of which walks through all the code there is.
+const tasks: TaskLists = {
+  process: async () => (await import('../services/process/tasks.js')).processTasks,
+  statistics: async () => (await import('../services/statistics/tasks.js')).statisticsTasks,
+  batch: async () => (await import('../services/batch/tasks.js')).batchTasks,
+  orders: async () => (await import('../services/orders/tasks.js')).orderTasks,
+  dataimport: async () => (await import('../services/dataimport/tasks.js')).importTasks,
+}
 
 if (parentPort) {
   serveTasks(parentPort, tasks, {

@@ -4,7 +4,7 @@ import type { Block } from '../raster/blocks.js'
 import type { DataType } from '../raster/samples.js'
 import type { EncodeOptions, Encoder, ImageLayout } from './encoder.js'
 import { photoEncoder } from './photo.js'
-import { PngEncoder } from './png.js'
+import { PngEncoder } from './png/writer.js'
 import { TiffEncoder } from './tiff/writer.js'
 
 export type { Block } from '../raster/blocks.js'

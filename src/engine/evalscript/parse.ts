@@ -1,6 +1,7 @@
 import { type AnyNode, type Node, parse, type ReturnStatement } from 'acorn'
 import { analyze, type Reference } from 'eslint-scope'
 import type { Program } from 'estree'
+import { LRUCache } from 'lru-cache'
 import { messageOf } from '../../errors.js'
 import { errorAt, type Position, scriptError } from './errors.js'
 
@@ -30,9 +31,16 @@ export interface ParsedScript {
   quoted: string[]
 }
 
+/** A map's tiles and a job's ask for the same script thousands of times. */
+const PARSED = new LRUCache<string, ParsedScript>({
+  maxSize: 4 << 20,
+  sizeCalculation: ({ source }) => 1024 + source.length,
+  memoMethod: (source: string) => inspect(source),
+})
+
 export function parseScript(source: string): ParsedScript {
   try {
-    return inspect(source)
+    return PARSED.memo(source)
   } catch (error) {
     if (error instanceof RangeError) throw scriptError('The evalscript is nested too deeply.')
     if (!(error instanceof SyntaxError)) throw error

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache'
 import proj4 from 'proj4'
 import { badRequest } from '../../errors.js'
 import type { Point } from './affine.js'
@@ -14,6 +15,9 @@ export const WGS84: Crs = 'EPSG:4326'
 const MAX_DEFINITION_LENGTH = 20_000
 /** How WKT 2 and GDAL's WKT 1 carry a PROJ string, which then outranks the rest. */
 const EMBEDDED_PROJ = /(?:REMARK\["PROJ CRS string: |EXTENSION\["PROJ4",\s*")(\+[^"]+)"/
+
+/** Parsing a definition takes as long as a hundred points do, and a render asks a dozen times. */
+const PARSED = new LRUCache({ max: 256, memoMethod: (definition: string) => new proj4.Proj(definition) })
 
 /** Reads the URL, URN and short forms of an EPSG code, and CRS84. */
 export function parseCrs(name: string): Crs {
@@ -56,7 +60,7 @@ export function isGeographic(crs: Crs): boolean {
 
 /** The ellipsoid of a CRS, and the length of its unit where that is a length. */
 export function measuresOf(crs: Crs): { semiMajor: number; semiMinor: number; metersPerUnit: number } {
-  const parsed = new proj4.Proj(definitionOf(crs)) as unknown as { a: number; b: number; to_meter?: number }
+  const parsed = PARSED.memo(definitionOf(crs)) as unknown as { a: number; b: number; to_meter?: number }
   return { semiMajor: parsed.a, semiMinor: parsed.b, metersPerUnit: parsed.to_meter ?? 1 }
 }
 
@@ -88,7 +92,7 @@ function isUsable(crs: Crs): boolean {
 export function projection(from: Crs, to: Crs): Projection {
   if (from === to) return (x, y) => [x, y]
   const [source, target] = [definitionOf(from), definitionOf(to)]
-  const converter = proj4(source, target)
+  const converter = proj4(PARSED.memo(source), PARSED.memo(target))
   // Some grids count westward and southward. proj4 would also obey a WKT's latitude-first order, so it is not asked to.
   const [fromX, fromY] = axisSigns(source)
   const [toX, toY] = axisSigns(target)

@@ -44,11 +44,22 @@ export function pasteChunk(
   const { width } = part
   const step = strides.x
   for (let y = part.top; y < part.top + part.height; y++) {
-    let from = strides.start + (y - cell.top) * strides.y + (part.left - cell.left) * step
+    const from = strides.start + (y - cell.top) * strides.y + (part.left - cell.left) * step
     const to = (y - window.top) * window.width + part.left - window.left
     if (step === 1) plane.set(chunk.subarray(from, from + width), to)
-    else for (let x = 0; x < width; x++, from += step) plane[to + x] = chunk[from]!
+    else copyEvery(step | 0, chunk, from | 0, plane, to | 0, (to + width) | 0)
   }
+}
+
+function copyEvery(
+  step: number,
+  source: Samples,
+  first: number,
+  target: Samples,
+  start: number,
+  end: number,
+): void {
+  for (let from = first, to = start; to < end; to++, from = (from + step) | 0) target[to] = source[from]!
 }
 
 /** Stands in for a chunk that was never written. */

@@ -83,17 +83,21 @@ export class Positions {
     const inside = new Uint8Array(this.length)
     const { width, height } = this.#source
     const { left, top, width: stride } = this.under!
-    const origin = top * stride + left
-    this.#eachRun((start, first, end, x0, y0, dx, dy) => {
-      for (let k = first; k < end; k++) {
+    this.#eachRun((start, from, to, x0, y0, dx, dy) => {
+      const isInside = (k: number) => {
         const column = x0 + k * dx
         const row = y0 + k * dy
-        if (column < 0 || column >= width || row < 0 || row >= height) continue
-        offsets[start + k] = (row | 0) * stride + (column | 0) - origin
-        inside[start + k] = 1
+        return column >= 0 && column < width && row >= 0 && row < height
       }
+      // A run is straight, so the part of it that is inside is in one piece.
+      let first = from
+      let end = to
+      while (first < end && !isInside(first)) first++
+      while (first < end && !isInside(end - 1)) end--
+      inside.fill(1, start + first, start + end)
+      fillOffsets(offsets, start, first, end, x0, y0, dx, dy, stride, top * stride + left)
     })
-    this.#nearest = { offsets, inside: inside.includes(0) ? inside : undefined }
+    this.#nearest = { offsets, inside: Buffer.from(inside.buffer).includes(0) ? inside : undefined }
     return this.#nearest
   }
 
@@ -116,6 +120,27 @@ export class Positions {
         run(start, first, first + part.width, x0 + NUDGE, y0 + NUDGE, dx, dy)
       }
     }
+  }
+}
+
+/** In whole-number arithmetic wherever it can be, which V8 does not find out from a window's fields. */
+function fillOffsets(
+  offsets: Int32Array,
+  start: number,
+  first: number,
+  end: number,
+  x0: number,
+  y0: number,
+  dx: number,
+  dy: number,
+  stride: number,
+  origin: number,
+): void {
+  const step = stride | 0
+  const base = origin | 0
+  const stop = (start + end) | 0
+  for (let k = first, at = (start + first) | 0; at < stop; k++, at++) {
+    offsets[at] = Math.imul((y0 + k * dy) | 0, step) + ((x0 + k * dx) | 0) - base
   }
 }
 

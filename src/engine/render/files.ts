@@ -88,7 +88,7 @@ export async function writeFiles(render: Render, files: readonly PlannedFile[], 
     for await (const { window, outputs } of render.blocks(images.map(({ output }) => output))) {
       for (const [k, { encoder }] of images.entries()) await encoder.write({ window, samples: outputs[k]! })
     }
-    const userData = Buffer.from(await render.finish())
+    const userData = Buffer.from(images.length < files.length ? await render.finish() : '')
     for (const { encoder } of images) await encoder.end()
     for (const [i, { output }] of files.entries()) if (!output) await sinks[i]!(userData)
   } finally {

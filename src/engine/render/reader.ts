@@ -2,12 +2,14 @@ import { AS_STORED, type SceneBlock } from '../evalscript/block.js'
 import type { LoopInput } from '../evalscript/pixel-loop.js'
 import type { Window } from '../geo/grid.js'
 import { type DataType, SAMPLE_ARRAYS, type Samples } from '../raster/samples.js'
+import { inTurns } from '../turns.js'
 import { type Canvas, Layer, type LayerPlan, type Patch } from './layer.js'
 import { type Mask, pixelsOf } from './masks.js'
 import { mosaic } from './mosaic.js'
 import { type Source, tooManyScenes } from './sources.js'
 import { sameConversion } from './units.js'
 
+/** Hides the latency of storage without flooding it. */
 const SCENES_AT_ONCE = 16
 
 /** One input of the script over one block. */
@@ -43,7 +45,7 @@ export class SourceReader {
 
   async read(window: Window, inside: Mask): Promise<SourceBlock> {
     const { input } = this.source
-    const patches = await inTurns(this.#stacks, async (layers) => {
+    const patches = await inTurns(this.#stacks, SCENES_AT_ONCE, async (layers) => {
       const options = { rule: input.mosaicRule, signal: this.#signal }
       const { patch, used, full } = await mosaic(layers, window, inside, options)
       if (input.truncated && !full) throw tooManyScenes(input)
@@ -60,7 +62,7 @@ export class SourceReader {
 
   /** Reads the headers of every item, and no pixel. */
   explain(): Promise<LayerPlan[]> {
-    return inTurns(this.#stacks.flat(), (layer) => {
+    return inTurns(this.#stacks.flat(), SCENES_AT_ONCE, (layer) => {
       this.#signal?.throwIfAborted()
       return layer.explain()
     })
@@ -84,19 +86,4 @@ function unify(patches: Patch[], band: number): { dataType: DataType; converted:
     dataType: other ? 'float64' : dataType!,
     converted: planes.some(({ conversion }) => !sameConversion(conversion, AS_STORED)),
   }
-}
-
-/** Maps a few at a time, which hides the latency of storage without flooding it. Stops at the first failure. */
-async function inTurns<T, R>(list: readonly T[], work: (entry: T) => Promise<R>): Promise<R[]> {
-  const results: R[] = []
-  let next = 0
-  const lane = async () => {
-    try {
-      for (let i = next++; i < list.length; i = next++) results[i] = await work(list[i]!)
-    } finally {
-      next = list.length
-    }
-  }
-  await Promise.all(Array.from({ length: Math.min(SCENES_AT_ONCE, list.length) }, lane))
-  return results
 }

@@ -23,6 +23,25 @@ const figure = (value: number): Figure => (Number.isFinite(value) ? value : Stri
 export const keepsValues = ({ percentiles, histogram }: BandCalculation): boolean =>
   Boolean(percentiles ?? histogram)
 
+function totalsOf(values: Float32Array): { sum: number; min: number; max: number } {
+  let sum = 0
+  let min = Number.POSITIVE_INFINITY
+  let max = Number.NEGATIVE_INFINITY
+  for (let i = 0; i < values.length; i++) {
+    const value = values[i]!
+    sum += value
+    if (value < min) min = value
+    if (value > max) max = value
+  }
+  return { sum, min, max }
+}
+
+function spreadOf(values: Float32Array, mean: number): number {
+  let spread = 0
+  for (let i = 0; i < values.length; i++) spread += (values[i]! - mean) * (values[i]! - mean)
+  return spread
+}
+
 /** Gathers one band's statistics block by block. It keeps the values only for percentiles and histograms. */
 export class BandSummary {
   readonly #calculation: BandCalculation
@@ -44,15 +63,9 @@ export class BandSummary {
   add(values: Float32Array): void {
     const count = values.length
     if (count === 0) return
-    let [sum, min, max, spread] = [0, this.#min, this.#max, 0]
-    for (let i = 0; i < count; i++) {
-      const value = values[i]!
-      sum += value
-      if (value < min) min = value
-      if (value > max) max = value
-    }
+    const { sum, min, max } = totalsOf(values)
     const mean = sum / count
-    for (let i = 0; i < count; i++) spread += (values[i]! - mean) ** 2
+    let spread = spreadOf(values, mean)
 
     // Chan's rule for joining two variances, which stays exact where a sum of squares would cancel.
     const before = this.#count
@@ -61,8 +74,8 @@ export class BandSummary {
     this.#count += count
     this.#sum += sum
     this.#spread += spread
-    this.#min = min
-    this.#max = max
+    this.#min = Math.min(this.#min, min)
+    this.#max = Math.max(this.#max, max)
   }
 
   finish(): BandStatistics {

@@ -1,9 +1,10 @@
 import { isTransient, SwathError } from '../../errors.js'
-import { processingUnits, valuesOf } from '../render/cost.js'
+import { processingUnits, valuesOf, type Workload } from '../render/cost.js'
 import { type Item, textOf } from '../render/item.js'
 import type { RenderJob, RenderTools } from '../render/job.js'
 import { checkBudget, render } from '../render/render.js'
 import { isoSeconds, tooManyScenes } from '../render/sources.js'
+import { inTurns } from '../turns.js'
 import type { Interval } from './intervals.js'
 import { type Calculations, type OutputStatistics, planSummary, summarize } from './summarize.js'
 
@@ -34,63 +35,82 @@ function isDuring({ time, properties }: Item, { from, to }: Interval): boolean {
   return time < to && (time >= from || end > from)
 }
 
-function jobDuring(job: SeriesJob, interval: Interval): RenderJob {
+function jobDuring<Job extends SeriesJob>(job: Job, interval: Interval): Job {
   const inputs = job.inputs.map((input) => ({
     ...input,
     ...interval,
     items: input.items.filter((item) => isDuring(item, interval)),
     specimen: input.specimen ?? input.items[0],
   }))
-  return { ...job, inputs }
+  return { ...job, inputs, intervals: [interval] }
 }
 
-/** The intervals that have scenes, and their cost. Reads no pixel, and fails on a script that could never run. */
-export async function planSeries(
-  job: SeriesJob,
-  tools: RenderTools,
+/** What one interval would cost, unless it has no scenes. Reads no pixel, and fails on a script that could never run. */
+export const planInterval = (job: SeriesJob, tools: RenderTools): Promise<Workload | undefined> =>
+  render(job, tools, async (plan) => {
+    planSummary(plan, job.calculations)
+    return plan.sceneCounts.found > 0 ? plan.workload : undefined
+  })
+
+export const summarizeInterval = (job: SeriesJob, tools: RenderTools) =>
+  render(job, tools, (plan) => summarize(plan, planSummary(plan, job.calculations)))
+
+/** Calls those two, wherever it is that they run. */
+export interface IntervalRunner<Job> {
+  atOnce: number
+  signal: AbortSignal | undefined
+  plan(job: Job): ReturnType<typeof planInterval>
+  summarize(job: Job): ReturnType<typeof summarizeInterval>
+}
+
+/** The intervals that have scenes, and their cost. */
+export async function planSeries<Job extends SeriesJob>(
+  job: Job,
+  runner: IntervalRunner<Job>,
 ): Promise<{ intervals: Interval[]; units: number }> {
   const truncated = job.inputs.find((input) => input.truncated)
   if (truncated) throw tooManyScenes(truncated)
-  const candidates = job.intervals.filter((interval) =>
+  const withItems = job.intervals.filter((interval) =>
     job.inputs.some(({ items }) => items.some((item) => isDuring(item, interval))),
   )
-  const intervals: Interval[] = []
-  let [units, values] = [0, 0]
-  for (const interval of candidates.length > 0 ? candidates : job.intervals.slice(0, 1)) {
-    await render(jobDuring(job, interval), tools, async (plan) => {
-      planSummary(plan, job.calculations)
-      if (plan.sceneCounts.found === 0) return
-      intervals.push(interval)
-      units += processingUnits(plan.workload)
-      values += valuesOf(plan.workload)
-      checkBudget(values)
-    })
-  }
-  return { intervals, units: Math.max(MIN_UNITS, units) }
+  const candidates = withItems.length > 0 ? withItems : job.intervals.slice(0, 1)
+  let values = 0
+  const workloads = await inTurns(candidates, runner.atOnce, async (interval) => {
+    const workload = await runner.plan(jobDuring(job, interval))
+    values += workload ? valuesOf(workload) : 0
+    checkBudget(values)
+    return workload
+  })
+  const units = workloads.reduce((sum, workload) => sum + (workload ? processingUnits(workload) : 0), 0)
+  return { intervals: candidates.filter((_, i) => workloads[i]), units: Math.max(MIN_UNITS, units) }
 }
 
 /** Each interval is a render of its own. One that fails says why; if all do, so does the whole. */
-export async function runSeries(job: SeriesJob, tools: RenderTools): Promise<Series> {
+export async function runSeries<Job extends SeriesJob>(
+  job: Job,
+  runner: IntervalRunner<Job>,
+): Promise<Series> {
+  const results = await inTurns(job.intervals, runner.atOnce, (interval) =>
+    runner.summarize(jobDuring(job, interval)).catch((error) => {
+      // The next interval would only meet the same limit of the sandbox or the server.
+      if (!(error instanceof SwathError) || error.details?.limit || runner.signal?.aborted) throw error
+      return error
+    }),
+  )
   const series: Series = { data: [], status: 'OK' }
-  const failures: SwathError[] = []
-  for (const range of job.intervals) {
-    const interval = { from: isoSeconds(range.from), to: isoSeconds(range.to) }
-    try {
-      const { outputs, geometryPixelCount } = await render(jobDuring(job, range), tools, (plan) =>
-        summarize(plan, planSummary(plan, job.calculations)),
-      )
-      series.data.push({ interval, outputs })
-      series.geometryPixelCount = geometryPixelCount
-    } catch (error) {
-      // A script that met a limit of the sandbox would only meet it again.
-      if (!(error instanceof SwathError) || error.details?.limit || tools.signal?.aborted) throw error
+  for (const [i, { from, to }] of job.intervals.entries()) {
+    const interval = { from: isoSeconds(from), to: isoSeconds(to) }
+    const result = results[i]!
+    if (result instanceof SwathError) {
       // Clients ask again for an EXECUTION_ERROR.
-      const type = isTransient(error) ? 'EXECUTION_ERROR' : 'BAD_REQUEST'
-      series.data.push({ interval, error: { type, message: error.message } })
+      const type = isTransient(result) ? 'EXECUTION_ERROR' : 'BAD_REQUEST'
+      series.data.push({ interval, error: { type, message: result.message } })
       series.status = 'PARTIAL'
-      failures.push(error)
+    } else {
+      series.data.push({ interval, outputs: result.outputs })
+      series.geometryPixelCount = result.geometryPixelCount
     }
   }
-  if (failures.length > 0 && failures.length === series.data.length) throw failures[0]
+  if (results.length > 0 && results.every((result) => result instanceof SwathError)) throw results[0]
   return series
 }

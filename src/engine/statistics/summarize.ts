@@ -1,6 +1,7 @@
 import { badRequest } from '../../errors.js'
 import { scriptError, unknownName } from '../evalscript/errors.js'
 import type { Samples } from '../raster/samples.js'
+import { countOf, pixelsOf } from '../render/masks.js'
 import type { Output, Render } from '../render/render.js'
 import { type BandCalculation, type BandStatistics, BandSummary, keepsValues } from './band.js'
 import type { HistogramSpec } from './histogram.js'
@@ -99,11 +100,17 @@ function countedValues(
   inside: Uint8Array | undefined,
   into: Float32Array,
 ): Float32Array {
+  const { samples, bands: step } = values
+  const { samples: flags, bands: flagStep } = mask
   let count = 0
-  for (let i = 0; i < into.length; i++) {
-    const value = values.samples[i * values.bands + values.band]!
-    if (mask.samples[i * mask.bands + mask.band] && inside?.[i] !== 0 && !Number.isNaN(value))
-      into[count++] = value
+  for (
+    let i = 0, at = values.band, flagAt = mask.band;
+    i < into.length;
+    i++, at += step, flagAt += flagStep
+  ) {
+    if ((inside !== undefined && inside[i] === 0) || !flags[flagAt]) continue
+    const value = samples[at]!
+    if (!Number.isNaN(value)) into[count++] = value
   }
   return into.subarray(0, count)
 }
@@ -115,12 +122,15 @@ export async function summarize(render: Render, { mask, reported }: SummaryPlan)
     bands.map(({ calculation }) => new BandSummary(pixels, calculation)),
   )
   let geometryPixelCount = 0
+  let spare: Float32Array | undefined
   for await (const { window, outputs, inside } of render.blocks([
     mask,
     ...reported.map(({ output }) => output),
   ])) {
-    const scratch = new Float32Array(window.width * window.height)
-    geometryPixelCount += inside ? inside.reduce((sum, flag) => sum + (flag ? 1 : 0), 0) : scratch.length
+    // No block is larger than the first.
+    spare ??= new Float32Array(pixelsOf(window))
+    const scratch = spare.subarray(0, pixelsOf(window))
+    geometryPixelCount += inside ? countOf(inside) : scratch.length
     for (const [k, { output, maskBand }] of reported.entries()) {
       const masking = { samples: outputs[0]!, band: maskBand, bands: mask.bands }
       for (const [band, summary] of summaries[k]!.entries()) {

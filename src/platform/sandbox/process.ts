@@ -43,6 +43,8 @@ function nodeArguments({ program, memoryBytes }: ProcessOptions): string[] {
     '--no-warnings',
     '--no-addons',
     '--single-threaded-gc',
+    // Nothing that a pixel allocates survives, so V8 would never grow this, and would collect every few rows.
+    '--min-semi-space-size=4',
     `--max-old-space-size=${memoryBytes >> 20}`,
     '--input-type=module',
     `--eval=${program}`,

@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8'
 import { Worker } from 'node:worker_threads'
 import { LRUCache } from 'lru-cache'
 import { unavailable } from '../../errors.js'
@@ -35,8 +34,6 @@ interface Thread {
 /** Renders wait on storage and the sandbox for much of their time, so a thread takes several. */
 const SLOTS_PER_THREAD = 3
 const WAITING_PER_THREAD = 64
-/** V8 counts pixel buffers against a limit that follows the heap, and on a small one spends a quarter of its time collecting. */
-const INITIAL_HEAP_MEGABYTES = 128
 
 /** Keeps pixel work off the thread that answers requests. Threads start on first use and after a crash. */
 export class ThreadPool {
@@ -89,13 +86,19 @@ export class ThreadPool {
       return
     }
     if (this.#waiting.size >= this.size * WAITING_PER_THREAD) {
-      throw unavailable('The server is at capacity. Try again shortly.', { retryAfterMs: 2000 })
+      throw unavailable('The server is at capacity. Try again shortly.', {
+        retryAfterMs: 2000,
+        details: { limit: 'capacity' },
+      })
     }
     await new Promise<void>((resolve, reject) => {
-      this.#waiting.add(resolve)
-      signal?.addEventListener('abort', () => this.#waiting.delete(resolve) && reject(signal.reason), {
-        once: true,
-      })
+      const abort = () => this.#waiting.delete(admit) && reject(signal?.reason)
+      const admit = () => {
+        signal?.removeEventListener('abort', abort)
+        resolve()
+      }
+      this.#waiting.add(admit)
+      signal?.addEventListener('abort', abort)
     })
   }
 
@@ -133,7 +136,6 @@ export class ThreadPool {
 
   #spawn(thread: Thread): Worker {
     const { entry, workerData, log } = this.#options
-    setFlagsFromString(`--initial-heap-size=${INITIAL_HEAP_MEGABYTES}`)
     const worker = new Worker(entry, { workerData })
     worker.on('message', async (message: FromThread) => {
       const running = thread.running.get(message.id)

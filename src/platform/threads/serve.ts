@@ -2,17 +2,27 @@ import type { MessagePort } from 'node:worker_threads'
 import { type FromThread, type Outcome, outcomeOf, type ToThread, unwrap } from './protocol.js'
 import type { Task, TaskCall, ThreadContext } from './task.js'
 
-export type AnyTask = Task<unknown, unknown, unknown, unknown>
+type AnyTask = Task<unknown, unknown, unknown, unknown>
+
+/** By the part of a task's name in front of the dot. */
+export type TaskLists = Record<string, () => Promise<readonly AnyTask[]>>
 
 /** Once a thread has given a buffer away, V8 checks every typed array access in it, which slows pixel loops by a third. */
 const MAX_COPIED_BYTES = 64 << 20
 
 /** The thread's side of the pool: runs tasks as they arrive, several at once. */
-export function serveTasks(port: MessagePort, tasks: readonly AnyTask[], context: ThreadContext): void {
+export function serveTasks(port: MessagePort, lists: TaskLists, context: ThreadContext): void {
   const running = new Map<number, AbortController>()
   const questions = new Map<number, (outcome: Outcome) => void>()
+  const loaded = new Map<string, Promise<readonly AnyTask[]> | undefined>()
   let asked = 0
   const post = (message: FromThread, transfers: ArrayBuffer[] = []) => port.postMessage(message, transfers)
+
+  function listFor(name: string) {
+    const [prefix = ''] = name.split('.')
+    if (!loaded.has(prefix)) loaded.set(prefix, lists[prefix]?.())
+    return loaded.get(prefix)
+  }
 
   async function run(id: number, name: string, input: unknown): Promise<void> {
     const controller = new AbortController()
@@ -30,8 +40,8 @@ export function serveTasks(port: MessagePort, tasks: readonly AnyTask[], context
       },
     }
     running.set(id, controller)
-    const outcome = await outcomeOf(() => {
-      const found = tasks.find((task) => task.name === name)
+    const outcome = await outcomeOf(async () => {
+      const found = (await listFor(name))?.find((task) => task.name === name)
       if (!found) throw new Error(`The task ${name} is not registered in the thread.`)
       return found.run(input, context, call)
     })

@@ -1,10 +1,14 @@
+import { getMaxListeners, setMaxListeners } from 'node:events'
 import { splitTime } from '../../engine/statistics/intervals.js'
-import type { Series } from '../../engine/statistics/series.js'
+import { type IntervalRunner, planSeries, runSeries, type Series } from '../../engine/statistics/series.js'
 import type { Caller } from '../../platform/http/index.js'
 import type { ThreadPool } from '../../platform/threads/index.js'
 import { frameOf, type Renderer, type RenderOptions, runOptions } from '../process/index.js'
 import type { StatisticalRequest } from './schemas.js'
-import { estimateTask, type StatisticsJob, seriesTask } from './tasks.js'
+import { planTask, type StatisticsJob, summarizeTask } from './tasks.js'
+
+/** One waits for storage or its script while the other computes. */
+const INTERVALS_PER_THREAD = 2
 
 /** Time series of statistics: `prepare` a job, then `estimate` or `calculate` it. */
 export class Calculator {
@@ -38,11 +42,32 @@ export class Calculator {
   }
 
   /** Checks the script against the calculations, and gives the cost in processing units. Opens no file. */
-  estimate(job: StatisticsJob, options?: RenderOptions): Promise<number> {
-    return this.#threads.run(estimateTask, job, { ...runOptions(job, options), answer: undefined })
+  async estimate(job: StatisticsJob, options: RenderOptions = {}): Promise<number> {
+    return (await planSeries(job, this.#runner(options))).units
   }
 
-  calculate(job: StatisticsJob, options?: RenderOptions): Promise<Series> {
-    return this.#threads.run(seriesTask, job, runOptions(job, options))
+  async calculate(job: StatisticsJob, options: RenderOptions = {}): Promise<Series> {
+    const runner = this.#runner(options)
+    const { intervals, units } = await planSeries(job, runner)
+    await options.spend?.(units)
+    return runSeries({ ...job, intervals }, runner)
+  }
+
+  /** A person's intervals are spread over the threads. A job has its features side by side already. */
+  #runner({ signal, background = false }: RenderOptions): IntervalRunner<StatisticsJob> {
+    const threads = this.#threads
+    const atOnce = background ? 1 : INTERVALS_PER_THREAD * threads.size
+    // Each interval under way listens to it.
+    if (signal && !background) setMaxListeners(getMaxListeners(signal) + atOnce, signal)
+    const options = (job: StatisticsJob) => ({
+      ...runOptions(job, { signal, background }),
+      answer: undefined,
+    })
+    return {
+      signal,
+      atOnce,
+      plan: (job) => threads.run(planTask, job, options(job)),
+      summarize: (job) => threads.run(summarizeTask, job, options(job)),
+    }
   }
 }

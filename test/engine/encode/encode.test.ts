@@ -29,7 +29,7 @@ const same = (a, b) => Buffer.from(a.buffer, a.byteOffset, a.byteLength).equals(
 test.each([1, 2, 3, 4].flatMap((bands) => ['uint8', 'uint16'].map((dataType) => [bands, dataType])))(
   'libpng reads back %i bands of %s',
   async (bands, dataType) => {
-    // Smooth above and repetitive below, so that both filters are used.
+    // Smooth above and repetitive below, so that more than one filter is used.
     const samples = samplesOf(dataType, bands, (i) =>
       i < 301 * 50 * bands ? 1e4 * Math.sin(i / 4000) + (i % bands) : (i % 97) ** 3,
     )

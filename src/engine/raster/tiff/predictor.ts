@@ -10,6 +10,12 @@ export function undoDifferencing(
   bands: number,
 ): void {
   const view = [bytes.buffer as ArrayBuffer, bytes.byteOffset, bytes.length / (bits / 8)] as const
+  if (bits === 16 && rowLength % 2 === 0 && (bands === 1 || bands % 2 === 0)) {
+    const pairs = new Int32Array(view[0], view[1], view[2] / 2)
+    if (bands === 1) accumulateOneBand(pairs, (rowLength / 2) | 0)
+    else accumulateBandPairs(pairs, (rowLength / 2) | 0, (bands / 2) | 0)
+    return
+  }
   if (bits !== 64) {
     accumulate(new INTEGER_ARRAYS[bits as 8 | 16 | 32](...view), rowLength, bands)
     return
@@ -35,6 +41,34 @@ export function undoFloatPrediction(
       let to = row + size - 1 - plane
       for (let from = plane * rowLength, end = from + rowLength; from < end; from++, to += size) {
         bytes[to] = planes[from]!
+      }
+    }
+  }
+}
+
+/** Most imagery has 16 bits, which go twice as fast two to a word. */
+function accumulateOneBand(pairs: Int32Array, rowLength: number): void {
+  for (let row = 0; row < pairs.length; row += rowLength) {
+    let sum = 0
+    for (let i = row, end = row + rowLength; i < end; i++) {
+      const pair = pairs[i]!
+      const first = (sum + pair) | 0
+      sum = (first + (pair >> 16)) | 0
+      pairs[i] = (first & 0xffff) | (sum << 16)
+    }
+  }
+}
+
+function accumulateBandPairs(pairs: Int32Array, rowLength: number, step: number): void {
+  for (let row = 0; row < pairs.length; row += rowLength) {
+    for (let start = row, end = row + rowLength; start < row + step; start++) {
+      let first = 0
+      let second = 0
+      for (let i = start; i < end; i += step) {
+        const pair = pairs[i]!
+        first = (first + pair) | 0
+        second = (second + (pair >> 16)) | 0
+        pairs[i] = (first & 0xffff) | (second << 16)
       }
     }
   }

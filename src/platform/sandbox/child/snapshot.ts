@@ -23,7 +23,10 @@ export function snapshot(roots: object[]): () => boolean {
     const keys = Reflect.ownKeys(object)
     const properties = keys.map((key) => Reflect.getOwnPropertyDescriptor(object, key) ?? {})
     const prototype = Reflect.getPrototypeOf(object)
-    states.push({ object, prototype, extensible: Reflect.isExtensible(object), keys, properties })
+    // Most of the objects are methods. Nobody adds to those, and once frozen they need no checking.
+    if (typeof object === 'function' && keys.every((key) => key === 'name' || key === 'length'))
+      Object.freeze(object)
+    else states.push({ object, prototype, extensible: Reflect.isExtensible(object), keys, properties })
     if (prototype) found.add(prototype)
     for (const { value, get, set } of properties) {
       for (const next of [value, get, set]) if (Object(next) === next) found.add(next)

@@ -1,4 +1,4 @@
-import { and, eq, or, type SQL, sql } from 'drizzle-orm'
+import { eq, or, type SQL, sql } from 'drizzle-orm'
 import { type JsonObject, printExact } from '../../../engine/exact-json.js'
 import { badRequest, conflict, forbidden, notFound } from '../../../errors.js'
 import { type Db, Statement } from '../../../platform/database/index.js'
@@ -46,14 +46,6 @@ export const visibleTo = (caller: Caller | undefined): SQL =>
 const { key, id, accountId, managedBy, defaultUnits, mosaicRule, revision } = collections
 const HEAD = { key, id, accountId, managedBy, public: collections.public, defaultUnits, mosaicRule }
 
-async function select<Extra>(db: Db, where: SQL | undefined, extra: SQL<Extra>) {
-  const rows = await db
-    .select({ ...HEAD, revision, tallies: talliesOfCollection, extra })
-    .from(collections)
-    .where(where)
-  return rows.map(({ extra, ...row }) => ({ head: headOf(row), extra: extra as Extra }))
-}
-
 type HeadRow = Omit<CollectionHead, 'itemCount' | 'longestMicroseconds' | 'reach' | 'version'> & {
   revision: number
   tallies: Tally[]
@@ -65,11 +57,16 @@ function headOf({ revision, tallies, ...row }: HeadRow): CollectionHead {
   return { ...row, itemCount: count, longestMicroseconds: added[DURATION] ?? 0, reach: added, version }
 }
 
-const HEADS_BY_ID = new Statement<HeadRow>(`
-  select key, id, account_id as "accountId", managed_by as "managedBy", public, default_units as "defaultUnits",
-    mosaic_rule as "mosaicRule", revision,
-    (select coalesce(json_agg(tally), '[]') from collection_tallies as tally where collection = key) as tallies
-  from collections where id = any($1)`)
+const HEAD_COLUMNS = `
+  key, id, account_id as "accountId", managed_by as "managedBy", public, default_units as "defaultUnits",
+  mosaic_rule as "mosaicRule", revision,
+  (select coalesce(json_agg(tally), '[]') from collection_tallies as tally where collection = key) as tallies`
+const HEADS_BY_ID = new Statement<HeadRow>(`select ${HEAD_COLUMNS} from collections where id = any($1)`)
+const WHOLE_BY_ID = new Statement<HeadRow & { body: string }>(
+  `select ${HEAD_COLUMNS}, body from collections where id = $1`,
+)
+
+const maySee = (caller: Caller | undefined, row: HeadRow) => row.public || owns(caller, row.accountId)
 
 /** Those that the caller may see, of the named collections or of all. Nearly every request starts here. */
 export async function visibleHeads(
@@ -79,11 +76,15 @@ export async function visibleHeads(
 ): Promise<CollectionHead[]> {
   if (!ids) return selectHeads(db, visibleTo(caller))
   const rows = await HEADS_BY_ID.run(db, [ids])
-  return rows.filter((row) => row.public || owns(caller, row.accountId)).map(headOf)
+  return rows.filter((row) => maySee(caller, row)).map(headOf)
 }
 
 export async function selectHeads(db: Db, where: SQL | undefined): Promise<CollectionHead[]> {
-  return (await select(db, where, sql`null`)).map(({ head }) => head)
+  const rows = await db
+    .select({ ...HEAD, revision, tallies: talliesOfCollection })
+    .from(collections)
+    .where(where)
+  return rows.map(headOf)
 }
 
 /** A collection that the caller may see. For a job, the caller is `callerOf(accountId)`. */
@@ -92,12 +93,10 @@ export async function findCollection(
   caller: Caller | undefined,
   id: string,
 ): Promise<Collection | undefined> {
-  const [found] = await select(
-    db,
-    and(eq(collections.id, id), visibleTo(caller)),
-    sql<string>`${collections.body}`,
-  )
-  return found && { ...found.head, document: JSON.parse(found.extra) }
+  const [found] = await WHOLE_BY_ID.run(db, [id])
+  if (!found || !maySee(caller, found)) return undefined
+  const { body, ...row } = found
+  return { ...headOf(row), document: JSON.parse(body) }
 }
 
 export const noSuchCollection = (id: string) => notFound(`There is no collection "${id}".`)
@@ -127,11 +126,10 @@ export async function lockCollection(
   tx: Db,
   collection: CollectionRef,
 ): Promise<{ version: string; body: string }> {
-  const where = eq(key, collection.key)
-  await tx.select({ key }).from(collections).where(where).for('no key update')
-  const [found] = await select(tx, where, sql<string>`${collections.body}`)
-  if (!found) throw noSuchCollection(collection.id)
-  return { version: found.head.version, body: found.extra }
+  await tx.select({ key }).from(collections).where(eq(key, collection.key)).for('no key update')
+  const [found] = await WHOLE_BY_ID.run(tx, [collection.id])
+  if (found?.key !== collection.key) throw noSuchCollection(collection.id)
+  return { version: headOf(found).version, body: found.body }
 }
 
 /** Throws a 409 if the id is taken, and leaves the transaction usable. */

@@ -1,16 +1,14 @@
-import { constants, crc32, deflateRawSync } from 'node:zlib'
-import type { ByteSink } from '../files.js'
-import { type Block, copyBlock } from '../raster/blocks.js'
-import { allocate, bytesOf, bytesPerSample } from '../raster/samples.js'
-import type { Encoder, ImageLayout } from './encoder.js'
-import { adler32, type Filter, filterRows, NONE, PAETH } from './png-filters.js'
+import { crc32 } from 'node:zlib'
+import type { ByteSink } from '../../files.js'
+import { type Block, copyBlock } from '../../raster/blocks.js'
+import { allocate, bytesOf, bytesPerSample } from '../../raster/samples.js'
+import type { Encoder, ImageLayout } from '../encoder.js'
+import { adler32, compressStrip } from './compress.js'
 
 const SIGNATURE = Buffer.from([0x89, 0x50, 0x4e, 0x47, 0x0d, 0x0a, 0x1a, 0x0a])
 /** By the number of bands: grey, grey and alpha, RGB, RGBA. */
 const COLOUR_TYPES = [0, 4, 2, 6]
 const ZLIB_HEADER = Buffer.from([0x78, 0x5e])
-const LEVEL = 3
-const TRIAL_BYTES = 24 << 10
 
 /** Compresses each row of blocks by itself, so memory follows the width and not the height. */
 export class PngEncoder implements Encoder {
@@ -58,33 +56,10 @@ export class PngEncoder implements Encoder {
   #compress(bytes: Uint8Array, first: boolean, last: boolean): Buffer {
     const { grid, bands, dataType } = this.#layout
     const pixelBytes = bands * bytesPerSample(dataType)
-    const rowBytes = grid.width * pixelBytes
-    const rows = filterRows(bytes, rowBytes, pixelBytes, bestFilter(bytes, rowBytes, pixelBytes))
+    const { rows, deflated } = compressStrip({ bytes, pixelBytes, rowBytes: grid.width * pixelBytes }, last)
     this.#checksum = adler32(rows, this.#checksum)
-    const finishFlush = last ? constants.Z_FINISH : constants.Z_SYNC_FLUSH
-    const deflated = deflateRawSync(rows, {
-      level: LEVEL,
-      memLevel: 9,
-      finishFlush,
-      chunkSize: Math.max(rows.length >> 1, 1024),
-    })
     return chunk('IDAT', ...(first ? [ZLIB_HEADER] : []), deflated, ...(last ? [uint32(this.#checksum)] : []))
   }
-}
-
-/**
- * Tries a few rows with and without a filter. The usual rule, the least sum of differences, misjudges colour ramps and
- * enlarged pixels, whose exact repeats compress best unfiltered.
- */
-function bestFilter(bytes: Uint8Array, rowBytes: number, pixelBytes: number): Filter {
-  const rows = bytes.length / rowBytes
-  const count = Math.min(rows, Math.max(Math.ceil(TRIAL_BYTES / rowBytes), 4))
-  const start = ((rows - count) >> 1) * rowBytes
-  const sample = bytes.subarray(start, start + count * rowBytes)
-  const sizeWith = (filter: Filter) =>
-    deflateRawSync(filterRows(sample, rowBytes, pixelBytes, filter), { level: 1 }).length
-  // Repeats pay off more in a whole strip than in a sample, and filtering takes time.
-  return sizeWith(PAETH) < 0.9 * sizeWith(NONE) ? PAETH : NONE
 }
 
 function uint32(value: number): Buffer {
