@@ -5,10 +5,15 @@ import { badRequest } from '../errors.js'
 
 export type JsonObject = Record<string, unknown>
 
-/** As for any request body. */
-const MAX_JSON_DEPTH = 128
+/** Deeper JSON overflows the stack of recursive code, the embedded database's included. */
+export const MAX_JSON_DEPTH = 128
+
+const [QUOTE, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT, MINUS, ZERO = 0, NINE = 0] =
+  new TextEncoder().encode('"[]{}-09')
 
 const NUMERAL = /[-\d][\d.eE+-]*/y
+/** Most numbers: short enough for a double, and spelled as it would be printed. */
+const PLAIN_NUMBER = /(?![\d.-]{16}|-0(?!\.)|-?0\.0{6})-?\d+(?:\.\d*[1-9])?(?![\d.eE+-])/y
 // In a key's place a masked number would pass for JSON, and be printed as what is not.
 const COLON = /\s*:/y
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/
@@ -32,14 +37,19 @@ function withMasks(text: string, masks: (number: string) => boolean): string {
   let copied = 0
   let depth = 0
   for (let i = 0; i < text.length; i++) {
-    const char = text[i] as string
-    if (char === '"') i = closingQuote(text, i)
-    else if (char === ']' || char === '}') depth--
-    else if (char === '[' || char === '{') {
+    const char = text.charCodeAt(i)
+    if (char === QUOTE) i = closingQuote(text, i)
+    else if (char === CLOSE_LIST || char === CLOSE_OBJECT) depth--
+    else if (char === OPEN_LIST || char === OPEN_OBJECT) {
       if (++depth > MAX_JSON_DEPTH)
         throw badRequest(`The JSON is nested deeper than the limit of ${MAX_JSON_DEPTH} levels.`)
-    } else if (char === '-' || (char >= '0' && char <= '9')) {
-      const number = matchAt(NUMERAL, text, i) ?? char
+    } else if (char === MINUS || (char >= ZERO && char <= NINE)) {
+      PLAIN_NUMBER.lastIndex = i
+      if (PLAIN_NUMBER.test(text)) {
+        i = PLAIN_NUMBER.lastIndex - 1
+        continue
+      }
+      const number = matchAt(NUMERAL, text, i) as string
       if (masks(number) && NUMBER.test(number) && !matchAt(COLON, text, i + number.length)) {
         checkRange(number)
         masked += `${text.slice(copied, i)}"\\u0000${number}"`
@@ -93,24 +103,31 @@ export const parseExact = (text: string): unknown =>
 
 export function printExact(value: unknown): string {
   const text = JSON.stringify(value)
-  return text.includes('"\\u0000') ? text.replace(MASKED, '$1') : text
+  return text.includes('\\u0000') ? text.replace(MASKED, '$1') : text
 }
 
 /** A number that `printExact` writes with these very digits. */
 export const exactNumber = (digits: string | bigint): unknown => `\0${digits}`
 
-/** For requests: integers that a double would round become bigints. */
-export function parseWithBigInts(text: string): unknown {
-  const revive = (value: unknown): unknown => {
-    if (typeof value === 'string') return value.startsWith('\0') ? BigInt(value.slice(1)) : value
-    if (Array.isArray(value)) return value.map(revive)
-    if (!isJsonObject(value)) return value
-    return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, revive(member)]))
-  }
-  return revive(
-    parseMasking(text, (number) => /^-?\d+$/.test(number) && !Number.isSafeInteger(Number(number))),
-  )
+/** The value with each number that was kept as it was spelled passed through `read`. */
+function unmasked(value: unknown, read: (digits: string) => unknown): unknown {
+  if (typeof value === 'string') return value.startsWith('\0') ? read(value.slice(1)) : value
+  if (Array.isArray(value)) return value.map((member) => unmasked(member, read))
+  if (!isJsonObject(value)) return value
+  const copy = { ...value }
+  for (const key of Object.keys(copy)) copy[key] = unmasked(copy[key], read)
+  return copy
 }
+
+/** A part of what `parseExact` gave, with numbers to compute with. */
+export const withNumbers = (value: unknown): unknown => unmasked(value, Number)
+
+/** For requests: integers that a double would round become bigints. */
+export const parseWithBigInts = (text: string): unknown =>
+  unmasked(
+    parseMasking(text, (number) => /^-?\d+$/.test(number) && !Number.isSafeInteger(Number(number))),
+    BigInt,
+  )
 
 /** RFC 7386. */
 export function mergePatch(target: unknown, patch: unknown): unknown {

@@ -97,6 +97,16 @@ test('a bad record is reported with its line while the rest load, and a repeat u
   expect([idsOf(page), page.features[0].properties.n]).toEqual([['a', 'b', 'big', 'z'], 2])
 })
 
+test('of an item that comes again and again, far apart or not, the last version stays', async () => {
+  const id = unique('again')
+  const versions = Array.from({ length: 4500 }, (_, n) => item(n % 700 ? `${n}` : 'again', { n }))
+  const folder = write(temporaryFolder(), { 'items.ndjson': lines(...versions) })
+  expect((await run('--collection', id, join(folder, 'items.ndjson'))).code).toBe(0)
+  expect(ok(await server.admin.get(`/stac/collections/${id}/items/again`)).properties.n).toBe(4200)
+  expect((await itemsOf(id)).numberMatched).toBe(4494)
+  ok(await server.admin.delete(`/stac/collections/${id}`))
+})
+
 test('a static catalog in a bucket keeps its assets readable', async () => {
   const id = unique('static')
   const { code, stderr } = await run(write(join(server.folder, id), staticCatalog(id)), '--public')

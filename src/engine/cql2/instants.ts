@@ -1,11 +1,14 @@
 const TIMESTAMP =
   /^(\d{4}-\d\d-\d\d)[Tt ]([01]\d|2[0-3]):([0-5]\d):([0-5]\d|60)(?:\.(\d+))?([Zz]|[+-]\d\d:\d\d)$/
 
+const DAYS_IN_MONTH = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
+
 /** True for a day of the calendar, written YYYY-MM-DD. */
 export function isDate(text: string): boolean {
-  if (!/^\d{4}-\d\d-\d\d$/.test(text) || text.startsWith('0000')) return false
-  const time = Date.parse(text)
-  return !Number.isNaN(time) && new Date(time).toISOString().startsWith(text)
+  if (!/^\d{4}-\d\d-\d\d$/.test(text)) return false
+  const [year, month, day] = [Number(text.slice(0, 4)), Number(text.slice(5, 7)), Number(text.slice(8))]
+  const leapDays = Number(month === 2 && year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0))
+  return year > 0 && day > 0 && day <= (DAYS_IN_MONTH[month - 1] ?? 0) + leapDays
 }
 
 /**
@@ -15,12 +18,13 @@ export function isDate(text: string): boolean {
 export function parseTimestamp(text: string): string | undefined {
   const [, day, hour, minute, second, digits = '', zone] = TIMESTAMP.exec(text) ?? []
   if (!day || !isDate(day)) return undefined
+  const fraction = digits.slice(0, 9).replace(/0+$/, '')
+  const ending = fraction ? `.${fraction}Z` : 'Z'
+  if (zone === 'Z' && second !== '60') return `${day}T${hour}:${minute}:${second}${ending}`
   const time = Date.parse(`${day}T${hour}:${minute}:00${zone!.toUpperCase()}`) + Number(second) * 1000
   if (Number.isNaN(time)) return undefined
   const utc = new Date(time).toISOString()
-  if (!isDate(utc.slice(0, 10))) return undefined
-  const fraction = digits.slice(0, 9).replace(/0+$/, '')
-  return `${utc.slice(0, 19)}${fraction && `.${fraction}`}Z`
+  return isDate(utc.slice(0, 10)) ? utc.slice(0, 19) + ending : undefined
 }
 
 /** Orders two results of `parseTimestamp`. */

@@ -1,8 +1,10 @@
 // The XML that accompanies a Planet scene. Elements are found by local name, as each product has its own prefix.
+
 import { DOMParser, type Document, type Element, XMLSerializer } from '@xmldom/xmldom'
 import { messageOf, unreadable } from '../../errors.js'
 import { type Area, bboxOf, polygonsOf } from '../geo/geometry.js'
 import type { Grid } from '../geo/grid.js'
+import { encodingOf } from '../text.js'
 
 const all = (within: Document | Element | undefined, name: string): Element[] => [
   ...(within?.getElementsByTagNameNS('*', name) ?? []),
@@ -73,8 +75,8 @@ export class SceneXml {
 }
 
 function decode(bytes: Uint8Array): string {
-  if (bytes[0] === 0xff || bytes[0] === 0xfe)
-    return new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-16be').decode(bytes)
+  const encoding = encodingOf(bytes)
+  if (encoding !== 'utf-8') return new TextDecoder(encoding).decode(bytes)
   try {
     return new TextDecoder('utf-8', { fatal: true }).decode(bytes)
   } catch {

@@ -1,3 +1,4 @@
+export { booleanArray, bytesArray, floatArray, textArray } from './arrays.js'
 export { geometry, instant, sortableText } from './columns.js'
 export { copyDatabase } from './copy.js'
 export { type Database, type DatabaseOptions, type Db, openDatabase } from './database.js'

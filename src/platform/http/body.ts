@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http'
+import { MAX_JSON_DEPTH } from '../../engine/exact-json.js'
+import { encodingOf } from '../../engine/text.js'
 import { badRequest, messageOf, tooLarge } from '../../errors.js'
 
 export const MAX_BODY_BYTES = 8 * 2 ** 20
-/** Deeper JSON overflows the stack of recursive code, the embedded database's included. */
-export const MAX_JSON_DEPTH = 128
 
 export function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer> {
   const refusal = () => tooLarge(`The request body is larger than the limit of ${maxBytes} bytes.`)
@@ -22,10 +22,8 @@ export function readBody(request: IncomingMessage, maxBytes: number): Promise<Bu
   })
 }
 
-/** Text as editors and shells save it: UTF-8, or UTF-16 with a byte order mark. */
 export function textOf(bytes: Buffer): string {
-  const mark = bytes.length >= 2 ? bytes.readUInt16BE(0) : 0
-  const encoding = mark === 0xfffe ? 'utf-16le' : mark === 0xfeff ? 'utf-16be' : 'utf-8'
+  const encoding = encodingOf(bytes)
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes)
   } catch {

@@ -3,12 +3,16 @@ import type { Geometry, Position } from 'geojson'
 import { parseGeometry } from '../../engine/cql2/index.js'
 import { clipRing, MAX_AREA_VERTICES, type Ring, ringOfBbox } from '../../engine/geo/geometry.js'
 import { badRequest } from '../../errors.js'
+import { convexWkb } from './convex.js'
 
 /** Real footprints cross themselves and overlap their own parts, so they are repaired, not refused. */
 export const fromGeoJson = (text: SQL): SQL => sql`repaired_geometry(${text})`
 
-export const geometrySql = (geometry: Geometry): SQL =>
-  fromGeoJson(sql`${JSON.stringify(footprintOf(geometry))}::text`)
+export function geometrySql(geometry: Geometry): SQL {
+  const footprint = footprintOf(geometry)
+  const wkb = convexWkb(footprint)
+  return wkb ? sql`st_geomfromewkb(${wkb})` : fromGeoJson(sql`${JSON.stringify(footprint)}::text`)
+}
 
 /**
  * A geometry that PostGIS can take: checked, flat, and cut at the antimeridian. A ring is taken to run
@@ -35,7 +39,7 @@ export function footprintOf(given: unknown, bbox?: number[]): Geometry {
   }
   function ring(positions: Position[]): Ring {
     const points = positions.map(point)
-    if (points.length < 4 || String(points[0]) !== String(points.at(-1))) {
+    if (points.length < 4 || points[0]?.some((value, axis) => value !== points.at(-1)?.[axis])) {
       throw badRequest("A polygon's ring needs at least four positions, and must end where it starts.")
     }
     return crosses && jumps(points) ? points.map(([x, y]) => [x < 0 ? x + 360 : x, y]) : points

@@ -73,24 +73,27 @@ export const Bbox = z
   .refine(({ length }) => length === 4 || length === 6, 'expected four or six numbers')
 // A number that was kept as it was spelled is a string that starts with NUL.
 const Text = z.string().refine((text) => !text.startsWith('\0'), 'expected string, received number')
-const Links = z.array(z.looseObject({ rel: Text, href: Text }))
-const Assets = z.record(z.string(), z.looseObject({ href: Text }))
+const Links = z.array(z.object({ rel: Text, href: Text }))
+const Assets = z.record(z.string(), z.object({ href: Text }))
 
 // These check what the catalog relies on and no more: extensions and unknown fields are the sender's.
-export const ItemSchema = z.looseObject({
-  type: z.literal('Feature'),
-  id: Id,
-  collection: z.string().nullish(),
-  geometry: z.looseObject({ type: z.string() }).nullable(),
-  bbox: Bbox.nullish(),
-  properties: z.looseObject({
-    datetime: Time.nullish(),
-    start_datetime: Time.nullish(),
-    end_datetime: Time.nullish(),
+export const ItemSchema = z.compile(
+  z.object({
+    type: z.literal('Feature'),
+    id: Id,
+    collection: z.string().nullish(),
+    geometry: z.looseObject({ type: z.string() }).nullable(),
+    bbox: Bbox.nullish(),
+    properties: z.object({
+      datetime: Time.nullish(),
+      start_datetime: Time.nullish(),
+      end_datetime: Time.nullish(),
+      'swath:undated': z.unknown().optional(),
+    }),
+    assets: Assets.optional(),
+    links: Links.optional(),
   }),
-  assets: Assets.optional(),
-  links: Links.optional(),
-})
+)
 
 export const CollectionSchema = z.looseObject({
   type: z.literal('Collection').optional(),

@@ -9,7 +9,7 @@ async function read(content, { name = 'items.json', chunk = 65_536 } = {}) {
     for (let i = 0; i < bytes.length; i += chunk) yield bytes.subarray(i, i + chunk)
   }
   const records = []
-  for await (const record of jsonRecords(name, chunks())) records.push(record)
+  for await (const found of jsonRecords(name, chunks())) records.push(...found)
   return records
 }
 

@@ -102,22 +102,22 @@ export const fileNameOf = (href: string): string => href.split('/').findLast(Boo
 
 const EXTRA_RELS = ['preview', 'thumbnail', 'xyz', 'tilejson', 'wmts', 'wms']
 
+const wasServed = (asset: unknown): asset is JsonObject => isJsonObject(asset) && STORED_HREF in asset
+
 /** Undoes what serving a document added to it, so that it can be fetched, edited and put back. */
 export function asStored(document: JsonObject, root: string): JsonObject {
   const isOurs = (href: unknown): href is string => typeof href === 'string' && href.startsWith(`${root}/`)
   const restore = ([key, asset]: [string, unknown]) => {
-    if (!isJsonObject(asset) || !(STORED_HREF in asset)) return [[key, asset]]
+    if (!wasServed(asset)) return [[key, asset]]
     const { [STORED_HREF]: stored, ...rest } = asset
     if (!isOurs(asset.href)) return [[key, rest]]
     return stored === null ? [] : [[key, { ...rest, href: stored }]]
   }
   const isExtra = (given: Link | null) => isOurs(given?.href) && EXTRA_RELS.includes(given.rel)
   const { assets, links } = document
-  return {
-    ...document,
-    ...(isJsonObject(assets) && {
-      assets: Object.fromEntries(Object.entries(assets).flatMap(restore)),
-    }),
-    ...(Array.isArray(links) && { links: links.filter((given) => !isExtra(given)) }),
-  }
+  const stored = { ...document }
+  if (isJsonObject(assets) && Object.values(assets).some(wasServed))
+    stored.assets = Object.fromEntries(Object.entries(assets).flatMap(restore))
+  if (Array.isArray(links)) stored.links = links.filter((given) => !isExtra(given))
+  return stored
 }

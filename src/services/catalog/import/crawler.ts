@@ -1,7 +1,7 @@
 import type { JsonObject } from '../../../engine/exact-json.js'
 import { kindOf, looksLikeStac, readDocuments } from './documents.js'
 import type { Hrefs } from './hrefs.js'
-import type { Found, ImportJob, PageRequest } from './job.js'
+import type { Found, FoundDocument, ImportJob, PageRequest } from './job.js'
 import { contentsOf, linksOf, nextOf } from './links.js'
 import type { Loader } from './loader.js'
 import { folderOf, isLocal, isRemote } from './locations.js'
@@ -76,7 +76,7 @@ export class Crawler {
       if ('fault' in found) this.#job.onFault(found.at, found.fault)
       else if (ifStac && count === 0 && !looksLikeStac(found.document)) break
       else if (kind === 'page') envelope = found.document
-      else if (kind === 'item') await this.#item(found.at, location, found.document, home)
+      else if (kind === 'item') await this.#item(found, location, home)
       else if (kind) parents.push(await this.#parent(found.at, location, found.document))
       else this.#job.onFault(found.at, 'This is not STAC: expected the type Feature, Collection or Catalog.')
       if (kind !== 'page') count++
@@ -86,11 +86,13 @@ export class Crawler {
     return { count, envelope }
   }
 
-  async #item(at: string, location: string, item: JsonObject, home: string): Promise<void> {
+  async #item(found: FoundDocument, location: string, home: string): Promise<void> {
+    const { at, document: item } = found
     const named = typeof item.collection === 'string' && item.collection
     const id = this.#job.collection ?? (named || home)
     if (!this.#loader.has(id) && id === named) await this.#fetchCollection(location, item)
-    await this.#loader.addItem(at, await this.#hrefs.withAssets(location, item, this.#onAsset), id)
+    const document = await this.#hrefs.withAssets(location, item, this.#onAsset)
+    await this.#loader.addItem(document === item ? found : { at, document }, id)
   }
 
   /** An item's collection is taken from its link, if it leads there. Otherwise the loader makes a bare one. */

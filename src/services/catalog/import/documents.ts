@@ -64,9 +64,11 @@ async function* readJson(
       yield chunk
     }
   }
-  for await (const record of jsonRecords(name, counted(stream))) {
-    const found = parse(`${location}:${record.line}`, record)
-    if (found) yield found
+  for await (const records of jsonRecords(name, counted(stream))) {
+    for (const record of records) {
+      const found = parse(`${location}:${record.line}`, record)
+      if (found) yield found
+    }
   }
 }
 
@@ -76,7 +78,9 @@ function parse(at: string, record: JsonRecord): Found | undefined {
   if (record.text === '[]') return undefined
   try {
     const document = parseExact(record.text)
-    return isJsonObject(document) ? { at, document } : { at, fault: 'Expected a JSON object.' }
+    return isJsonObject(document)
+      ? { at, document, text: record.text }
+      : { at, fault: 'Expected a JSON object.' }
   } catch (error) {
     return { at, fault: messageOf(error) }
   }

@@ -26,22 +26,23 @@ export class Hrefs {
     }
   }
 
-  /** The document with absolute asset hrefs. `onAsset` is told where each asset is. */
+  /** The document with absolute asset hrefs: the very same, if it has them. `onAsset` is told where each asset is. */
   async withAssets(
     base: string,
     document: JsonObject,
     onAsset: (location: string) => void,
   ): Promise<JsonObject> {
-    if (!isJsonObject(document.assets)) return document
-    const assets = Object.entries(document.assets)
-    for (const entry of assets) {
-      const [, asset] = entry
+    const { assets } = document
+    if (!isJsonObject(assets)) return document
+    const moved: [string, JsonObject][] = []
+    for (const [key, asset] of Object.entries(assets)) {
       if (!isJsonObject(asset) || typeof asset.href !== 'string' || asset.href === '') continue
-      const location = await this.resolve(base, asset.href)
+      const location = isRemote(asset.href) ? asset.href : await this.resolve(base, asset.href)
       onAsset(location)
-      entry[1] = { ...asset, href: this.#stored(location) }
+      const href = this.#stored(location)
+      if (href !== asset.href) moved.push([key, { ...asset, href }])
     }
-    return { ...document, assets: Object.fromEntries(assets) }
+    return moved.length > 0 ? { ...document, assets: { ...assets, ...Object.fromEntries(moved) } } : document
   }
 
   #stored(location: string): string {

@@ -55,6 +55,7 @@ class SourceImport {
     this.#source = source
     this.#home = job.collection ?? homeOf(source)
     this.#crawler = new Crawler(job, loader, hrefs, (asset) => {
+      if (isRemote(asset)) return
       for (const path of [asset, `${asset}/`]) if (this.#claimed.has(path)) this.#claimed.set(path, true)
     })
   }
@@ -131,7 +132,7 @@ class SourceImport {
       else if ('fault' in found) onFault(found.at, found.fault)
       else if (kindOf(found.document) === 'item') {
         const id = this.#job.collection ?? String(found.document.collection ?? this.#home)
-        await this.#loader.addItem(found.at, found.document, id)
+        await this.#loader.addItem(found, id)
       } else {
         const id = this.#job.collection ?? found.document.id ?? this.#home
         await this.#loader.addCollection(found.at, { ...found.document, id }, { replace: false })

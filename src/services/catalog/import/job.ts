@@ -17,8 +17,16 @@ export interface SourceFiles extends Files {
   request?(url: string, request: PageRequest): Promise<AsyncIterable<Buffer> | undefined>
 }
 
-/** A STAC item or collection, or why there is none. `at` is the place to report, such as `file:line`. */
-export type Found = { at: string; document: JsonObject } | { at: string; fault: string }
+export interface FoundDocument {
+  /** The place to report, such as `file:line`. */
+  at: string
+  document: JsonObject
+  /** The document as it was read, which saves printing it again. */
+  text?: string | undefined
+}
+
+/** A STAC item or collection, or why there is none. */
+export type Found = FoundDocument | { at: string; fault: string }
 
 /**
  * Describes imagery that comes without STAC. It is given the files of one source that no STAC document

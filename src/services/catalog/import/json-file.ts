@@ -1,5 +1,6 @@
 import { pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
+import { encodingOf } from '../../../engine/text.js'
 import { type JsonRecord, RecordSplitter } from './json-records.js'
 
 type Bytes = AsyncIterable<Buffer>
@@ -8,12 +9,12 @@ type Bytes = AsyncIterable<Buffer>
 const SNIFFED_BYTES = 2 ** 18
 const ONE_A_LINE = /\.(ndjson|jsonl|geojsonl|geojsonseq|geojsons)(\.gz)?$/i
 
-/** The records of a JSON or NDJSON file, which may be gzipped or saved as UTF-16. */
-export async function* jsonRecords(name: string, file: Bytes): AsyncGenerator<JsonRecord> {
+/** The records of a JSON or NDJSON file, which may be gzipped or saved as UTF-16, as many at a time as a chunk holds. */
+export async function* jsonRecords(name: string, file: Bytes): AsyncGenerator<JsonRecord[]> {
   const { head, whole } = await peek(await asUtf8(await inflated(file)), SNIFFED_BYTES)
   const splitter = new RecordSplitter({ oneALine: isOneALine(name, head.toString()) })
-  for await (const chunk of whole) yield* splitter.push(chunk)
-  yield* splitter.end()
+  for await (const chunk of whole) yield splitter.push(chunk)
+  yield splitter.end()
 }
 
 /** Contents outrank the name: `jq` spreads NDJSON over many lines, and many a `.json` is NDJSON. */
@@ -38,11 +39,8 @@ async function inflated(file: Bytes): Promise<Bytes> {
 
 async function asUtf8(file: Bytes): Promise<Bytes> {
   const { head, whole } = await peek(file, 2)
-  const [first, second] = head
-  // JSON starts with ASCII, so a zero byte tells the byte order where there is no mark.
-  if ((first === 0xff && second === 0xfe) || second === 0) return transcoded(whole, 'utf-16le')
-  if ((first === 0xfe && second === 0xff) || first === 0) return transcoded(whole, 'utf-16be')
-  return whole
+  const encoding = encodingOf(head)
+  return encoding === 'utf-8' ? whole : transcoded(whole, encoding)
 }
 
 async function* transcoded(file: Bytes, encoding: string): Bytes {

@@ -5,6 +5,10 @@ export type JsonRecord = { line: number; text: string } | { line: number; fault:
 
 const [LF, CR, SPACE, QUOTE, COMMA, BACKSLASH] = Buffer.from('\n\r ",\\')
 const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('[]{}')
+const ENDS_PLAIN_TEXT = Uint8Array.from({ length: 256 }, (_, byte) =>
+  Number([QUOTE, BACKSLASH, LF, CR].includes(byte)),
+)
+const UTF8 = new TextDecoder('utf-8', { fatal: true })
 /** A byte order mark stands in the middle of files that were joined. */
 const BYTE_ORDER_MARK = Buffer.from('\ufeff')
 const LIST_OF_RECORDS = /"(features|collections)"\s*:\s*$/
@@ -39,7 +43,10 @@ class Draft {
       return { line, fault: `The record is larger than the limit of ${MAX_RECORD_BYTES} bytes.` }
     }
     try {
-      return { line, text: new TextDecoder('utf-8', { fatal: true }).decode(Buffer.concat(this.#parts)) }
+      return {
+        line,
+        text: UTF8.decode(this.#parts.length === 1 ? this.#parts[0] : Buffer.concat(this.#parts)),
+      }
     } catch {
       return { line, fault: 'The text is not valid UTF-8. Save the file as UTF-8.' }
     }
@@ -77,9 +84,9 @@ export class RecordSplitter {
     }
 
     for (let i = 0; i < chunk.length; i++) {
+      if (this.#draft && this.#depth > this.#draft.depth && !this.#quoted) i = this.#skipInside(chunk, i)
       const byte = chunk[i] as number
-      const previous = this.#previous
-      this.#previous = byte
+      const previous = chunk[i - 1] ?? this.#previous
       if (byte === LF || byte === CR) {
         // No string spans lines, so this recovers from a lost quote.
         this.#quoted = this.#escaped = false
@@ -106,6 +113,7 @@ export class RecordSplitter {
       }
     }
     keepUpTo(chunk.length)
+    this.#previous = chunk.at(-1) ?? this.#previous
     return records
   }
 
@@ -120,6 +128,31 @@ export class RecordSplitter {
 
   get #draft(): Draft | undefined {
     return this.#listDepth === undefined ? this.#outer : this.#element
+  }
+
+  /** Passes over bytes that cannot end a line or a record, or open a list of records. Never the chunk's last. */
+  #skipInside(chunk: Buffer, from: number): number {
+    const floor = (this.#draft as Draft).depth + 1
+    const last = chunk.length - 1
+    let depth = this.#depth
+    let i = from
+    for (; i < last; i++) {
+      const byte = chunk[i]
+      if (byte === QUOTE) {
+        let end = i + 1
+        while (end < last && !ENDS_PLAIN_TEXT[chunk[end] as number]) end++
+        if (end === last || chunk[end] !== QUOTE) break
+        i = end
+      } else if (byte === OPEN_OBJECT || byte === OPEN_LIST) {
+        if (depth === 1 && byte === OPEN_LIST) break
+        depth++
+      } else if (byte === CLOSE_OBJECT || byte === CLOSE_LIST) {
+        if (depth === floor) break
+        depth--
+      } else if (byte === LF || byte === CR) break
+    }
+    this.#depth = depth
+    return i
   }
 
   #isBoundary(byte: number): boolean {

@@ -1,8 +1,10 @@
 import { type JsonObject, printExact } from '../../../engine/exact-json.js'
 import { SwathError } from '../../../errors.js'
-import type { ImportJob } from './job.js'
+import type { FoundDocument, ImportJob } from './job.js'
 
 const BATCH = { items: 1000, characters: 2 ** 21 }
+/** So that the server checks one batch while its database writes another. */
+const BATCHES_AT_ONCE = 3
 /** Refusals of one collection or batch. Any other failure would meet the next one too, and ends the import. */
 const REFUSALS = [400, 403, 404, 409, 413]
 
@@ -11,17 +13,25 @@ interface Waiting {
   text: string
 }
 
+type Fault = [at: string, message: string]
+
+interface Sent {
+  ids: Set<unknown>
+  faults: Promise<Fault[]>
+}
+
 const isRefusal = (error: unknown): error is SwathError =>
   error instanceof SwathError && REFUSALS.includes(error.status)
 
-/** Writes items in batches, one batch on its way while the next is read. */
+/** Writes items in batches, a few on their way while the next is read. */
 export class Loader {
   readonly #job: ImportJob
   /** The collections that are known to exist. */
   readonly #collections = new Set<string>()
   #waiting = new Map<string, Waiting[]>()
   #size = { items: 0, characters: 0 }
-  #writing: Promise<void> = Promise.resolve()
+  #ids = new Set<unknown>()
+  readonly #sent: Sent[] = []
   #taken = 0
 
   constructor(job: ImportJob) {
@@ -51,15 +61,17 @@ export class Loader {
     return true
   }
 
-  async addItem(at: string, item: JsonObject, collectionId: string): Promise<void> {
+  async addItem({ at, document: item, text: read }: FoundDocument, collectionId: string): Promise<void> {
     if (!this.has(collectionId) && !(await this.addCollection(at, { id: collectionId }, { replace: false })))
       return
-    const text = printExact({ ...item, collection: collectionId })
+    const text =
+      (item.collection === collectionId && read) || printExact({ ...item, collection: collectionId })
     const { items, characters } = this.#size
     if (items >= BATCH.items || characters + text.length > BATCH.characters) await this.#send()
     const batch = this.#waiting.get(collectionId) ?? []
     batch.push({ at, text })
     this.#waiting.set(collectionId, batch)
+    this.#ids.add(item.id)
     this.#size.items++
     this.#size.characters += text.length
     this.#taken++
@@ -67,40 +79,51 @@ export class Loader {
 
   async finish(): Promise<void> {
     await this.#send()
-    await this.#writing
+    while (this.#sent.length > 0) await this.#awaitOldest()
   }
 
   async #send(): Promise<void> {
-    await this.#writing
-    const batches = this.#waiting
+    const [batches, ids] = [this.#waiting, this.#ids]
+    // An item that comes again must be written after its first version.
+    const repeats = (sent: Sent) => [...ids].some((id) => sent.ids.has(id))
+    while (this.#sent.length >= BATCHES_AT_ONCE || this.#sent.some(repeats)) await this.#awaitOldest()
     this.#waiting = new Map()
+    this.#ids = new Set()
     this.#size = { items: 0, characters: 0 }
     const writeAll = async () => {
-      for (const [collectionId, batch] of batches) await this.#write(collectionId, batch)
+      const faults: Fault[] = []
+      for (const [collectionId, batch] of batches) faults.push(...(await this.#write(collectionId, batch)))
+      return faults
     }
-    this.#writing = writeAll()
-    // Its failure is thrown where it is next awaited.
-    this.#writing.catch(() => {})
+    const faults = writeAll()
+    // Its failure is thrown where it is awaited.
+    faults.catch(() => {})
+    this.#sent.push({ ids, faults })
   }
 
-  async #write(collectionId: string, batch: Waiting[]): Promise<void> {
-    const { destination, progress, onFault } = this.#job
+  /** Faults are told here, which keeps them in the order of the file. */
+  async #awaitOldest(): Promise<void> {
+    for (const fault of (await this.#sent.shift()?.faults) ?? []) this.#job.onFault(...fault)
+  }
+
+  async #write(collectionId: string, batch: Waiting[]): Promise<Fault[]> {
+    const { destination, progress } = this.#job
     try {
       const rejected = await destination.putItems(
         collectionId,
         batch.map(({ text }) => text),
       )
-      for (const { index, description } of rejected) onFault(batch[index]?.at ?? collectionId, description)
       progress.items += batch.length - rejected.length
+      return rejected.map(({ index, description }) => [batch[index]?.at ?? collectionId, description])
     } catch (error) {
       if (!isRefusal(error)) throw error
+      if (batch.length === 1 || ![400, 413].includes(error.status))
+        return batch.map(({ at }) => [at, error.message])
       // One item can spoil a whole request, by its size or depth. Halving finds it.
-      if (batch.length > 1 && [400, 413].includes(error.status)) {
-        await this.#write(collectionId, batch.slice(0, batch.length >> 1))
-        await this.#write(collectionId, batch.slice(batch.length >> 1))
-      } else {
-        for (const { at } of batch) onFault(at, error.message)
-      }
+      return [
+        ...(await this.#write(collectionId, batch.slice(0, batch.length >> 1))),
+        ...(await this.#write(collectionId, batch.slice(batch.length >> 1))),
+      ]
     }
   }
 }

@@ -1,5 +1,5 @@
 import { eq, or, type SQL, sql } from 'drizzle-orm'
-import { type JsonObject, printExact } from '../../../engine/exact-json.js'
+import { type JsonObject, withNumbers } from '../../../engine/exact-json.js'
 import { badRequest, conflict, forbidden, notFound } from '../../../errors.js'
 import { type Db, Statement } from '../../../platform/database/index.js'
 import { type Caller, validate } from '../../../platform/http/index.js'
@@ -187,7 +187,7 @@ export async function deleteCollection(tx: Db, collection: CollectionRef): Promi
 const EVERYWHERE = { spatial: { bbox: [[-180, -90, 180, 90]] }, temporal: { interval: [[null, null]] } }
 
 export function collectionBody(document: StacCollection): string {
-  const { id, title } = validate(CollectionSchema, JSON.parse(printExact(document)), 'collection')
+  const { id, title } = validate(CollectionSchema, withNumbers(document), 'collection')
   const required = {
     type: 'Collection',
     stac_version: STAC_VERSION,

@@ -1,7 +1,8 @@
 import { isBefore } from '../../../engine/cql2/index.js'
-import { type JsonObject, printExact } from '../../../engine/exact-json.js'
+import { type JsonObject, printExact, withNumbers } from '../../../engine/exact-json.js'
 import { badRequest, SwathError } from '../../../errors.js'
 import { validate } from '../../../platform/http/index.js'
+import { convexWkb } from '../convex.js'
 import { footprintOf } from '../spatial.js'
 import { ItemSchema, parseItemTime } from '../stac.js'
 import { type Reach, reachOf } from './reach.js'
@@ -17,7 +18,8 @@ export interface ItemRow {
   bottom: number | null
   top: number | null
   reach: Reach
-  geometry: string | null
+  /** EWKB that is known to be valid, or else GeoJSON. */
+  geometry: Buffer | string | null
   properties: string
   body: string
 }
@@ -34,10 +36,13 @@ export function itemRow(sent: JsonObject, collectionId: string): ItemRow {
 }
 
 function describe(sent: JsonObject, collectionId: string): ItemRow {
-  // A number that was kept as it was spelled is a number again once printed.
   const { type, id, collection, links, assets, properties } = sent
-  const place = JSON.parse(printExact({ geometry: sent.geometry, bbox: sent.bbox }))
-  const item = validate(ItemSchema, { type, id, collection, links, assets, properties, ...place }, 'item')
+  const [geometry, bbox] = [withNumbers(sent.geometry), withNumbers(sent.bbox)]
+  const item = validate(
+    ItemSchema,
+    { type, id, collection, links, assets, properties, geometry, bbox },
+    'item',
+  )
   if (item.collection && item.collection !== collectionId) {
     throw badRequest(`It names the collection "${item.collection}", but was sent to "${collectionId}".`)
   }
@@ -64,7 +69,7 @@ function describe(sent: JsonObject, collectionId: string): ItemRow {
     bottom,
     top,
     reach: reachOf(footprint, startAt, endAt),
-    geometry: footprint && JSON.stringify(footprint),
+    geometry: footprint && (convexWkb(footprint) ?? JSON.stringify(footprint)),
     properties: printExact(properties),
     body: storedJson({ ...sent, collection: collectionId, assets: assets ?? {} }),
   }

@@ -1,12 +1,12 @@
 import { and, eq, sql } from 'drizzle-orm'
 import type { JsonObject } from '../../../engine/exact-json.js'
 import { conflict } from '../../../errors.js'
-import type { Db } from '../../../platform/database/index.js'
+import { booleanArray, bytesArray, type Db, floatArray, textArray } from '../../../platform/database/index.js'
 import { commas, isAnyOf } from '../search/operands.js'
 import { fromGeoJson } from '../spatial.js'
 import { items } from '../tables.js'
 import { type ItemRow, itemRow } from './item-row.js'
-import { mergeReaches, type Reach } from './reach.js'
+import { mergeReaches, REACH_LENGTH, type Reach } from './reach.js'
 import { recordWrite } from './tallies.js'
 
 export interface CollectionRef {
@@ -38,6 +38,8 @@ export async function deleteItems(tx: Db, collection: CollectionRef, ids: string
 
 type Written = { id: string; revision: string; created: boolean; moved: Reach | null }
 
+const REACH = Array.from({ length: REACH_LENGTH }, (_, i) => `reach_${i}`)
+
 const REPLACED =
   'revision datetime start_at end_at undated folder cloud_cover bottom top reach geometry properties body'
 const REPLACE = sql.raw(
@@ -55,30 +57,33 @@ export async function writeRows(
   // In one order, so that two loads of the same items cannot deadlock.
   const rows = [...byId.values()].sort((a, b) => (a.id < b.id ? -1 : 1))
   if (rows.length === 0) return []
-  const column = (type: string, value: (row: ItemRow) => unknown) =>
-    sql`${sql.param(rows.map(value))}::${sql.raw(type)}[]`
-  const columns = [
-    column('text', (row) => row.id),
-    ...(['datetime', 'startAt', 'endAt'] as const).map((name) => column('timestamptz', (row) => row[name])),
-    column('boolean', (row) => row.undated),
-    column('text', (row) => row.folder ?? null),
-    column('float8', (row) => row.bottom),
-    column('float8', (row) => row.top),
-    column('text', (row) => `{${row.reach.map(String)}}`),
-    column('text', (row) => row.geometry),
-    column('jsonb', (row) => row.properties),
-    column('text', (row) => row.body),
-  ]
+  const columns = {
+    id: textArray(rows.map((row) => row.id)),
+    datetime: textArray(rows.map((row) => row.datetime)),
+    start_at: textArray(rows.map((row) => row.startAt)),
+    end_at: textArray(rows.map((row) => row.endAt)),
+    undated: booleanArray(rows.map((row) => row.undated)),
+    folder: textArray(rows.map((row) => row.folder ?? null)),
+    bottom: floatArray(rows.map((row) => row.bottom)),
+    top: floatArray(rows.map((row) => row.top)),
+    wkb: bytesArray(rows.map(({ geometry }) => (typeof geometry === 'string' ? null : geometry))),
+    geojson: textArray(rows.map(({ geometry }) => (typeof geometry === 'string' ? geometry : null))),
+    properties: sql`${textArray(rows.map((row) => row.properties))}::jsonb[]`,
+    body: textArray(rows.map((row) => row.body)),
+    ...Object.fromEntries(
+      REACH.map((name, i) => [name, floatArray(rows.map(({ reach }) => reach[i] ?? null))]),
+    ),
+  }
 
   // The join sees the table as it was before the insert.
   const { rows: written } = await tx.execute<Written>(sql`
     with written as (
       insert into items (collection, id, datetime, start_at, end_at, undated, folder, cloud_cover, bottom, top,
         reach, geometry, properties, body)
-      select ${key}::integer, id, datetime, start_at, end_at, undated, folder, cql2_number(properties -> 'eo:cloud_cover'),
-        bottom, top, reach::float8[], ${fromGeoJson(sql`geometry`)}, properties, body
-      from unnest(${commas(columns)})
-        as sent (id, datetime, start_at, end_at, undated, folder, bottom, top, reach, geometry, properties, body)
+      select ${key}::integer, id, datetime::timestamptz, start_at::timestamptz, end_at::timestamptz, undated, folder,
+        cql2_number(properties -> 'eo:cloud_cover'), bottom, top, array[${sql.raw(REACH.join())}],
+        coalesce(st_geomfromewkb(wkb), ${fromGeoJson(sql`geojson`)}), properties, body
+      from unnest(${commas(Object.values(columns))}) as sent (${sql.raw(Object.keys(columns).join())})
       on conflict (id, collection) ${mode === 'upsert' ? REPLACE : sql`do nothing`}
       returning id, revision, reach, xmax = 0 as created
     )

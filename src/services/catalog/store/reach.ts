@@ -28,7 +28,8 @@ export const touchesEdge = (part: Reach, whole: Reach): boolean =>
   part.some((value, i) => i !== DURATION && value !== null && value >= (whole[i] ?? value))
 
 export function reachOf(geometry: Geometry | null, start: string, end: string): Reach {
-  const [from, to] = [microseconds(start), microseconds(end)]
+  const from = microseconds(start)
+  const to = end === start ? from : microseconds(end)
   return mergeReaches([[-from, to, to - from], geometry ? reachOfPlace(geometry) : []])
 }
 
