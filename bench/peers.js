@@ -81,7 +81,7 @@ export async function call({ url, body, headers }) {
   return bytes
 }
 
-async function load({ pid, requestAt }, { first, count, seconds, clients }) {
+export async function load({ pid, requestAt }, { first, count, seconds, clients }) {
   const times = []
   let [next, bytes, peakMb] = [first, 0, residentMb(pid)]
   const requests = count && (await Promise.all(Array.from({ length: count }, (_, i) => requestAt(first + i))))
@@ -102,17 +102,25 @@ async function load({ pid, requestAt }, { first, count, seconds, clients }) {
   return { rate: (1000 * times.length) / (performance.now() - start), times, bytes, peakMb }
 }
 
+/** V8 needs a few hundred requests to optimise a path. */
+const WARM_UP_MS = 3000
+
 /**
- * Loads each side in turn, after a round to warm up. A side is `{pid, requestAt(i)}`; both get the same series of
+ * Loads each side in turn, after rounds to warm up. A side is `{pid, requestAt(i)}`; both get the same series of
  * requests, and each round a new stretch of it. A round is `count` requests, or else lasts `seconds`.
  */
 export async function race(ours, theirs, { rounds = 3, clients = 4, ...length }) {
   const results = [[], []]
-  for (let round = 0; round <= rounds; round++) {
-    for (const [i, side] of [ours, theirs].entries()) {
-      const result = await load(side, { ...length, clients, first: 100_000 * round })
-      if (round > 0) results[i].push(result)
+  for (const side of [ours, theirs]) {
+    for (let first = 0, spent = 0; spent < WARM_UP_MS; ) {
+      const { rate, times } = await load(side, { ...length, clients, first })
+      first += times.length
+      spent += (1000 * times.length) / rate
     }
+  }
+  for (let round = 1; round <= rounds; round++) {
+    for (const [i, side] of [ours, theirs].entries())
+      results[i].push(await load(side, { ...length, clients, first: 100_000 * round }))
   }
   const [swath, peer] = results.map((runs) => {
     const times = runs.flatMap((run) => run.times)

@@ -3,7 +3,7 @@
 import { writeFileSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { createDatabase, temporaryFolder } from '../../test/support/processes.js'
-import { call, postgresVariables, pypgstac, race, withPeer } from '../peers.js'
+import { call, load, postgresVariables, pypgstac, race, withPeer } from '../peers.js'
 import { boxAt, checkAlike, newCollection, placeOf, python, RAMP } from '../scene.js'
 import { slowS3 } from '../slow-s3.js'
 import { figure, ok, printTable, withSwath } from '../support.js'
@@ -154,21 +154,36 @@ async function cog({ server, peer, folder, compare }) {
 
 async function slowCog({ server, peer, s3, compare }) {
   const freshKey = () => `s3://slow/${crypto.randomUUID()}.tif`
-  const ours = processSide(
-    server,
-    () => newCollection(server.admin, [pairItem(0, freshKey(), [0, 0], SIDE)]),
-    512,
-    NDVI,
-  )
-  const theirs = bboxSide(peer, 'cog', 512, () => ({ url: freshKey(), ...THEIR_NDVI }))
-  await compare('NDVI, 512², S3 at 30 ms, one client', ours, theirs, { count: 10, clients: 1 })
-  const requests = []
-  for (const { requestAt } of [ours, theirs]) {
-    s3.requests = 0
-    for (let i = 0; i < 10; i++) await call(await requestAt(i))
-    requests.push(s3.requests / 10)
+  /** Each run of `sharing` requests is of one new file, as when a map opens on a scene. */
+  function sides(sharing) {
+    const perFile = (make) => {
+      const made = new Map()
+      return (i) => {
+        const file = Math.floor(i / sharing)
+        if (!made.has(file)) made.set(file, make())
+        return made.get(file)
+      }
+    }
+    const typeAt = perFile(() => newCollection(server.admin, [pairItem(0, freshKey(), [0, 0], SIDE)]))
+    const keyAt = perFile(freshKey)
+    return [
+      processSide(server, typeAt, 512, NDVI),
+      bboxSide(peer, 'cog', 512, (i) => ({ url: keyAt(i), ...THEIR_NDVI })),
+    ]
   }
-  console.log(`S3 requests for each picture: Swath ${requests[0]}, TiTiler ${requests[1]}.\n`)
+  for (const [name, sharing, clients] of [
+    ['a new file for each', 1, 1],
+    ['a new file for 20, four clients', 20, 4],
+  ]) {
+    await compare(`NDVI, 512², S3 at 30 ms, ${name}`, ...sides(sharing), { count: 20, clients })
+    const requests = []
+    for (const side of sides(sharing)) {
+      s3.requests = 0
+      await load(side, { first: 0, count: 20, clients })
+      requests.push(s3.requests / 20)
+    }
+    console.log(`S3 requests a picture, ${name}: Swath ${requests[0]}, TiTiler ${requests[1]}.\n`)
+  }
 }
 
 async function zarr({ server, peer, folder, compare }) {

@@ -51,7 +51,7 @@ export default async function run({ rounds = 3 }) {
         JSON.stringify({ items: itemsIn(folder), polygons, cores: availableParallelism() }),
       )
       const [ours, theirs] = [[], []]
-      await statistics(admin, polygons)
+      for (let warmUp = 0; warmUp < 3; warmUp++) await statistics(admin, polygons)
       for (let round = 0; round < rounds; round++) {
         ours.push(await statistics(admin, polygons))
         theirs.push(JSON.parse(await python('odc_statistics', `${folder}/job.json`)))
