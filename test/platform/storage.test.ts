@@ -4,7 +4,7 @@ import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
-import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
+import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { Storage } from '../../src/platform/storage/index.js'
 import { S3_CREDENTIALS, startS3, temporaryFolder } from '../support/processes.js'
 
@@ -126,4 +126,23 @@ test('S3 is tried again after a server error and a short read', async () => {
   const host = await serve((_, response) => replies.shift()(response))
   const flaky = storageWith({ endpoint: `http://${host}` }).for('all', S3_CREDENTIALS)
   expect(await text('s3://remote/file', 0, 5, flaky)).toBe('whole')
+})
+
+test('a read that stalls is given up and tried again, and in the end says so', async () => {
+  const timeout = AbortSignal.timeout.bind(AbortSignal)
+  const hurried = vi.spyOn(AbortSignal, 'timeout').mockImplementation(() => timeout(300))
+  onTestFinished(() => hurried.mockRestore())
+  let stalls
+  const host = await serve((_, response) => {
+    response.writeHead(200, { 'content-length': 5 })
+    if (stalls-- > 0) response.write('wh')
+    else response.end('whole')
+  })
+  const slow = storageWith({ endpoint: `http://${host}`, allowedHosts: [host] }).for('all', S3_CREDENTIALS)
+  for (const href of ['s3://remote/file', `http://${host}/file`]) {
+    stalls = 1
+    expect(await text(href, 0, 5, slow)).toBe('whole')
+    stalls = 100
+    await expect(text(href, 0, 5, slow)).rejects.toThrow(/Storage failed for .*file: .*timeout/)
+  }
 })

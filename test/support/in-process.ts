@@ -6,11 +6,23 @@ import { embeddedDataFolder } from './server.js'
 /** From dist/, since the embedded database's child process cannot run TypeScript. */
 export const built = (path) => import(new URL(`../../dist/${path}.js`, import.meta.url).href)
 
-export async function openTestDatabase({ embedded = !POSTGRES_URL } = {}) {
+async function open(options) {
   const { openDatabase } = await built('platform/database/index')
   const log = (await built('platform/log')).createLog('silent')
+  return { database: await openDatabase(options, log), log }
+}
+
+const optionsOf = (url, data) => (url ? { url } : { folder: join(data, 'database') })
+
+export async function openTestDatabase({ embedded = !POSTGRES_URL } = {}) {
   const server = embedded ? undefined : await createDatabase()
-  const options = server ? { url: server.url } : { folder: join(await embeddedDataFolder(), 'database') }
-  const database = await openDatabase(options, log)
+  const options = optionsOf(server?.url, embedded && (await embeddedDataFolder()))
+  const { database, log } = await open(options)
   return { database, log, options, close: () => database.close().then(() => server?.drop()) }
+}
+
+/** Runs SQL on the database of a deployment whose servers are stopped. */
+export async function runSql({ databaseUrl, data }, text, values) {
+  const { database } = await open(optionsOf(databaseUrl, data))
+  await database.pool.query(text, values).finally(() => database.close())
 }

@@ -57,9 +57,10 @@ export class S3Bucket implements Bucket {
 
   read(key: string, offset: number, length: number): Promise<FileRange | undefined> {
     return this.#call(key, async (object) => {
+      const abortSignal = AbortSignal.timeout(4 * TIMEOUT_MS)
       try {
         const command = new s3.GetObjectCommand({ ...object, Range: rangeHeader(offset, length) })
-        const reply = await this.#client.send(command, { abortSignal: AbortSignal.timeout(4 * TIMEOUT_MS) })
+        const reply = await this.#client.send(command, { abortSignal })
         const bytes = (await reply.Body?.transformToByteArray()) ?? new Uint8Array()
         if (bytes.length < (reply.ContentLength ?? 0)) throw new Error('the reply broke off')
         const size = sizeInRange(reply.ContentRange)
@@ -67,6 +68,7 @@ export class S3Bucket implements Bucket {
         const wanted = size === undefined ? bytes.subarray(offset) : bytes
         return { bytes: wanted.subarray(0, length), size: size ?? bytes.length, version: reply.ETag ?? '' }
       } catch (error) {
+        abortSignal.throwIfAborted()
         if (statusOf(error) !== 416) throw error
         const info = await this.stat(key)
         return info && { bytes: new Uint8Array(), size: info.size, version: info.version }

@@ -1,6 +1,6 @@
 // Clients send null for what they leave out. What these schemas give is plain JSON, and is stored as it is.
 import { z } from 'zod'
-import { PageQuery } from '../ingest/index.js'
+import { PageQuery, pageQueryUpTo } from '../ingest/index.js'
 import { BoundsSchema, EndSchema, StartSchema } from '../process/index.js'
 
 const MAX_SEARCH_COUNT = 250
@@ -83,15 +83,7 @@ export const NativeSearch = z.looseObject({
   catalog: Id.nullish(),
 })
 
-export const SearchPage = z.object({
-  count: z.coerce
-    .number()
-    .int()
-    .min(1)
-    .default(100)
-    .transform((count) => Math.min(count, MAX_SEARCH_COUNT)),
-  viewtoken: z.string().optional(),
-})
+export const SearchPage = pageQueryUpTo(MAX_SEARCH_COUNT)
 
 export const PurchaseBody = z.object({
   name: z.string().trim().max(1000).nullish(),

@@ -27,7 +27,16 @@ export { findTile, listTiles, type NewTile, tileStatus } from './byoc/tiles.js'
 export { collectionView, tileView } from './byoc/views.js'
 export { BucketName, metered, Name, storable } from './common.js'
 export { isBandName, toBandName, uniqueNames } from './names.js'
-export { contains, keyAfter, linksOf, type Page, PageQuery, pageOf, SearchQuery } from './paging.js'
+export {
+  contains,
+  keyAfter,
+  linksOf,
+  type Page,
+  PageQuery,
+  pageOf,
+  pageQueryUpTo,
+  SearchQuery,
+} from './paging.js'
 export { scanImagery } from './scan/index.js'
 export { type ByocCollection, byocCollections, type Tile } from './tables.js'
 

@@ -3,17 +3,19 @@ import { z } from 'zod'
 import { badRequest } from '../../errors.js'
 import type { Call } from '../../platform/http/index.js'
 
-const MAX_COUNT = 1000
+/** A larger `count` is lowered, not refused. */
+export const pageQueryUpTo = (maxCount: number) =>
+  z.object({
+    count: z.coerce
+      .number()
+      .int()
+      .min(1)
+      .default(100)
+      .transform((count) => Math.min(count, maxCount)),
+    viewtoken: z.string().optional(),
+  })
 
-export const PageQuery = z.object({
-  count: z.coerce
-    .number()
-    .int()
-    .min(1)
-    .default(100)
-    .transform((count) => Math.min(count, MAX_COUNT)),
-  viewtoken: z.string().optional(),
-})
+export const PageQuery = pageQueryUpTo(1000)
 export const SearchQuery = PageQuery.extend({ search: z.string().optional() })
 
 export type PageQuery = z.infer<typeof PageQuery>

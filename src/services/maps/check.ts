@@ -1,6 +1,7 @@
+import { chargeFor } from '../../engine/render/cost.js'
 import { SwathError } from '../../errors.js'
 import { frameOf, type ProcessRequest, type Renderer } from '../process/index.js'
-import { MIN_UNITS, type Viewer } from './painter.js'
+import type { Viewer } from './painter.js'
 
 /** Runs a script and drops the pixels. A fault of the script is the answer, not a failure. */
 export async function checkScript(
@@ -15,7 +16,7 @@ export async function checkScript(
   })
   const options = {
     signal: viewer.signal,
-    spend: (units: number) => viewer.spend(Math.max(MIN_UNITS, units)),
+    spend: (units: number) => viewer.spend(chargeFor(units)),
   }
   try {
     const { outputs } = await renderer.render(job, [{ id: 'default', type: 'image/tiff' }], options)

@@ -1,4 +1,5 @@
 import type { Grid } from '../../engine/geo/grid.js'
+import { chargeFor } from '../../engine/render/cost.js'
 import type { FileSpec } from '../../engine/render/files.js'
 import { MAX_SCENES } from '../../engine/render/job.js'
 import { forbidden, SwathError } from '../../errors.js'
@@ -8,7 +9,6 @@ import type { Rendered, Renderer } from '../process/index.js'
 import type { Layer } from './layer.js'
 import { narrowed, type View } from './parameters.js'
 
-export const MIN_UNITS = 0.005
 /** The top few scenes nearly always fill a tile, so more are fetched only when they leave a gap. */
 const SCENE_LIMITS = [4, 64, MAX_SCENES]
 /** Signs of a script whose pixels may depend on scenes beneath a full mosaic. */
@@ -59,7 +59,7 @@ export class Painter {
     }
 
     let paid: Promise<void> | undefined
-    const spend = (units: number) => (paid ??= viewer.spend(Math.max(MIN_UNITS, units)))
+    const spend = (units: number) => (paid ??= viewer.spend(chargeFor(units)))
     const files = [{ id: 'default', quality: view.quality, ...file }]
     for (const maxScenes of SEES_ALL_SCENES.test(evalscript) ? [MAX_SCENES] : SCENE_LIMITS) {
       const job = await this.#renderer.prepare(owner ?? callerOf(collection.accountId), {

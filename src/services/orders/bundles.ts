@@ -1,9 +1,10 @@
 // Sorts an item's assets into the imagery, masks and sidecars of a bundle.
 import type { Geometry } from 'geojson'
 import { type ItemBand, ItemBands } from '../../engine/render/bands.js'
-import type { Fields, Item } from '../../engine/render/item.js'
+import type { Fields } from '../../engine/render/item.js'
 import type { Linear } from '../../engine/tools/calibrate.js'
 import type { Scene as CatalogScene } from '../catalog/index.js'
+import { itemOf } from '../process/index.js'
 import { misfit } from './errors.js'
 import { harmonizationSchema, type ItemType } from './item-types.js'
 import { safeName, stemAndExtension } from './names.js'
@@ -61,8 +62,7 @@ export function sceneOf(
   const bundle = bundles.find((one) => keysOf(one).every((key) => Object.hasOwn(assets, key)))
   if (!bundle) return undefined
 
-  const item: Item = { id, time: found.time, revision: String(found.revision), geometry, properties, assets }
-  const bands = new ItemBands(item).all
+  const bands = new ItemBands(itemOf(found)).all
   const described = keysOf(bundle).map((key) => {
     const fields: Fields = assets[key] ?? {}
     const href = String(fields.href)

@@ -1,3 +1,4 @@
+import { chargeFor } from '../../engine/render/cost.js'
 import { type Api, type Caller, route, SENTINEL_HUB } from '../../platform/http/index.js'
 import { JSON_OR_FORM, jsonOrForm } from './form.js'
 import { frameOf } from './frame.js'
@@ -5,8 +6,6 @@ import { filesOf, MEDIA_TYPES, negotiate } from './negotiate.js'
 import type { Renderer } from './renderer.js'
 import { replyOf } from './reply.js'
 import { type ProcessRequest, ProcessRequestSchema } from './schemas.js'
-
-const MIN_UNITS = 0.005
 
 const PROCESS_REQUEST = {
   method: 'POST',
@@ -32,7 +31,7 @@ export function processApi(renderer: Renderer): Api {
         produces: MEDIA_TYPES,
         async handle({ caller, body, header, signal, spend }) {
           const { files, bundle } = negotiate(body.output?.responses, header('accept'))
-          const options = { signal, spend: (units: number) => spend(Math.max(MIN_UNITS, units)) }
+          const options = { signal, spend: (units: number) => spend(chargeFor(units)) }
           return replyOf(await renderer.render(await prepare(caller, body), files, options), bundle)
         },
       }),
@@ -45,7 +44,7 @@ export function processApi(renderer: Renderer): Api {
           const job = await prepare(caller, body)
           const { units, scenes, ...plan } = await renderer.explain(job, files, { signal })
           return {
-            processingUnits: Math.max(MIN_UNITS, units),
+            processingUnits: chargeFor(units),
             sceneCount: scenes.found,
             grid: job.grid,
             ...plan,

@@ -9,6 +9,7 @@ import { unzipSync } from 'fflate'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { Keyring } from '../../../src/platform/keyring.js'
 import { collectionOf } from '../../support/imagery.js'
+import { runSql } from '../../support/in-process.js'
 import { finished, fulfil, ORDERS, orderOf, refusalOf } from '../../support/orders.js'
 import { deployment, sharedServer, unique, until } from '../../support/server.js'
 import { ok } from '../../support/stac.js'
@@ -309,4 +310,26 @@ test('an order survives kill -9, and no partial file is delivered', async () => 
   const order = await finished((await own.serve(flags)).admin, id)
   expect(order.state).toBe('success')
   expect(expectManifest(filesIn(join(server.folder, prefix, id)))).toHaveLength(3)
+})
+
+test("an order's files go when it expires, and its record stays", async () => {
+  const own = await deployment()
+  onTestFinished(() => own.close())
+  const flags = ['--bucket', `local=${server.folder}`]
+  const first = await own.serve(flags)
+  const scenes = await collectionOf({ ...first, put: server.put }, [{ bands: { a: [1, 2] } }])
+  const [old, recent] = [
+    await fulfil(first.admin, orderOf(scenes)),
+    await fulfil(first.admin, orderOf(scenes)),
+  ]
+  const hasFiles = ({ id }) =>
+    readdirSync(own.data, { recursive: true }).some((path) => path.includes(id) && path.endsWith('.tif'))
+  expect([old, recent].map(hasFiles)).toEqual([true, true])
+  await first.stop()
+  await runSql(own, 'update orders set expires = now() where id = $1', [old.id])
+
+  const { admin } = await own.serve(flags)
+  await until(async () => !(await finished(admin, old.id))._links.results?.length)
+  expect([old, recent].map(hasFiles)).toEqual([false, true])
+  expect((await finished(admin, old.id)).state).toBe('success')
 })

@@ -301,7 +301,7 @@ describe('composite', async () => {
   })
 })
 
-test('coregister shifts one item, passes one that fits, and leaves one that it cannot match', async () => {
+test('coregister shifts one item, passes one that fits, and leaves those that it cannot improve or match', async () => {
   const waves = (seed, dx, dy) =>
     Array.from({ length: 96 * 96 }, (_, i) => {
       const [x, y] = [(i % 96) + dx, Math.floor(i / 96) + dy]
@@ -310,7 +310,9 @@ test('coregister shifts one item, passes one that fits, and leaves one that it c
         value += 100 * Math.sin(1.5 * Math.sin(k * seed) * x + 1.5 * Math.cos(k * k * seed) * y + k * k)
       return Math.round(value)
     })
-  const bands = [waves(1.7, 0, 0), waves(1.7, 3.4, -2.25), waves(1.7, 0, 0), Array(96 * 96).fill(7)]
+  const anchor = waves(1.7, 0, 0)
+  const changed = waves(2.9, 0, 0).map((value, i) => value + anchor[i])
+  const bands = [anchor, waves(1.7, 3.4, -2.25), anchor, Array(96 * 96).fill(7), changed]
   const id = await collectionOf(
     server,
     bands.map((pan) => ({ height: 96, bands: { pan } })),
@@ -324,8 +326,9 @@ test('coregister shifts one item, passes one that fits, and leaves one that it c
     'scene-1_pan_coreg.tif',
     'scene-2_pan_coreg.tif',
     'scene-3_pan.tif',
+    'scene-4_pan.tif',
   ])
-  const [shifted, fitting, flat] = [1, 2, 3].map((i) => order.json(`${i}_coreg_quality.json`))
+  const [shifted, fitting, flat, inPlace] = [1, 2, 3, 4].map((i) => order.json(`${i}_coreg_quality.json`))
   expect(shifted.pixel_shift).toEqual([expect.closeTo(-2.25, 1), expect.closeTo(3.4, 1)])
   expect(shifted.matching_score_after).toBeGreaterThan(0.9)
   expect(fitting).toMatchObject({
@@ -334,6 +337,7 @@ test('coregister shifts one item, passes one that fits, and leaves one that it c
     details: { reason: 'Images already correlated' },
   })
   expect(flat.details.reason).toBe('Coregistration failed')
+  expect(inPlace.details.reason).toBe('Coregistration not improved')
 })
 
 describe('basemaps', async () => {
@@ -364,6 +368,22 @@ describe('basemaps', async () => {
       basemap({ geometry: aoi(1) }, [{ bandmath: { b1: 'b1 * 10' } }, { clip: {} }, { merge: {} }]),
     )
     expect(await order.values(`${id}_merge_clip_bandmath.tif`)).toContain(20)
+  })
+
+  test('are not merged past 425 megapixels', async () => {
+    // At level 15 a degree of longitude is 23,302 pixels, and one of latitude here 33,600.
+    const corners = [
+      [15, 46, 15.01, 46.01],
+      [16, 47, 16.01, 47.01],
+    ]
+    const wide = await collectionOf(
+      server,
+      corners.map((bbox) => ({ bbox, epsg: 4326, bands: { v: [1] } })),
+    )
+    const product = { mosaic_name: wide, geometry: polygon([15, 46, 16.01, 47.01]) }
+    expect(await refusalOf(admin, basemap(product, [{ merge: {} }]))).toMatch(
+      /\d{3} megapixels.*fewer than 425/,
+    )
   })
 
   test.each([
