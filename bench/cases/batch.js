@@ -36,7 +36,7 @@ const v2Request = (processRequest) => ({
   output: { type: 'raster', delivery: { s3: { url: 's3://bench/out' } } },
 })
 
-export default async function batch({ rounds = 3, only }) {
+export default async function batch({ rounds = 5, only }) {
   const folder = temporaryFolder()
   await python('scene', folder, 1000 * TILES_ACROSS, ...BANDS)
   const flags = ['--bucket', `bench=${folder}`, '--threads', '1']
@@ -104,20 +104,21 @@ function withWorkers({ folder, flags, item }, count, use) {
   })
 }
 
-/** The three take turns, so that they meet the same noise. The first passes only warm them up. */
+/** Until then a process is still compiling, and still paying the kernel for the memory of its cache. */
+const WARM_UP_PASSES_PER_PROCESS = 2
+
+/** The three take turns, so that they meet the same noise. */
 function rates(bench, rounds) {
-  const WARM_UP = 2
   return withWorkers(bench, 0, (byProcess) =>
     withWorkers(bench, 1, (byOne) =>
       withWorkers(bench, 4, async (byFour) => {
         const passes = { Process: byProcess, 'One worker': byOne, 'Four workers': byFour }
+        for (const pass of [byFour, byFour, byFour, byFour, byProcess, byOne]) {
+          for (let i = 0; i < WARM_UP_PASSES_PER_PROCESS; i++) await pass()
+        }
         const runs = []
-        for (let round = -WARM_UP; round < rounds; round++) {
-          for (const [name, pass] of Object.entries(passes)) {
-            if (round < -1 && pass !== byFour) continue
-            const run = await pass()
-            if (round >= 0) runs.push({ name, ...run })
-          }
+        for (let round = 0; round < rounds; round++) {
+          for (const [name, pass] of Object.entries(passes)) runs.push({ name, ...(await pass()) })
         }
         const column = (name, key) => runs.filter((run) => run.name === name).map((run) => run[key])
         printTable(
