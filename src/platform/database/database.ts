@@ -34,6 +34,8 @@ interface Driver {
 
 const MIGRATIONS = fileURLToPath(new URL('../../../migrations', import.meta.url))
 const SETUP_LOCK = 0x73776174
+/** A new connection loads PostGIS and plans its statements anew, so an idle one outlasts a user's pause. */
+const TIMEOUTS = { connectionTimeoutMillis: 15_000, idleTimeoutMillis: 120_000 }
 
 /** Opens PostgreSQL at a URL, or the embedded database in a folder, and brings its schema up to date. */
 export async function openDatabase(options: DatabaseOptions, log: Log): Promise<Database> {
@@ -69,7 +71,7 @@ function createPool(config: pg.PoolConfig, log: Log): pg.Pool {
 
 function serverDriver(connectionString: string, log: Log): Driver {
   // JIT compilation costs PostGIS queries far more than it saves.
-  const config = { connectionString, options: '-c TimeZone=UTC -c jit=off', connectionTimeoutMillis: 15_000 }
+  const config = { connectionString, options: '-c TimeZone=UTC -c jit=off', ...TIMEOUTS }
   const pool = createPool({ ...config, max: 10 }, log)
   // A pool of their own keeps slow searches from holding up writes.
   // Starting parallel workers takes ten times as long as a typical search does.
