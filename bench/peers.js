@@ -102,8 +102,8 @@ export async function load({ pid, requestAt }, { first, count, seconds, clients 
   return { rate: (1000 * times.length) / (performance.now() - start), times, bytes, peakMb }
 }
 
-/** V8 needs a few hundred requests to optimise a path. */
-const WARM_UP_MS = 3000
+/** V8 needs several hundred requests to optimise a path. */
+const WARM_UP_MS = 10_000
 
 /**
  * Loads each side in turn, after rounds to warm up. A side is `{pid, requestAt(i)}`; both get the same series of

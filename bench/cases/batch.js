@@ -36,7 +36,7 @@ const v2Request = (processRequest) => ({
   output: { type: 'raster', delivery: { s3: { url: 's3://bench/out' } } },
 })
 
-export default async function batch({ rounds = 5, only }) {
+export default async function batch({ rounds = 15, only }) {
   const folder = temporaryFolder()
   await python('scene', folder, 1000 * TILES_ACROSS, ...BANDS)
   const flags = ['--bucket', `bench=${folder}`, '--threads', '1']
@@ -129,6 +129,10 @@ function rates(bench, rounds) {
             'Of that, PostgreSQL': median(column(name, 'database')),
           })),
         )
+        const ratios = (key, name, to) =>
+          spread(column(name, key).map((value, i) => value / column(to, key)[i]))
+        console.log(`One worker's rate ÷ Process's: ${ratios('rate', 'One worker', 'Process')}.`)
+        console.log(`CPU a tile, four workers ÷ one: ${ratios('cpu', 'Four workers', 'One worker')}.\n`)
       }),
     ),
   )
