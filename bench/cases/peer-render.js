@@ -227,16 +227,14 @@ async function mosaic({ server, folder, variables, compare }) {
     Array.from({ length: 20 }, (_, n) =>
       pairItem(n, `${place}/part-${n}.tif`, [750 * (n % 5), 750 * Math.floor(n / 5)], 1024),
     )
+  const layers = []
   const states = await cacheStates(async () => {
+    // An account may save only so many. The first is the one that stays cached.
+    if (layers.length > 300) ok(await server.admin.delete(`/api/v1/layers/${layers.splice(1, 1)}`))
     const collection = await newCollection(server.admin, itemsIn('s3://bench'))
-    return ok(
-      await server.admin.post('/api/v1/layers', {
-        title: 'NDVI',
-        collection,
-        evalscript: NDVI,
-        public: true,
-      }),
-    ).body.id
+    const layer = { title: 'NDVI', collection, evalscript: NDVI, public: true }
+    layers.push(ok(await server.admin.post('/api/v1/layers', layer)).body.id)
+    return layers.at(-1)
   })
   const database = await createDatabase()
   try {
