@@ -24,4 +24,3 @@ export const MapKeySchema = z.object({
 })
 
 export type LayerRequest = z.infer<typeof LayerSchema>
-export type MapKeyRequest = z.infer<typeof MapKeySchema>
