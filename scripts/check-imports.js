@@ -13,8 +13,8 @@ const ALLOWED = {
   console: [],
 }
 const NOT_IN_ENGINE = /^(hono|@hono\/|pg$|pg-boss|drizzle-orm|@aws-sdk\/|node:(https?|net|fs|child_process))/
-/** An image too large for memory waits in a nameless temporary file. */
-const SCRATCH_FILE = 'src/engine/encode/spool.ts'
+/** An image or a GeoPackage too large for memory waits in a temporary file. */
+const SCRATCH_FILES = ['src/engine/encode/spool.ts', 'src/engine/vector/sqlite.ts']
 const IMPORT = /^(?:import|export)\s+(type\s)?[^'=]*?\bfrom '([^']+)'|\bimport\('([^']+)'\)/gm
 
 function locate(path) {
@@ -25,7 +25,7 @@ function locate(path) {
 function objection(path, specifier, typeOnly) {
   const from = locate(path)
   if (!specifier.startsWith('.')) {
-    const pure = from.layer === 'engine' && path !== SCRATCH_FILE
+    const pure = from.layer === 'engine' && !SCRATCH_FILES.includes(path)
     return pure && NOT_IN_ENGINE.test(specifier) && 'the engine does no I/O of its own'
   }
   const to = locate(posix.join(posix.dirname(path), specifier))

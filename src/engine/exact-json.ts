@@ -2,11 +2,9 @@
 // passing them through the native parser as strings that start with NUL, which PostgreSQL cannot
 // store and so no accepted document holds.
 import { badRequest } from '../errors.js'
+import { MAX_JSON_DEPTH } from '../text.js'
 
 export type JsonObject = Record<string, unknown>
-
-/** Deeper JSON overflows the stack of recursive code, the embedded database's included. */
-export const MAX_JSON_DEPTH = 128
 
 const [QUOTE, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT, MINUS, ZERO = 0, NINE = 0] =
   new TextEncoder().encode('"[]{}-09')

@@ -2,9 +2,9 @@
 
 import { DOMParser, type Document, type Element, XMLSerializer } from '@xmldom/xmldom'
 import { messageOf, unreadable } from '../../errors.js'
+import { encodingOf } from '../../text.js'
 import { type Area, bboxOf, polygonsOf } from '../geo/geometry.js'
 import type { Grid } from '../geo/grid.js'
-import { encodingOf } from '../text.js'
 
 const all = (within: Document | Element | undefined, name: string): Element[] => [
   ...(within?.getElementsByTagNameNS('*', name) ?? []),

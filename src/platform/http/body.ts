@@ -1,7 +1,6 @@
 import type { IncomingMessage } from 'node:http'
-import { MAX_JSON_DEPTH } from '../../engine/exact-json.js'
-import { encodingOf } from '../../engine/text.js'
 import { badRequest, messageOf, tooLarge } from '../../errors.js'
+import { encodingOf, MAX_JSON_DEPTH } from '../../text.js'
 
 export const MAX_BODY_BYTES = 8 * 2 ** 20
 

@@ -1,6 +1,6 @@
 import { pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
-import { encodingOf } from '../../../engine/text.js'
+import { encodingOf } from '../../../text.js'
 import { type JsonRecord, RecordSplitter } from './json-records.js'
 
 type Bytes = AsyncIterable<Buffer>
