@@ -1,7 +1,9 @@
-import { mkdirSync, writeFileSync } from 'node:fs'
-import { dirname } from 'node:path'
+import { once } from 'node:events'
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { createServer } from 'node:http'
+import { dirname, join } from 'node:path'
 import pg from 'pg'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import {
   localPath,
   middleOf,
@@ -17,10 +19,11 @@ import {
 import { script } from '../../support/imagery.js'
 import { POSTGRES_URL, temporaryFolder } from '../../support/processes.js'
 import { deployment, until } from '../../support/server.js'
+import { ok } from '../../support/stac.js'
 
 describe.runIf(POSTGRES_URL)('workers on PostgreSQL', () => {
   const folder = temporaryFolder()
-  const flags = ['--bucket', `local=${folder}`, '--threads', '1']
+  const flags = ['--bucket', `local=${folder}`, '--threads', '1', '--allow-host', '127.0.0.1']
   let site
   let server
   let type
@@ -39,7 +42,27 @@ describe.runIf(POSTGRES_URL)('workers on PostgreSQL', () => {
   })
   afterAll(() => site.close())
 
+  /** Puts scenes behind a web server that answers only once it is released, so that their tiles stay under way. */
+  async function holdScenes(...scenes) {
+    let release
+    const released = new Promise((resolve) => {
+      release = resolve
+    })
+    const http = createServer(async ({ url }, response) => {
+      await released
+      response.end(readFileSync(join(folder, type, url)))
+    })
+    await once(http.listen(0, '127.0.0.1'), 'listening')
+    onTestFinished(() => http.close().closeAllConnections())
+    for (const i of scenes) {
+      const href = `http://127.0.0.1:${http.address().port}/${i}/A.tif`
+      ok(await server.admin.patch(`/stac/collections/${type}/items/scene-${i}`, { assets: { A: { href } } }))
+    }
+    return release
+  }
+
   test('one of two is killed in mid-job, and every tile is right and charged once', async () => {
+    const release = await holdScenes(4, 5, 6, 7)
     const [doomed] = await Promise.all([site.worker(flags), site.worker(flags)])
     const account = await server.account({
       buckets: ['local'],
@@ -57,9 +80,11 @@ describe.runIf(POSTGRES_URL)('workers on PostgreSQL', () => {
     )
     await job.act('start')
 
-    // Each worker takes two tiles at a time, so with four under way the doomed one has some.
+    // Each worker takes two tiles at a time, so with four held the doomed one has some.
+    await until(async () => (await job.get()).tilesProcessed === 4)
     await until(async () => (await job.tiles('status=PROCESSING')).length === 4)
     await doomed.stop('SIGKILL')
+    release()
     const done = await job.rested()
     expect(done).toMatchObject({ status: 'DONE', tilesProcessed: 12, tilesFailed: 0 })
     for (const [i, { name }] of (await job.tiles()).entries()) {
