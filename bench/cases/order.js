@@ -1,4 +1,5 @@
 // Clip, reproject and COG on a whole Sentinel-2 tile of four bands, beside gdalwarp, on the same cores.
+// `--gdalwarp=PROGRAM` chooses another GDAL than the one on the PATH.
 import { execFile } from 'node:child_process'
 import { statSync, writeFileSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -10,7 +11,8 @@ import { measure, ok, printTable, withSwath } from '../support.js'
 const BANDS = ['B02', 'B03', 'B04', 'B08']
 const run = promisify(execFile)
 
-export default async function order({ side = 10_980, kernel = 'cubic' }) {
+export default async function order({ side = 10_980, kernel = 'cubic', gdalwarp = 'gdalwarp' }) {
+  console.log(`${gdalwarp}: ${(await run(gdalwarp, ['--version'])).stdout}`)
   const folder = temporaryFolder()
   await python('scene', folder, side, ...BANDS)
   const corners = [
@@ -49,10 +51,10 @@ export default async function order({ side = 10_980, kernel = 'cubic' }) {
     cwd: folder,
   })
   const flags = `-q -cutline aoi.json -crop_to_cutline -t_srs EPSG:3857 -r ${kernel} -ovr NONE
-    -multi -wo NUM_THREADS=ALL_CPUS -co NUM_THREADS=ALL_CPUS
+    -wm 512 -multi -wo NUM_THREADS=ALL_CPUS -co NUM_THREADS=ALL_CPUS
     -of COG -co COMPRESS=LZW -co PREDICTOR=2 -co OVERVIEW_RESAMPLING=AVERAGE scene.vrt peer.tif`
   const theirs = await measure([process.pid], async () => {
-    await run('gdalwarp', flags.split(/\s+/), { cwd: folder })
+    await run(gdalwarp, flags.split(/\s+/), { cwd: folder, env: { ...process.env, GDAL_CACHEMAX: '1024' } })
     return statSync(`${folder}/peer.tif`).size
   })
   printTable([rowOf('Swath', ours, ours.peakMb), rowOf('gdalwarp', theirs, theirs.peakMb - theirs.startMb)])
