@@ -1,6 +1,6 @@
 export default {
   dialect: 'postgresql',
   casing: 'snake_case',
-  schema: './src/services/*/tables.ts',
+  schema: ['./src/platform/jobs/tables.ts', './src/services/*/tables.ts'],
   out: './migrations',
 }

@@ -1,6 +1,7 @@
 export default {
   test: {
     include: ['test/**/*.test.ts'],
+    exclude: ['test/upgrade/**'],
     globalSetup: 'test/support/global-setup.ts',
     setupFiles: 'test/support/seed.ts',
     // The shared server is one busy process, and tests that start their own wait for a database.

@@ -1,4 +1,4 @@
-// Runs other servers beside Swath, and races the two.
+// Runs other servers beside Swath, and compares their speed.
 import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { Agent, request } from 'node:http'
@@ -37,7 +37,7 @@ export function postgresVariables(databaseUrl) {
   }
 }
 
-/** Lends `use` an ASGI app under uvicorn, with a worker for each core. */
+/** Calls `use` with an ASGI app under uvicorn, with a worker for each core. */
 export async function withPeer(environment, app, variables, use) {
   const probe = createServer().listen(0, '127.0.0.1')
   await once(probe, 'listening')

@@ -1,5 +1,7 @@
 // A large Sentinel-2 scene for the benchmarks that render, and an NDVI to render from it.
 import { execFile } from 'node:child_process'
+import { linkSync, mkdirSync } from 'node:fs'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import proj4 from 'proj4'
 import sharp from 'sharp'
@@ -41,7 +43,33 @@ export function sceneItem(id, folder, side, bands) {
   }
 }
 
-/** Chunks are cached by item, so a new collection of the same files starts with nothing cached. */
+/**
+ * The item with new hard links to its files, which are in `folder`, the bucket `bench`. Chunks are cached by href,
+ * so no process has any of them. Unlike clearing the caches, this does not disturb requests that are running.
+ */
+export function uncached(folder, item) {
+  const copy = `copies/${crypto.randomUUID()}`
+  mkdirSync(`${folder}/${copy}`, { recursive: true })
+  const assets = Object.entries(item.assets).map(([key, asset]) => {
+    const name = asset.href.slice('s3://bench/'.length)
+    linkSync(`${folder}/${name}`, `${folder}/${copy}/${name}`)
+    return [key, { ...asset, href: `s3://bench/${copy}/${name}` }]
+  })
+  return { ...item, assets: Object.fromEntries(assets) }
+}
+
+/** Ingests a store of the bucket `bench`. A store is cached per collection, so nothing of it is cached yet. */
+export async function uncachedZarr(admin, path) {
+  const { id } = ok(await admin.post('/api/v1/zarr/collections', { name: path, s3Bucket: 'bench', path }))
+    .body.data
+  for (;;) {
+    const { status, ingestionErrors } = ok(await admin.get(`/api/v1/zarr/collections/${id}`)).body.data
+    if (status === 'INGESTED') return `zarr-${id}`
+    if (status === 'FAILED') throw new Error(ingestionErrors)
+    await sleep(100)
+  }
+}
+
 export async function newCollection(admin, items) {
   const id = crypto.randomUUID()
   ok(await admin.post('/stac/collections?public=true', { id }))

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
 
-/** An S3 endpoint that holds one file under every key, answers late, and counts its requests. */
+/** An S3 endpoint that holds one file under every key, responds with a delay, and counts its requests. */
 export async function slowS3(path, delayMs) {
   const file = readFileSync(path)
   const s3 = { requests: 0 }

@@ -9,7 +9,7 @@ import {
   temporaryFolder,
 } from '../test/support/processes.js'
 
-/** Lends `use` a server on an empty PostgreSQL database, and a way to add workers to it. */
+/** Calls `use` with a server on an empty PostgreSQL database, and a way to add workers to it. */
 export async function withSwath(args, use) {
   if (!POSTGRES_URL) throw new Error('Set SWATH_TEST_DATABASE_URL to a PostgreSQL server with PostGIS.')
   const database = await createDatabase()

@@ -15,6 +15,8 @@ const ALLOWED = {
 const NOT_IN_ENGINE = /^(hono|@hono\/|pg$|pg-boss|drizzle-orm|@aws-sdk\/|node:(https?|net|fs|child_process))/
 /** An image or a GeoPackage too large for memory waits in a temporary file. */
 const SCRATCH_FILES = ['src/engine/encode/spool.ts', 'src/engine/vector/sqlite.ts']
+const FORMATS = 'src/engine/formats/'
+const FORMAT_ENTRIES = ['registry.js', 'format.js']
 const IMPORT = /^(?:import|export)\s+(type\s)?[^'=]*?\bfrom '([^']+)'|\bimport\('([^']+)'\)/gm
 
 function locate(path) {
@@ -28,7 +30,11 @@ function objection(path, specifier, typeOnly) {
     const pure = from.layer === 'engine' && !SCRATCH_FILES.includes(path)
     return pure && NOT_IN_ENGINE.test(specifier) && 'the engine does no I/O of its own'
   }
-  const to = locate(posix.join(posix.dirname(path), specifier))
+  const target = posix.join(posix.dirname(path), specifier)
+  const to = locate(target)
+  if (target.startsWith(FORMATS) && !path.startsWith(FORMATS) && !FORMAT_ENTRIES.includes(to.file)) {
+    return 'a format is used through the registry'
+  }
   if (!(to.layer in ALLOWED)) return false
   if (to.layer === 'services' && to.service !== from.service) {
     if (!['index.js', 'tasks.js'].includes(to.file)) return 'a service is used through its index or tasks'

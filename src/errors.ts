@@ -1,13 +1,13 @@
 export interface SwathErrorOptions extends ErrorOptions {
-  /** Facts for programs, such as the line of a script or the field at fault. */
+  /** Machine-readable details, such as the line of a script or the invalid field. */
   details?: Record<string, unknown>
   /** How long the caller should wait before trying again. */
   retryAfterMs?: number
 }
 
 /**
- * A failure whose message is meant for the caller. Each API family renders it in its own envelope;
- * anything else that is thrown is a bug, logged and answered with a bare 500.
+ * An error whose message is meant for the caller. Each API family renders it in its own format. Any other thrown
+ * error is a bug: it is logged, and the caller gets a 500 without details.
  */
 export class SwathError extends Error {
   override readonly name = 'SwathError'

@@ -3,7 +3,7 @@ import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { temporaryFolder } from '../../test/support/processes.js'
-import { newCollection, python, sceneItem } from '../scene.js'
+import { newCollection, python, sceneItem, uncached } from '../scene.js'
 import { backendsOf, cpuMs, measure, median, ok, printTable, spread, withSwath } from '../support.js'
 
 const TILES_ACROSS = 8
@@ -72,13 +72,13 @@ async function processAll(admin, type) {
   await Promise.all([client(), client()])
 }
 
-/** Lends `use` a function that measures one pass over the scene, by this many workers or, with none, by Process. */
+/** Calls `use` with a function that measures one pass over the scene, by this many workers or, with none, by Process. */
 function withWorkers({ folder, flags, item }, count, use) {
   return withSwath([...flags, '--no-worker'], async ({ admin, pid, databaseUrl, worker }) => {
     const workers = await Promise.all(Array.from({ length: count }, () => worker(flags)))
     const pids = [pid, ...workers.map((one) => one.pid)]
     return use(async () => {
-      const type = await newCollection(admin, [item])
+      const type = await newCollection(admin, [uncached(folder, item)])
       const path = count > 0 && (await submit(admin, V1, v1Request(requestFor(type, SCENE))))
       if (path) await act(admin, path, 'analyse', 'ANALYSIS_DONE')
       const before = new Map(backendsOf(databaseUrl).map((backend) => [backend, cpuMs(backend)]))
@@ -104,10 +104,10 @@ function withWorkers({ folder, flags, item }, count, use) {
   })
 }
 
-/** Until then a process is still compiling, and still paying the kernel for the memory of its cache. */
+/** Until then a process is still compiling, and still causing page faults as its cache fills. */
 const WARM_UP_PASSES_PER_PROCESS = 2
 
-/** The three take turns, so that they meet the same noise. */
+/** The three take turns, so that noise affects them equally. */
 function rates(bench, rounds) {
   return withWorkers(bench, 0, (byProcess) =>
     withWorkers(bench, 1, (byOne) =>

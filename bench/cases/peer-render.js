@@ -1,10 +1,9 @@
 // Pictures from COGs, from slow S3, from a mosaic and from Zarr, beside TiTiler, titiler-pgstac and titiler.xarray.
 // Options: --only=cog,s3,zarr,mosaic --rounds=3
 import { writeFileSync } from 'node:fs'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { createDatabase, temporaryFolder } from '../../test/support/processes.js'
 import { call, load, postgresVariables, pypgstac, race, withPeer } from '../peers.js'
-import { boxAt, checkAlike, newCollection, placeOf, python, RAMP } from '../scene.js'
+import { boxAt, checkAlike, newCollection, placeOf, python, RAMP, uncached, uncachedZarr } from '../scene.js'
 import { slowS3 } from '../slow-s3.js'
 import { figure, ok, printTable, withSwath } from '../support.js'
 
@@ -131,7 +130,7 @@ const bboxSide = ({ pid, url }, prefix, side, queryAt) => ({
   },
 })
 
-/** Chunks are cached by item, so a new collection for each request empties the cache. */
+/** `make` gives something of which nothing is cached. It is called for each request, or once for all. */
 async function cacheStates(make) {
   const kept = await make()
   return Object.entries({ 'empty caches': make, 'chunks cached': () => kept })
@@ -139,7 +138,7 @@ async function cacheStates(make) {
 
 async function cog({ server, peer, folder, compare }) {
   const states = await cacheStates(() =>
-    newCollection(server.admin, [pairItem(0, 's3://bench/pair.tif', [0, 0], SIDE)]),
+    newCollection(server.admin, [uncached(folder, pairItem(0, 's3://bench/pair.tif', [0, 0], SIDE))]),
   )
   for (const [side, count] of [
     [256, 80],
@@ -187,15 +186,7 @@ async function slowCog({ server, peer, s3, compare }) {
 }
 
 async function zarr({ server, peer, folder, compare }) {
-  const { admin } = server
-  const states = await cacheStates(async () => {
-    const { id } = ok(
-      await admin.post('/api/v1/zarr/collections', { name: 'cube', s3Bucket: 'bench', path: 'cube.zarr/' }),
-    ).body.data
-    while (ok(await admin.get(`/api/v1/zarr/collections/${id}`)).body.data.status !== 'INGESTED')
-      await sleep(100)
-    return `zarr-${id}`
-  })
+  const states = await cacheStates(() => uncachedZarr(server.admin, 'cube.zarr/'))
   const query = {
     url: `${folder}/cube.zarr`,
     variable: 'nir',
@@ -229,9 +220,10 @@ async function mosaic({ server, folder, variables, compare }) {
     )
   const layers = []
   const states = await cacheStates(async () => {
-    // An account may save only so many. The first is the one that stays cached.
+    // An account may save only a limited number of layers. The first is the one that stays cached.
     if (layers.length > 300) ok(await server.admin.delete(`/api/v1/layers/${layers.splice(1, 1)}`))
-    const collection = await newCollection(server.admin, itemsIn('s3://bench'))
+    const items = itemsIn('s3://bench').map((item) => uncached(folder, item))
+    const collection = await newCollection(server.admin, items)
     const layer = { title: 'NDVI', collection, evalscript: NDVI, public: true }
     layers.push(ok(await server.admin.post('/api/v1/layers', layer)).body.id)
     return layers.at(-1)

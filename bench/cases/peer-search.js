@@ -9,7 +9,7 @@ import { box, COLLECTION, period, placeOf, randomFrom, scene, startImport } from
 import { call, postgresVariables, pypgstac, race, runSql, withPeer } from '../peers.js'
 import { figure, measure, ok, printTable, sum, withSwath } from '../support.js'
 
-/** The peer complains at each start without these. */
+/** The peer logs warnings at each start without these. */
 const NAMES = Object.fromEntries(
   ['TITLE', 'DESCRIPTION', 'LANDING_ID', 'VERSION'].map((name) => [`STAC_FASTAPI_${name}`, '1']),
 )

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict'
 import { writeFileSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { temporaryFolder } from '../../test/support/processes.js'
-import { newCollection, placeOf, python, sceneItem } from '../scene.js'
+import { newCollection, placeOf, python, sceneItem, uncached } from '../scene.js'
 import { measure, median, ok, printTable, spread, withSwath } from '../support.js'
 
 const SIDE = 2048
@@ -51,9 +51,9 @@ export default async function run({ rounds = 3 }) {
         JSON.stringify({ items: itemsIn(folder), polygons, cores: availableParallelism() }),
       )
       const [ours, theirs] = [[], []]
-      for (let warmUp = 0; warmUp < 3; warmUp++) await statistics(admin, polygons)
+      for (let warmUp = 0; warmUp < 3; warmUp++) await statistics(admin, folder, polygons)
       for (let round = 0; round < rounds; round++) {
-        ours.push(await statistics(admin, polygons))
+        ours.push(await statistics(admin, folder, polygons))
         theirs.push(JSON.parse(await python('odc_statistics', `${folder}/job.json`)))
       }
       const expected = theirs[0].means.flat()
@@ -73,8 +73,10 @@ export default async function run({ rounds = 3 }) {
   printTable(rows)
 }
 
-async function statistics(admin, polygons) {
-  const types = await Promise.all(polygons.map(() => newCollection(admin, itemsIn('s3://bench'))))
+async function statistics(admin, folder, polygons) {
+  // All dates have the same pixels, so each needs files of its own.
+  const newItems = () => itemsIn('s3://bench').map((item) => uncached(folder, item))
+  const types = await Promise.all(polygons.map(() => newCollection(admin, newItems())))
   const timeRange = { from: '2024-01-01T00:00:00Z', to: '2024-12-31T00:00:00Z' }
   const aggregation = {
     timeRange,

@@ -5,7 +5,7 @@ import { deflateSync, inflateSync } from 'node:zlib'
 import { fromFile } from 'geotiff'
 import sharp from 'sharp'
 import { temporaryFolder } from '../../test/support/processes.js'
-import { boxAt, checkAlike, ndviRequest, newCollection, python, RAMP, sceneItem } from '../scene.js'
+import { boxAt, checkAlike, ndviRequest, newCollection, python, RAMP, sceneItem, uncached } from '../scene.js'
 import { backendsOf, measure, median, ok, printTable, spread, sum, withSwath } from '../support.js'
 
 const SCENE_SIDE = 4096
@@ -36,7 +36,8 @@ async function compare({ admin, pid, databaseUrl }, job, rounds) {
   async function run() {
     requests.length = 0
     for (const bbox of boxes) {
-      const collection = await newCollection(admin, [sceneItem('scene', 's3://bench', SCENE_SIDE, BANDS)])
+      const item = uncached(folder, sceneItem('scene', 's3://bench', SCENE_SIDE, BANDS))
+      const collection = await newCollection(admin, [item])
       requests.push(ndviRequest(collection, bbox, side, resampling))
     }
     return measure([pid, ...backendsOf(databaseUrl)], async () => {
@@ -67,7 +68,7 @@ async function compare({ admin, pid, databaseUrl }, job, rounds) {
   }
 }
 
-/** The CPU time of what no renderer can leave out: inflating the tiles under a request, and deflating its pixels. */
+/** The CPU time that no renderer can avoid: inflating the tiles under a request, and deflating its pixels. */
 async function floorMs(admin, requests, pictures, folder) {
   const cpuOf = (work) => {
     const before = process.cpuUsage()

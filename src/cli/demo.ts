@@ -3,13 +3,13 @@ import type { Platform } from '../platform/index.js'
 import { bucketHref } from '../platform/storage/index.js'
 import { ADMIN } from '../services/accounts/index.js'
 import { createCollection, findCollection, upsertItems } from '../services/catalog/index.js'
-import { DEMO_BUCKET } from './config.js'
-import type { Services } from './services.js'
+import { DEMO_BUCKET } from './config/config.js'
+import type { Services } from './server/services.js'
 
-/** It has no bucket, so the key that is printed opens nothing but public collections. */
+/** This account has no buckets, so its printed key can read only public collections. */
 const DEMO_ACCOUNT = 'swath-demo'
 
-/** Makes whatever is missing of the demo. Gives a request to paste, for the server's URL. */
+/** Creates any missing parts of the demo. Returns a function that formats an example request for a server URL. */
 export async function prepareDemo(platform: Platform, services: Services): Promise<(url: string) => string> {
   let apiKey = ''
   await platform.database.exclusively(async () => {
@@ -24,11 +24,11 @@ async function ensureImagery({ database: { db }, storage }: Platform): Promise<v
   const done = bucketHref(DEMO_BUCKET, 'complete')
   const found = await findCollection(db, ADMIN, DEMO_COLLECTION.id)
   if (found && found.document.title !== DEMO_COLLECTION.title) {
-    throw new Error(`--demo needs the collection id "${DEMO_COLLECTION.id}", which another collection has.`)
+    throw new Error(`--demo needs the collection id "${DEMO_COLLECTION.id}", but another collection uses it.`)
   }
   if (found?.itemCount && (await store.stat(done))) return
 
-  console.log('Drawing the demo imagery.')
+  console.log('Generating the demo imagery.')
   const items = await generateItems(async (path, produce) => {
     const href = bucketHref(DEMO_BUCKET, path)
     await store.write(href, produce)
@@ -41,13 +41,13 @@ async function ensureImagery({ database: { db }, storage }: Platform): Promise<v
   await store.write(done, new Uint8Array())
 }
 
-/** Only hashes are stored, so the last start's key cannot be shown again. */
-async function freshKey({ accounts: { directory } }: Services): Promise<string> {
-  const exists = await directory.find(DEMO_ACCOUNT).catch(() => undefined)
-  if (!exists) await directory.create({ name: DEMO_ACCOUNT, limits: [], buckets: [] })
-  const account = await directory.find(DEMO_ACCOUNT)
-  await directory.revoke(account)
-  return String((await directory.addCredential(account, 'key')).apiKey)
+/** Only hashes are stored, so the key from the previous start cannot be shown again. */
+async function freshKey({ accounts: { accountStore } }: Services): Promise<string> {
+  const exists = await accountStore.find(DEMO_ACCOUNT).catch(() => undefined)
+  if (!exists) await accountStore.create({ name: DEMO_ACCOUNT, limits: [], buckets: [] })
+  const account = await accountStore.find(DEMO_ACCOUNT)
+  await accountStore.revoke(account)
+  return String((await accountStore.addCredential(account, 'key')).apiKey)
 }
 
 function exampleRequest(url: string, apiKey: string): string {

@@ -1,14 +1,14 @@
 #!/usr/bin/env node
 import { Command } from 'commander'
 import { messageOf } from '../errors.js'
-import { accountsCommand } from './accounts-command.js'
-import { applyEnvironment } from './environment.js'
-import { importCommand } from './import-command.js'
-import { moveCommand } from './move-command.js'
-import { serveCommand, workerCommand } from './serve-command.js'
+import { accountsCommand } from './commands/accounts.js'
+import { importCommand } from './commands/import.js'
+import { moveCommand } from './commands/move-database.js'
+import { serveCommand, workerCommand } from './commands/serve.js'
+import { applyEnvironment } from './config/environment.js'
 import { VERSION } from './version.js'
 
-// Our version of the SDK is pinned, so its notice about later ones and Node 20 is no concern of the operator's.
+// The SDK's version is pinned, so its warning about later versions and Node 20 does not affect operators.
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true'
 
 const program = new Command('swath')
@@ -19,7 +19,10 @@ const program = new Command('swath')
   .addCommand(importCommand())
   .addCommand(accountsCommand())
   .addCommand(moveCommand())
-  .addHelpText('afterAll', '\nEvery flag has a variable: SWATH_DATABASE_URL stands for --database-url.')
+  .addHelpText(
+    'afterAll',
+    '\nEvery flag has an environment variable. For example, SWATH_DATABASE_URL sets --database-url.',
+  )
   .hook('preAction', (_, command) => applyEnvironment(command, process.env))
 
 try {

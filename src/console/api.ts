@@ -1,4 +1,4 @@
-// The console is a client like any other: all that it knows, it asks the HTTP API for.
+// The console is an ordinary client: it gets all its data from the HTTP API.
 import { signal } from '@preact/signals'
 
 export const ROOT = new URL('.', location.href).href.replace(/\/$/, '')
@@ -30,22 +30,24 @@ async function send(url: string, init: RequestInit): Promise<Response> {
   try {
     return await fetch(url, init)
   } catch (error) {
-    throw init.signal?.aborted ? error : new Error('The server does not answer. Is it still running?')
+    throw init.signal?.aborted
+      ? error
+      : new Error('The server does not respond. Check that it is still running.')
   }
 }
 
-/** Each family of APIs has its own envelope. */
-async function failureOf(response: Response): Promise<Error> {
+/** Each family of APIs has its own error format. */
+async function readFailure(response: Response): Promise<Error> {
   const text = await response.text()
   if (response.headers.get('content-type')?.includes('xml')) {
     return new Error(new DOMParser().parseFromString(text, 'text/xml').documentElement.textContent?.trim())
   }
   const body = response.headers.get('content-type')?.includes('json') ? JSON.parse(text) : {}
   const message = body.error?.message ?? body.error_description ?? body.description ?? body.message
-  return new Error(message ?? `The server answered ${response.status} ${response.statusText}.`)
+  return new Error(message ?? `The server returned ${response.status} ${response.statusText}.`)
 }
 
-/** Sentinel Hub's routes count milliseconds, and the others seconds. */
+/** Retry-After is in milliseconds on Sentinel Hub's routes, and in seconds on the others. */
 const waitOf = (response: Response): number =>
   Number(response.headers.get('retry-after') ?? Infinity) *
   (/\/api\/v1\/(process|statistics)/.test(response.url) ? 1 : 1000)
@@ -73,7 +75,7 @@ export class Api {
     this.#keep(undefined)
   }
 
-  /** `target` is a path from the server's root. Waits out a short rate limit. */
+  /** `target` is a path from the server's root. If a rate limit needs only a short wait, the request is retried. */
   async fetch(target: string, call: Call = {}, attempts = 4): Promise<Response> {
     const { body, method = body === undefined ? 'GET' : 'POST', signal = null } = call
     const token = await this.#token()
@@ -85,7 +87,7 @@ export class Api {
     const response = await send(ROOT + target, { method, headers, body: content, signal })
     if (response.ok) return response
     if (response.status === 401 && token === this.#session?.token) this.logOut()
-    if (attempts === 1 || waitOf(response) > MAX_WAIT_MS) throw await failureOf(response)
+    if (attempts === 1 || waitOf(response) > MAX_WAIT_MS) throw await readFailure(response)
     await new Promise((resolve) => setTimeout(resolve, waitOf(response)))
     return this.fetch(target, call, attempts - 1)
   }
@@ -119,7 +121,7 @@ export class Api {
 
   async #exchange(target: string, body: string | URLSearchParams): Promise<void> {
     const response = await send(ROOT + target, { method: 'POST', body })
-    if (!response.ok) throw await failureOf(response)
+    if (!response.ok) throw await readFailure(response)
     const { access_token: token, expires_in: seconds, code } = await response.json()
     this.#keep({ token, expires: Date.now() + 1000 * seconds, code })
   }

@@ -1,5 +1,5 @@
 import { Empty, FormDialog, Loaded, NeedsLogin } from './controls.js'
-import { Stage } from './map/stage.js'
+import { MapView } from './map/map-view.js'
 import { ActivityPanel } from './panels/activity.js'
 import { ExplorePanel } from './panels/explore.js'
 import { LayersPanel } from './panels/layers.js'
@@ -80,8 +80,8 @@ function NoCollections() {
     <section>
       <h2>No imagery yet</h2>
       <Empty>
-        Serve a folder of GeoTIFFs or Zarr with <code>swath serve FOLDER</code>, add to this server with{' '}
-        <code>swath import SOURCE</code>, or look around with <code>swath serve --demo</code>.
+        Serve a folder of images or Zarr with <code>swath serve FOLDER</code>, add to this server with{' '}
+        <code>swath import SOURCE</code>, or try sample data with <code>swath serve --demo</code>.
       </Empty>
       {!useStore().api.loggedIn.value && <NeedsLogin to="see private collections" />}
     </section>
@@ -123,7 +123,7 @@ export function App() {
     <>
       <Header />
       <Sidebar />
-      <Stage />
+      <MapView />
       <div role="status">{notice.value && <p class="notice">{notice.value}</p>}</div>
       {loggingIn.value && <LoginDialog />}
     </>

@@ -1,4 +1,4 @@
-// Small parts that several views share.
+// Small components that several views share.
 import type { ComponentChildren } from 'preact'
 import { useEffect, useRef, useState } from 'preact/hooks'
 import { messageOf } from './api.js'
@@ -29,7 +29,7 @@ export const Problem = ({ children }: Parent) => (
 
 export const Empty = ({ children }: Parent) => <p class="empty">{children}</p>
 
-/** Shows a value once there is one, and until then that it is loading or why it failed. */
+/** Shows the value when it is available, and a loading or error message until then. */
 export function Loaded<T>({ from, children }: { from: Loadable<T>; children(value: T): ComponentChildren }) {
   if (from.error) return <Problem>{from.error}</Problem>
   if (from.value !== undefined) return <>{children(from.value)}</>
@@ -52,7 +52,7 @@ export function NeedsLogin({ to }: { to: string }) {
   )
 }
 
-/** A button whose work may take a while, or fail. What it returns, or why it failed, is announced. */
+/** A button for an action that may be slow or fail. Its result or error is announced to screen readers. */
 export function Action(
   props: Parent & { run(): Promise<string | undefined>; class?: string; disabled?: boolean },
 ) {

@@ -10,15 +10,15 @@ import { createStore, StoreContext } from './store.js'
 const settings = document.querySelector<HTMLMetaElement>('meta[name=settings]')?.content ?? '{}'
 const api = new Api()
 
-// The code travels in the fragment, which no server or proxy logs.
+// The code is in the URL fragment, which servers and proxies do not log.
 const code = new URLSearchParams(location.hash.slice(1)).get('login')
-const refusal = code ? await api.redeem(code).catch(messageOf) : undefined
+const loginError = code ? await api.redeem(code).catch(messageOf) : undefined
 
 const store = createStore(api, JSON.parse(decodeURIComponent(settings)))
-if (refusal && !api.loggedIn.value) store.notice.value = refusal
+if (loginError && !api.loggedIn.value) store.notice.value = loginError
 if (store.script.awaitsConsent.value) store.change({ tab: 'Script' })
 
-// Only a person changes the fragment this way, by pasting another link.
+// This event fires only when the user pastes another link.
 addEventListener('hashchange', () => location.reload())
 
 render(

@@ -6,26 +6,30 @@ import { dataFilterOf, type Selection } from './view.js'
 export const WEB_MERCATOR = 'http://www.opengis.net/def/crs/EPSG/0/3857'
 
 /** A rectangle of pixels in Web Mercator. */
-export interface Frame {
+export interface OutputGrid {
   bbox: Bbox
   width: number
   height: number
 }
 
-export interface Recipe {
+export interface RenderRequest {
   collection: string
   selection: Selection
   evalscript: string
 }
 
-export function processRequest(recipe: Recipe, { bbox, width, height }: Frame, type = 'image/png') {
+export function processRequest(
+  renderRequest: RenderRequest,
+  { bbox, width, height }: OutputGrid,
+  type = 'image/png',
+) {
   return {
     input: {
       bounds: { bbox, properties: { crs: WEB_MERCATOR } },
-      data: [{ type: recipe.collection, dataFilter: dataFilterOf(recipe.selection) }],
+      data: [{ type: renderRequest.collection, dataFilter: dataFilterOf(renderRequest.selection) }],
     },
     output: { width, height, responses: [{ identifier: 'default', format: { type } }] },
-    evalscript: recipe.evalscript,
+    evalscript: renderRequest.evalscript,
   }
 }
 
@@ -33,7 +37,7 @@ export type ProcessRequest = ReturnType<typeof processRequest>
 
 const shellQuoted = (text: string) => `'${text.replaceAll("'", `'\\''`)}'`
 
-// Neither holds a secret: they log in as `swath` commands do.
+// Neither snippet contains a secret: they read the same variables as `swath` commands.
 export const asCurl = (
   request: ProcessRequest,
 ): string => `TOKEN=$(curl -s ${shellQuoted(`${ROOT}/oauth/token`)} -d grant_type=client_credentials \\

@@ -3,7 +3,7 @@ import { useEffect, useMemo } from 'preact/hooks'
 import { messageOf } from './api.js'
 
 export interface Loadable<T> {
-  /** While loading, the last one. */
+  /** While loading, this is the previous value. */
   value?: T | undefined
   error?: string
   loading: boolean

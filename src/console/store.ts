@@ -3,21 +3,21 @@ import type { Polygon } from 'geojson'
 import { createContext } from 'preact'
 import { useContext } from 'preact/hooks'
 import { type Api, path } from './api.js'
-import type { Frame } from './requests.js'
+import type { OutputGrid } from './requests.js'
 import { pause, resource } from './resource.js'
 import { createScript } from './script/state.js'
-import type { Account, Bbox, Collection, Offer, Scene, Settings } from './types.js'
+import type { Account, Bbox, Collection, CollectionLayers, Scene, Settings } from './types.js'
 import { allOf, parseView, printView, type Selection, timeRangeOf, type View } from './view.js'
 
 const SCENES_PER_PAGE = 20
 const NOTICE_MS = 6000
 
-export interface Viewport extends Frame {
+export interface Viewport extends OutputGrid {
   /** In WGS84. */
   degrees: Bbox
 }
 
-/** Tells its readers of a change only when the contents differ. */
+/** Notifies subscribers only when the contents change. */
 function stable<T>(make: () => T) {
   const text = computed(() => JSON.stringify(make()))
   return computed<T>(() => JSON.parse(text.value))
@@ -28,7 +28,7 @@ export function createStore(api: Api, settings: Settings) {
   const change = (changes: Partial<View>) => {
     view.value = { ...view.peek(), ...changes }
   }
-  /** Rises when layers or keys are saved or deleted. */
+  /** Increases when layers or keys are saved or deleted. */
   const revision = signal(0)
   const viewport = signal<Viewport>()
   const sceneLimit = signal(SCENES_PER_PAGE)
@@ -51,10 +51,10 @@ export function createStore(api: Api, settings: Settings) {
     revision.value
     api.loggedIn.value
     if (!collection) return undefined
-    const found = api.json<Offer>(path`/api/v1/maps/${collection}`, { signal })
+    const found = api.json<CollectionLayers>(path`/api/v1/maps/${collection}`, { signal })
     return found.then((rest) => ({ ...rest, collection }))
   })
-  /** Never that of the collection before. */
+  /** Never the layers of the previously selected collection. */
   const shown = computed(() =>
     offer.value.value?.collection === collectionId.value ? offer.value.value : undefined,
   )
@@ -94,7 +94,7 @@ export function createStore(api: Api, settings: Settings) {
 
   const script = createScript({ api, view, change, shown, layer, selection, viewport })
 
-  // Browsers refuse a flood of history changes, as typing would cause.
+  // Browsers limit the rate of history changes, and typing would exceed it.
   effect(() => {
     const hash = printView(view.value)
     const timer = setTimeout(() => history.replaceState(null, '', hash), 200)

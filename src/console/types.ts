@@ -38,8 +38,8 @@ export interface Layer {
   urls: Urls
 }
 
-/** What a collection has to show. */
-export interface Offer {
+/** The layers of a collection. */
+export interface CollectionLayers {
   collection: string
   bbox: Bbox
   days: string[]
@@ -52,7 +52,7 @@ export interface Account {
   limits: { measure: string; capacity: number; remaining: number; periodSeconds: number | null }[]
 }
 
-export interface Fault {
+export interface ScriptError {
   message: string
   line?: number
   column?: number

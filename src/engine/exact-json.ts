@@ -12,7 +12,7 @@ const [QUOTE, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT, MINUS, ZERO = 0,
 const NUMERAL = /[-\d][\d.eE+-]*/y
 /** Most numbers: short enough for a double, and spelled as it would be printed. */
 const PLAIN_NUMBER = /(?![\d.-]{16}|-0(?!\.)|-?0\.0{6})-?\d+(?:\.\d*[1-9])?(?![\d.eE+-])/y
-// In a key's place a masked number would pass for JSON, and be printed as what is not.
+// A masked number in the position of a key would be accepted, and then printed as invalid JSON.
 const COLON = /\s*:/y
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/
 const MASKED = /"\\u0000([\d.eE+-]+)"/g
@@ -79,7 +79,7 @@ function checkRange(number: string): void {
   }
 }
 
-/** Parses the text as it was sent, so that the position in the message is the sender's. */
+/** Parses the original text, so the position in the error message matches what was sent. */
 function notJson(text: string): Error {
   try {
     JSON.parse(text)
@@ -92,7 +92,7 @@ function notJson(text: string): Error {
 function checkStorable(text: string): void {
   const escapes = text.match(/\\ud[89ab]..\\ud[c-f]..|\\u....|\\./gi) ?? []
   const bad = escapes.find((sequence) => /^\\u(0000|d[89a-f]..)$/i.test(sequence))
-  if (bad) throw badRequest(`A string holds ${bad}, which is not a character that can be stored.`)
+  if (bad) throw badRequest(`A string contains ${bad}, which cannot be stored.`)
 }
 
 /** For documents to keep: `printExact` writes each number back as it was spelled. Do not compute with them. */
@@ -104,10 +104,10 @@ export function printExact(value: unknown): string {
   return text.includes('\\u0000') ? text.replace(MASKED, '$1') : text
 }
 
-/** A number that `printExact` writes with these very digits. */
+/** A number that `printExact` writes with exactly these digits. */
 export const exactNumber = (digits: string | bigint): unknown => `\0${digits}`
 
-/** The value with each number that was kept as it was spelled passed through `read`. */
+/** Replaces each preserved number in the value with the result of `read`. */
 function unmasked(value: unknown, read: (digits: string) => unknown): unknown {
   if (typeof value === 'string') return value.startsWith('\0') ? read(value.slice(1)) : value
   if (Array.isArray(value)) return value.map((member) => unmasked(member, read))
@@ -117,7 +117,7 @@ function unmasked(value: unknown, read: (digits: string) => unknown): unknown {
   return copy
 }
 
-/** A part of what `parseExact` gave, with numbers to compute with. */
+/** Converts preserved numbers in a result of `parseExact` to ordinary numbers. */
 export const withNumbers = (value: unknown): unknown => unmasked(value, Number)
 
 /** For requests: integers that a double would round become bigints. */

@@ -1,6 +1,6 @@
 /** How the engine sees storage. An href is `s3://BUCKET/key` for a declared bucket, or an HTTP URL. */
 export interface Files {
-  /** Does no I/O. Throws a 403 when the href is out of bounds for this caller. */
+  /** Does no I/O. Throws a 403 if this caller may not read the href. */
   open(href: string): StoredFile
   /** Every file under a prefix, at any depth. With `shallow`, its direct children, folders ending in `/`. */
   list(prefix: string, options?: { shallow?: boolean }): AsyncIterable<FileEntry>
@@ -19,7 +19,7 @@ export interface FileRange {
   version: string
 }
 
-/** Reads answer `undefined` when there is no such file. Faults of the storage are already retried. */
+/** Reads give `undefined` if there is no such file. Storage errors are already retried. */
 export interface StoredFile {
   readonly href: string
   /** Short only at the end of the file. A negative offset counts from the end. */

@@ -13,7 +13,7 @@ const TAG_BYTES = 16
 
 export const randomSecret = (): string => randomBytes(24).toString('hex')
 
-/** A plain digest is enough: the secrets that we store are random, so there is no dictionary to try. */
+/** A plain digest is enough: stored secrets are random, so a dictionary attack is not possible. */
 export const hashSecret = (secret: string): string => createHash('sha256').update(secret).digest('hex')
 
 export const sameSecret = (a: string, b: string): boolean =>
@@ -35,7 +35,7 @@ export class Keyring {
     return createHmac('sha256', this.key(purpose)).update(text).digest('hex')
   }
 
-  /** Encrypts what a user entrusts to us, such as S3 credentials, for storing in the database. */
+  /** Encrypts a user's secret, such as S3 credentials, for storage in the database. */
   seal(value: unknown): string {
     const iv = randomBytes(IV_BYTES)
     const cipher = createCipheriv('aes-256-gcm', this.key('seal'), iv)

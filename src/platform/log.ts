@@ -2,7 +2,7 @@ import { type Logger, pino } from 'pino'
 
 export type Log = Logger
 
-/** JSON lines on stderr, which leaves stdout to what a person or a pipe asked for. */
+/** Writes JSON lines to stderr, so stdout holds only the command's output. */
 export function createLog(level: string): Log {
   return pino(
     {

@@ -3,7 +3,7 @@ import { sharedServer } from '../support/server.js'
 
 const { anonymous } = await sharedServer()
 
-test('the page may load only from the server, and all that it names is there', async () => {
+test('the page loads resources only from the server, and all of them exist', async () => {
   const page = await anonymous.get('/')
   const policy = page.headers.get('content-security-policy')
   expect(policy).toContain("default-src 'none'; script-src 'self';")
@@ -22,6 +22,6 @@ test.each(['nothing.js', '..%2Fcli%2Fmain.js'])('the console has no file %s', as
   expect((await anonymous.get(`/console/${name}`)).status).toBe(404)
 })
 
-test.each(['', 'guess'])('the login code %j is refused', async (code) => {
+test.each(['', 'guess'])('the login code %j is rejected', async (code) => {
   expect((await anonymous.post('/console/login', { code })).status).toBe(401)
 })

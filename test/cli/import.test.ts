@@ -1,10 +1,9 @@
-import { once } from 'node:events'
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs'
-import { createServer } from 'node:http'
 import { dirname, join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { gzipSync } from 'node:zlib'
 import { beforeAll, expect, onTestFinished, test } from 'vitest'
+import { serveForTest } from '../support/loopback.js'
 import { swath, temporaryFolder } from '../support/processes.js'
 import { deployment, sharedServer, unique } from '../support/server.js'
 import { collectionOf, idsOf, item, ok } from '../support/stac.js'
@@ -50,12 +49,7 @@ async function redOf(id, client = server.admin) {
   return (await client.get(features[0].assets.red.href)).text
 }
 
-async function mock(handle) {
-  const listening = createServer(handle).listen(0, '127.0.0.1')
-  await once(listening, 'listening')
-  onTestFinished(() => listening.close())
-  return `http://127.0.0.1:${listening.address().port}`
-}
+const mock = async (listener) => (await serveForTest(listener)).url
 
 test('a bad record is reported with its line while the rest load, and a repeat upserts', async () => {
   const id = unique('lines')
@@ -97,7 +91,7 @@ test('a bad record is reported with its line while the rest load, and a repeat u
   expect([idsOf(page), page.features[0].properties.n]).toEqual([['a', 'b', 'big', 'z'], 2])
 })
 
-test('of an item that comes again and again, far apart or not, the last version stays', async () => {
+test('the last version of a repeated item is kept, whether the repeats are near or far apart', async () => {
   const id = unique('again')
   const versions = Array.from({ length: 4500 }, (_, n) => item(n % 700 ? `${n}` : 'again', { n }))
   const folder = write(temporaryFolder(), { 'items.ndjson': lines(...versions) })
@@ -110,7 +104,7 @@ test('of an item that comes again and again, far apart or not, the last version 
 test('a static catalog in a bucket keeps its assets readable', async () => {
   const id = unique('static')
   const { code, stderr } = await run(write(join(server.folder, id), staticCatalog(id)), '--public')
-  expect([code, stderr]).toEqual([0, expect.stringMatching(/passed over \(1, such as .*draft.json/)])
+  expect([code, stderr]).toEqual([0, expect.stringMatching(/does not link to \(1, such as .*draft.json/)])
   expect(ok(await server.admin.get(`/stac/collections/${id}`)).description).toBe(`About ${id}`)
   expect(await redOf(id, server.anonymous)).toBe('pixels')
 })
@@ -123,7 +117,7 @@ test('a catalog on S3 is read through the server', async () => {
   expect(await redOf(id)).toBe('pixels')
 })
 
-test('assets outside the buckets are pointed out, and --mount says where a bucket is', async () => {
+test("assets outside the buckets are reported, and --mount sets a bucket's local folder", async () => {
   const id = unique('outside')
   const copy = write(temporaryFolder(), {
     [`${id}/item.json`]: item('a', {}, { assets: { red: { href: 'red.bin' } } }),
@@ -134,7 +128,7 @@ test('assets outside the buckets are pointed out, and --mount says where a bucke
   expect(await redOf(id)).toBe('pixels')
 })
 
-test('a remote search is paged by POST, waited for, and kept from local files and other hosts', async () => {
+test('a remote search is paged by POST, honours Retry-After, reads no local file and keeps headers from other hosts', async () => {
   const id = unique('remote')
   const local = join(write(temporaryFolder(), { 'item.json': item('local') }), 'item.json')
   const keys = []
@@ -152,11 +146,11 @@ test('a remote search is paged by POST, waited for, and kept from local files an
     '{"q":"x","page":2}': page('b', { body: { page: 3 }, merge: true }),
     '{"q":"x","page":3}': page('c', { href: `file://${local}` }),
   }
-  let busy = true
+  const times = []
   const api = await mock(async (request, response) => {
     const reply = replies[await text(request)]
-    response.writeHead(busy ? 429 : request.headers['x-key'] === 'secret' ? 200 : 401, { 'retry-after': '0' })
-    busy = false
+    const busy = times.push(performance.now()) === 1
+    response.writeHead(busy ? 429 : request.headers['x-key'] === 'secret' ? 200 : 401, { 'retry-after': '2' })
     response.end(JSON.stringify(reply))
   })
 
@@ -165,9 +159,10 @@ test('a remote search is paged by POST, waited for, and kept from local files an
   expect(idsOf(await itemsOf(id))).toEqual(['a', 'b', 'c'])
   expect(ok(await server.admin.get(`/stac/collections/${id}`)).description).toBe(`About ${id}`)
   expect(keys).toEqual([undefined])
+  expect(times[1] - times[0]).toBeGreaterThan(1950)
 })
 
-test('says what is wrong with a source', async () => {
+test('reports what is wrong with a source', async () => {
   const folder = write(temporaryFolder(), {
     'empty.json': '',
     'other.json': { a: 1 },
@@ -179,7 +174,7 @@ test('says what is wrong with a source', async () => {
   )
   expect(code).toBe(1)
   expect(stderr).toMatch(
-    /empty.json: It holds no items.*\n.*other.json:1: This is not STAC.*\n.*bad.parquet: Cannot read it/,
+    /empty.json: The file contains no items.*\n.*other.json:1: This is not STAC.*\n.*bad.parquet: Cannot read it/,
   )
 })
 

@@ -5,7 +5,7 @@ import { client } from '../support/client.js'
 import { createDatabase, POSTGRES_URL, startSwath, temporaryFolder } from '../support/processes.js'
 import { connect as clientsOf, until } from '../support/server.js'
 
-/** A way to the database that the test can cut. */
+/** A proxy to the database that the test can disconnect. */
 async function relayTo(databaseUrl) {
   const { hostname, port } = new URL(databaseUrl)
   const sockets = new Set()
@@ -44,7 +44,7 @@ describe.runIf(POSTGRES_URL)('three servers that start together on an empty Post
     await held.database.drop()
   })
 
-  test("take each other's tokens, and admit no more than one would", async () => {
+  test("accept each other's tokens, and share one rate limit", async () => {
     const { authorization } = await held.first.account({
       limits: [{ measure: 'requests', capacity: 40, periodSeconds: 86_400 }],
     })
@@ -57,7 +57,7 @@ describe.runIf(POSTGRES_URL)('three servers that start together on an empty Post
     expect([count(200), count(429)]).toEqual([40, 110])
   })
 
-  test('answer 503 while the database is away, and recover without a restart', async () => {
+  test('return 503 while the database is unavailable, and recover without a restart', async () => {
     const { admin, anonymous } = held.first
     held.relay.drop()
     expect((await anonymous.get('/healthz')).status).toBe(200)

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { readProviders } from '../../src/cli/providers.js'
+import { readProviders } from '../../src/cli/config/providers.js'
 import { providersFile } from '../support/dataimport.js'
 
 const TEXT = '{\r\n"planet": {"url": "http://planet.invalid/", "apiKey": " s3cret "}\r\n}'
@@ -19,7 +19,7 @@ test.each([
     'stac.a.url: give credentials in their own fields',
   ],
   ['{"maxar": {"password": "s3cret"}}', 'maxar.username: is required'],
-])('%j is refused without being quoted', (text, reason) => {
+])('%j is rejected without being quoted', (text, reason) => {
   const read = () => readProviders(providersFile(text))
   expect(read).toThrow(reason)
   expect(read).not.toThrow('s3cret')

@@ -117,13 +117,13 @@ test('the route table has every route of the specification, with its status', as
 
 test('each is served, under its aliases too', async () => {
   const { anonymous } = await sharedServer()
-  // Without a token a route answers 401 or the like, where the lack of one gives a 405 or this 404.
+  // Without a token, an existing route returns a status such as 401. A missing route returns 405 or this 404.
   async function isServed({ method, path }) {
     const { status, text } = await anonymous.send(method, path.replace(/{\w+}/g, randomUUID()))
     return (
       status < 500 &&
       status !== 405 &&
-      !(status === 404 && (method === 'HEAD' || text.includes('Nothing is served')))
+      !(status === 404 && (method === 'HEAD' || text.includes('There is no route')))
     )
   }
   const missing = []

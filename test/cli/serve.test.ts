@@ -51,7 +51,7 @@ describe('a first start with --demo, and no credentials given', () => {
     return client(url, authorization).post('', body)
   }
 
-  test('prints a request that returns a picture', async () => {
+  test('prints a request that returns an image', async () => {
     const picture = sharp((await pastePrinted()).bytes)
     expect(await picture.metadata()).toMatchObject({ format: 'png', width: 1024, height: 1024 })
     const [red, green, blue] = (await picture.stats()).channels
@@ -78,7 +78,7 @@ describe('a first start with --demo, and no credentials given', () => {
     expect(statSync(join(data, 'secrets.json')).mode & 0o777).toBe(0o600)
   })
 
-  test('refuses a second server on its data folder', async () => {
+  test('rejects a second server on its data folder', async () => {
     const { code, stderr } = await swath(['serve', '--port', '0', '--data', data], { env })
     expect([code, stderr]).toEqual([1, expect.stringContaining('another Swath server is using it')])
   })
@@ -95,7 +95,7 @@ describe('a first start with --demo, and no credentials given', () => {
     expect((await (await logIn(server.url, rotated)).get('/api/v1/account')).body.name).toBe('team')
     await accounts('revoke', 'team')
     await expect(logIn(server.url, rotated)).rejects.toThrow('invalid_client')
-    expect((await accounts('add', 'team')).stderr).toContain('exists already')
+    expect((await accounts('add', 'team')).stderr).toContain('already exists')
   })
 
   test('logs requests by id and counts them, and logs no secret', async () => {
@@ -130,7 +130,7 @@ describe('a first start with --demo, and no credentials given', () => {
     database = await createDatabase()
     const move = () => swath(['move-database', '--data', data, '--database-url', database.url])
     expect(await move()).toMatchObject({ code: 0, stdout: expect.stringMatching(/ 5 {2}items/) })
-    expect((await move()).stderr).toContain('has been used already')
+    expect((await move()).stderr).toContain('already contains data')
 
     server = await start('--database-url', database.url)
     expect(server.output.stdout).not.toContain('Drawing')

@@ -4,30 +4,36 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { parseCql2Json, parseTimestamp } from '../../src/engine/cql2/index.js'
 import { parseScript } from '../../src/engine/evalscript/parse.js'
-import { parseExact, printExact } from '../../src/engine/exact-json.js'
+import { parseExact, parseWithBigInts, printExact } from '../../src/engine/exact-json.js'
+import { rasterOpener } from '../../src/engine/formats/registry.js'
 import { parseCrsDefinition } from '../../src/engine/geo/crs.js'
 import { gridOver, wholeOf } from '../../src/engine/geo/grid.js'
-import { Stencil } from '../../src/engine/geo/rasterize.js'
+import { GeometryMask } from '../../src/engine/geo/rasterize.js'
 import { toWgs84 } from '../../src/engine/geo/reproject.js'
-import { RasterCache, rasterOpener } from '../../src/engine/raster/open.js'
+import { validateAoi } from '../../src/engine/image/aoi.js'
+import { SceneXml } from '../../src/engine/products/planet/scene-xml.js'
+import { RasterCache } from '../../src/engine/raster/cache.js'
 import { splitTime } from '../../src/engine/statistics/intervals.js'
-import { faultOfAoi } from '../../src/engine/tools/aoi.js'
-import { SceneXml } from '../../src/engine/tools/planet-xml.js'
 import { SwathError } from '../../src/errors.js'
-import { memoryFiles, zarrFixture } from '../support/fixtures.js'
-import { oddValue, withOddValue } from '../support/odd-values.js'
+import { edgeValue, withEdgeValue } from '../support/edge-values.js'
+import { fixture, memoryFiles, zarrFixture } from '../support/fixtures.js'
 
-const handles = (inputs, run, numRuns = 500) =>
-  fc.assert(
+async function handles(inputs, run, numRuns = 500) {
+  let accepted = 0
+  await fc.assert(
     fc.asyncProperty(inputs, async (input) => {
       try {
         await run(input)
+        accepted++
       } catch (error) {
         if (!(error instanceof SwathError)) throw error
       }
     }),
     { numRuns },
   )
+  // A parser that rejects everything must not pass.
+  expect(accepted).toBeGreaterThan(numRuns / 50)
+}
 
 /** A sample with a few stretches replaced by others of its own, or by noise. */
 const damaged = (...samples) =>
@@ -68,8 +74,8 @@ test('CQL2 JSON', () => {
     { op: 'in', args: [{ op: 'casei', args: [{ property: 'a' }] }, ['x', 'y']] },
   ]
   return handles(
-    fc.tuple(fc.nat(), oddValue),
-    (edit) => parseCql2Json(withOddValue({ op: 'and', args: terms }, ...edit)),
+    fc.tuple(fc.nat(), edgeValue),
+    (edit) => parseCql2Json(withEdgeValue({ op: 'and', args: terms }, ...edit)),
     2000,
   )
 })
@@ -77,12 +83,12 @@ test('CQL2 JSON', () => {
 test('Zarr metadata', () => {
   const stores = ['v3_sharded', 'v2_packed', 'v3_utm'].map(zarrFixture)
   return handles(
-    fc.tuple(fc.constantFrom(0, 1, 2), fc.nat(), fc.nat(), oddValue),
+    fc.tuple(fc.constantFrom(0, 1, 2), fc.nat(), fc.nat(), edgeValue),
     async ([store, file, ...edit]) => {
       const files = { ...stores[store] }
       const documents = Object.keys(files).filter((key) => /zarr\.json$|\.z\w+$/.test(key))
       const key = documents[file % documents.length]
-      files[key] = Buffer.from(JSON.stringify(withOddValue(JSON.parse(files[key]), ...edit)))
+      files[key] = Buffer.from(JSON.stringify(withEdgeValue(JSON.parse(files[key]), ...edit)))
       const stored = memoryFiles(
         Object.fromEntries(Object.entries(files).map(([path, bytes]) => [`s3://b/z/${path}`, bytes])),
       )
@@ -94,6 +100,24 @@ test('Zarr metadata', () => {
       await raster.read(0, { left: 0, top: 0, width: 1, height: 1 }, [0])
     },
   )
+})
+
+test('JPEG 2000 boxes, markers and packet headers', () => {
+  const names = ['plain', 'PCRL', 'indexed', 'tile_parts', 'bypass', 'alpha', 'origin', 'gml_degrees']
+  // Most edits fall in the headers, which start where the codestream does.
+  const place = fc.oneof(fc.integer({ min: -500, max: 200 }), fc.nat(200), fc.nat())
+  const edits = fc.array(fc.tuple(place, fc.nat(255)), { minLength: 1, maxLength: 3 })
+  return handles(fc.tuple(fc.constantFrom(...names), edits, fc.nat(2)), async ([name, changes, wanted]) => {
+    const bytes = fixture(`jpeg2000/${name}.jp2`)
+    const start = bytes.indexOf('jp2c')
+    for (const [at, value] of changes) bytes[Math.abs(start + at) % bytes.length] = value
+    const raster = await rasterOpener(
+      memoryFiles({ 'x.jp2': bytes }),
+      new RasterCache(1e7),
+    )({ href: 'x.jp2' })
+    const level = Math.min(wanted, raster.levels.length - 1)
+    await raster.read(level, { left: 0, top: 0, width: 1, height: 1 }, [0])
+  })
 })
 
 test('evalscripts', () =>
@@ -129,7 +153,19 @@ test("a scene's XML", () =>
     (text) => new SceneXml(Buffer.from(text), 'x').reflectanceCoefficients,
   ))
 
-test('JSON with big integers comes back as JSON.parse would have it', () =>
+test('big integers in JSON keep every digit, wherever they are', () => {
+  const big = fc.bigInt({ min: 2n ** 53n, max: 10n ** 30n }).chain((n) => fc.constantFrom(n, -n))
+  fc.assert(
+    fc.property(big, big, fc.string(), (a, b, label) => {
+      const text = `{"label":${JSON.stringify(label)},"a":${a},"list":[1,{"b":${b}},"${a}"]}`
+      expect(printExact(parseExact(text))).toBe(text)
+      expect(parseWithBigInts(text)).toEqual({ label, a, list: [1, { b }, `${a}`] })
+    }),
+    { numRuns: 500 },
+  )
+})
+
+test('any JSON comes back as JSON.parse would have it', () =>
   fc.assert(
     fc.property(fc.json(), (text) => {
       if (!text.includes('\\u0000'))
@@ -150,8 +186,8 @@ test('polygons of any shape, in any CRS', () => {
         coordinates: [[...points, points[0]].map((point) => point.map((value) => value * scales[from]))],
       }
       const grid = gridOver(to, [0, 0, scales[to] / 4, scales[to] / 4], 16, 16)
-      new Stencil(area, from, grid).mask(wholeOf(grid))
-      faultOfAoi(area)
+      new GeometryMask(area, from, grid).mask(wholeOf(grid))
+      validateAoi(area)
       toWgs84(area, from)
     },
     100,

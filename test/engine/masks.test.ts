@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { both, countOf, either, isEmpty, without } from '../../src/engine/render/masks.js'
+import { countOf, isEmpty, maskAnd, maskAndNot, maskOr } from '../../src/engine/image/masks.js'
 
 test('masks of any length and alignment are joined pixel by pixel', () =>
   fc.assert(
@@ -8,11 +8,11 @@ test('masks of any length and alignment are joined pixel by pixel', () =>
       const maskOf = (side) =>
         Uint8Array.from([...new Array(offset).fill(1), ...pairs.map((pair) => pair[side])]).subarray(offset)
       const [first, second] = [maskOf(0), maskOf(1)]
-      expect([...both(first, second)]).toEqual(pairs.map(([a, b]) => a & b))
-      expect([...either(first, second)]).toEqual(pairs.map(([a, b]) => a | b))
-      expect([...without(first, second)]).toEqual(pairs.map(([a, b]) => a & (1 - b)))
-      expect([...without(undefined, second)]).toEqual(pairs.map(([, b]) => 1 - b))
-      expect(countOf(without(undefined, first))).toBe(pairs.filter(([a]) => !a).length)
+      expect([...maskAnd(first, second)]).toEqual(pairs.map(([a, b]) => a & b))
+      expect([...maskOr(first, second)]).toEqual(pairs.map(([a, b]) => a | b))
+      expect([...maskAndNot(first, second)]).toEqual(pairs.map(([a, b]) => a & (1 - b)))
+      expect([...maskAndNot(undefined, second)]).toEqual(pairs.map(([, b]) => 1 - b))
+      expect(countOf(maskAndNot(undefined, first))).toBe(pairs.filter(([a]) => !a).length)
       expect(isEmpty(first)).toBe(pairs.every(([a]) => !a))
     }),
   ))

@@ -216,6 +216,8 @@ def test_bandmath_equals_numpy(order):
             bands = read(BOLZANO).astype("uint16" if formula in BITWISE else "float64")
             with np.errstate(all="ignore"):
                 expected = eval(formula, vars(np) | {f"b{i}": band for i, band in enumerate(bands, 1)})
+            empty = np.any([band == 0 for i, band in enumerate(bands, 1) if f"b{i}" in formula], axis=0)
+            expected = np.where(empty, np.nan, expected)
             np.testing.assert_allclose(values, expected, rtol=1e-6, atol=1e-6, err_msg=formula)
 
 

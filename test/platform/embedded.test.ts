@@ -33,7 +33,7 @@ embeddedTest('a second process is refused the folder', async () => {
   await expect(openDatabase(opened.options, opened.log)).rejects.toThrow('another Swath server is using it')
 })
 
-embeddedTest('a fault inside GEOS fails its transaction, and the database carries on', async () => {
+embeddedTest('a crash inside GEOS fails its transaction, and the database recovers', async () => {
   const bowTie = 'POLYGON((0 0, 2 2, 2 0, 0 2, 0 0))'
   const attempt = opened.database.db.transaction(async (tx) => {
     await tx.execute(sql`insert into notes values (2, 0)`)
@@ -43,16 +43,16 @@ embeddedTest('a fault inside GEOS fails its transaction, and the database carrie
   expect(await query('select id from notes')).toEqual([{ id: 1 }])
 })
 
-embeddedTest('a query past the time limit is ended, and no commit is lost', async () => {
+embeddedTest('a query that exceeds the time limit is cancelled, and no commit is lost', async () => {
   await query('insert into notes values (3, 0)')
   const realTimeout = setTimeout
   const spy = vi
     .spyOn(globalThis, 'setTimeout')
     .mockImplementation((run, ms) => realTimeout(run, ms === 20_000 ? 100 : ms))
-  const endless = opened.database.bounded(
+  const endless = opened.database.queryWithTimeout(
     sql`select count(*) from generate_series(1, 1e5) a, generate_series(1, 1e5) b`,
   )
-  await expect(endless).rejects.toThrow('ran past the time limit')
+  await expect(endless).rejects.toThrow('exceeded the time limit')
   spy.mockRestore()
   expect(await query('select id from notes where id = 3')).toEqual([{ id: 3 }])
 })

@@ -1,11 +1,10 @@
 import { randomBytes } from 'node:crypto'
-import { once } from 'node:events'
 import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
-import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { Storage } from '../../src/platform/storage/index.js'
+import { serveForTest } from '../support/loopback.js'
 import { S3_CREDENTIALS, startS3, temporaryFolder } from '../support/processes.js'
 
 const s3 = await startS3('imagery')
@@ -28,17 +27,10 @@ const text = async (href, offset = 0, length = 100, from = store) => {
   return range && Buffer.from(range.bytes).toString()
 }
 
-async function serve(listener) {
-  const server = createServer(listener).listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  onTestFinished(() => server.close().closeAllConnections())
-  return `127.0.0.1:${server.address().port}`
-}
-
 describe.each(['local', 'remote'])('the bucket %s', (bucket) => {
   const at = (key) => `s3://${bucket}/${key}`
 
-  test('reads ranges of a file with an awkward name', async () => {
+  test('reads ranges of a file with special characters in its name', async () => {
     const href = at('ranges/žl 100%+#?.txt')
     await store.write(href, Buffer.from('0123456789'))
     const ranges = [
@@ -64,13 +56,13 @@ describe.each(['local', 'remote'])('the bucket %s', (bucket) => {
 
   test('writes a large file whole, or leaves the old one', async () => {
     const part = randomBytes(9 << 20)
-    const produce = async (sink) => {
+    await store.write(at('large/file'), async (sink) => {
       for (let i = 0; i < 3; i++) await sink(part)
-    }
-    await store.write(at('large/file'), produce)
-    const broken = store.write(at('large/file'), (sink) =>
-      produce(sink).then(() => Promise.reject(new Error('broke'))),
-    )
+    })
+    const broken = store.write(at('large/file'), async (sink) => {
+      await sink(randomBytes(17 << 20))
+      throw new Error('broke')
+    })
     await expect(broken).rejects.toThrow('broke')
     expect(
       (await buffer(await store.stream(at('large/file')))).equals(Buffer.concat([part, part, part])),
@@ -86,13 +78,13 @@ test('no path or link leaves a folder bucket, and the data folder stays hidden',
   writeFileSync(join(folder, '.swath/secrets.json'), '{}')
   expect(() => store.open('s3://local/a/../../secret')).toThrow('may not contain ".."')
   expect(() => store.open(`file://${outside}/secret`)).toThrow('neither s3://BUCKET/path nor an HTTP URL')
-  await expect(text('s3://local/link/secret')).rejects.toThrow('leads out of its bucket')
-  await expect(text('s3://local/.swath/secrets.json')).rejects.toThrow('leads out of its bucket')
-  await expect(store.write('s3://local/link/new/file', Buffer.from('x'))).rejects.toThrow('leads out')
+  await expect(text('s3://local/link/secret')).rejects.toThrow('points outside its bucket')
+  await expect(text('s3://local/.swath/secrets.json')).rejects.toThrow('points outside its bucket')
+  await expect(store.write('s3://local/link/new/file', Buffer.from('x'))).rejects.toThrow('points outside')
   expect(readdirSync(outside)).toEqual(['secret'])
 })
 
-test('a grant opens one bucket, for reading unless it says more', () => {
+test('a grant allows one bucket, and is read-only by default', () => {
   const reader = storageWith().for([{ bucket: 'local', write: false }])
   reader.check('s3://local/a')
   expect(() => reader.check('s3://local/a', 'write')).toThrow('read-only')
@@ -101,8 +93,8 @@ test('a grant opens one bucket, for reading unless it says more', () => {
 
 test('only allowed hosts are called, also through a redirect', async () => {
   let calls = 0
-  const other = await serve((_, response) => response.end(String(++calls)))
-  const allowed = await serve(({ url }, response) =>
+  const { host: other } = await serveForTest((_, response) => response.end(String(++calls)))
+  const { host: allowed } = await serveForTest(({ url }, response) =>
     url === '/away'
       ? response.writeHead(302, { location: `http://${other}/` }).end()
       : response.end('allowed'),
@@ -117,23 +109,23 @@ test('only allowed hosts are called, also through a redirect', async () => {
   expect(calls).toBe(0)
 })
 
-test('S3 is tried again after a server error and a short read', async () => {
+test('S3 is retried after a server error and a short read', async () => {
   const replies = [
     (response) => response.writeHead(503).end(),
     (response) => response.writeHead(200, { 'content-length': 5 }).write('wh', () => response.destroy()),
     (response) => response.end('whole'),
   ]
-  const host = await serve((_, response) => replies.shift()(response))
+  const { host } = await serveForTest((_, response) => replies.shift()(response))
   const flaky = storageWith({ endpoint: `http://${host}` }).for('all', S3_CREDENTIALS)
   expect(await text('s3://remote/file', 0, 5, flaky)).toBe('whole')
 })
 
-test('a read that stalls is given up and tried again, and in the end says so', async () => {
+test('a stalled read is aborted and retried, and finally reports the timeout', async () => {
   const timeout = AbortSignal.timeout.bind(AbortSignal)
   const hurried = vi.spyOn(AbortSignal, 'timeout').mockImplementation(() => timeout(300))
   onTestFinished(() => hurried.mockRestore())
   let stalls
-  const host = await serve((_, response) => {
+  const { host } = await serveForTest((_, response) => {
     response.writeHead(200, { 'content-length': 5 })
     if (stalls-- > 0) response.write('wh')
     else response.end('whole')

@@ -1,6 +1,6 @@
 /**
- * A small HTTP client. A plain value is sent as JSON; text, bytes and forms go as they are.
- * Replies are `{ status, headers, bytes, text, body }`, where `body` is the parsed JSON.
+ * A small HTTP client. A plain value is sent as JSON; text, bytes and forms are sent unchanged. Responses are `{
+ * status, headers, bytes, text, body }`, where `body` is the parsed JSON.
  */
 export function client(url, authorization) {
   async function send(method, path, content, headers = {}) {

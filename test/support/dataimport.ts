@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { box, requestFor, script, UTM, valuesOf } from './imagery.js'
 import { ADMIN, temporaryFolder } from './processes.js'
-import { FOOTPRINT, scene } from './providers/stand-in.js'
+import { FOOTPRINT, scene } from './providers/mock-server.js'
 import { unique, until } from './server.js'
 import { ok } from './stac.js'
 

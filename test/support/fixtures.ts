@@ -17,10 +17,11 @@ export function zarrFixture(name) {
   return files
 }
 
-/** Files in memory, by href, that note each read. */
+/** Files in memory, by href, that record the href and the size of each read. */
 export function memoryFiles(contents) {
   const versions = new Map()
   const reads = []
+  const sizes = []
   const open = (href) => ({
     href,
     async read(offset, length) {
@@ -29,8 +30,9 @@ export function memoryFiles(contents) {
       if (!file) return undefined
       if (!versions.has(file)) versions.set(file, String(versions.size))
       const bytes = file.subarray(offset).subarray(0, length)
+      sizes.push(bytes.length)
       return { bytes: Uint8Array.from(bytes), size: file.length, version: versions.get(file) }
     },
   })
-  return { reads, open }
+  return { reads, sizes, open }
 }

@@ -27,7 +27,7 @@ export default async function setup(project) {
       cpSync(await get('/template'), data, { recursive: true, filter: (path) => !path.endsWith('lock') })
     const server = await startSwath([
       ...['serve', '--port', '0', '--data', data, '--allow-host', '127.0.0.1', '--s3-endpoint', s3.endpoint],
-      ...['--bucket', `local=${folder}`, '--bucket', 'remote=s3://imagery/prefix'],
+      ...['--bucket', `local=${folder}`, '--bucket', 'remote=s3://imagery/prefix', '--job-attempts', '3'],
       ...(database ? ['--database-url', database.url] : []),
     ])
     cleanups.unshift(server.stop, s3.stop, () => database?.drop())

@@ -2,7 +2,7 @@ import { DOMParser } from '@xmldom/xmldom'
 import sharp from 'sharp'
 import { box } from './imagery.js'
 
-/** A picture's pixels, each as [red, green, blue, alpha]. */
+/** An image's pixels, each as [red, green, blue, alpha]. */
 export async function pixelsOf(reply) {
   if (reply.status !== 200) throw new Error(reply.text)
   const data = await sharp(reply.bytes).toColourspace('srgb').ensureAlpha().raw().toBuffer()

@@ -34,17 +34,17 @@ export const temporaryFolder = () =>
   realpathSync(mkdtempSync(join(process.env.SWATH_TEST_TMP ?? tmpdir(), 'swath-')))
 
 /** Runs a command to its end. */
-export function swath(args, { env, cwd } = {}) {
+export function swath(args, { env, cwd, main = MAIN } = {}) {
   return new Promise((resolve) => {
-    execFile(process.execPath, [MAIN, ...args], { env: environment(env), cwd }, (error, stdout, stderr) =>
+    execFile(process.execPath, [main, ...args], { env: environment(env), cwd }, (error, stdout, stderr) =>
       resolve({ code: error?.code ?? 0, stdout, stderr }),
     )
   })
 }
 
 /** Starts `serve` or `worker` and waits until it says that it is ready. */
-export async function startSwath(args, { env, cwd, quiet = false } = {}) {
-  const child = spawn(process.execPath, [MAIN, ...args], { env: environment(env), cwd })
+export async function startSwath(args, { env, cwd, main = MAIN, quiet = false } = {}) {
+  const child = spawn(process.execPath, [main, ...args], { env: environment(env), cwd })
   const exited = once(child, 'exit')
   const output = { stdout: '', stderr: '' }
   child.stderr.on('data', (data) => {

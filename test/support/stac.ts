@@ -26,7 +26,7 @@ export const item = (id, properties = {}, more = {}) => ({
   ...more,
 })
 
-/** The reply's body, or an error with the server's words. */
+/** Returns the response's body, or throws the server's error. */
 export function ok(reply) {
   if (reply.status >= 300) throw new Error(`${reply.status}: ${reply.text}`)
   return reply.body

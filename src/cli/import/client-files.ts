@@ -4,29 +4,29 @@ import { createInterface } from 'node:readline'
 import { Readable } from 'node:stream'
 import { printExact } from '../../engine/exact-json.js'
 import type { FileEntry, FileRange, StoredFile } from '../../engine/files.js'
-import { messageOf, unreadable } from '../../errors.js'
+import { unreadable } from '../../errors.js'
+import { HttpClient, statusError } from '../../platform/http/client.js'
+import { rangeHeader } from '../../platform/storage/bucket.js'
 import { FolderBucket } from '../../platform/storage/folder.js'
 import { parseHref } from '../../platform/storage/index.js'
-import { isLocal, type PageRequest, type SourceFiles } from '../../services/catalog/index.js'
-import { type Client, replyOf } from '../client.js'
-import { patiently } from './patience.js'
-
-const MAX_REDIRECTS = 10
+import { isLocal, type SourceFiles, type StacRequest } from '../../services/catalog/index.js'
+import { type Client, COMMAND_RETRIES, readResponse } from '../commands/client.js'
 
 interface Credentials {
   headers: [string, string][]
-  /** Where the headers may be sent, which is not wherever a link or a redirect leads. */
+  /** The headers are sent only to these origins, even if a link or a redirect points elsewhere. */
   origins: string[]
 }
 
 /** Reads this machine's files, the web, and the server's buckets through the server. */
 export class ClientFiles implements SourceFiles {
   readonly #client: Client
-  readonly #credentials: Credentials
+  readonly #web: HttpClient
 
-  constructor(client: Client, credentials: Credentials) {
+  constructor(client: Client, { headers, origins }: Credentials) {
     this.#client = client
-    this.#credentials = credentials
+    const credentials = new Map(origins.map((origin) => [origin, headers]))
+    this.#web = new HttpClient({ credentials, redirectPosts: true })
   }
 
   open(href: string): StoredFile {
@@ -48,16 +48,16 @@ export class ClientFiles implements SourceFiles {
   }
 
   async stream(location: string): Promise<Readable | undefined> {
-    if (!isLocal(location)) return this.request(location, { method: 'GET' })
+    if (!isLocal(location)) return this.request({ href: location })
     return (await this.stat(location)) && createReadStream(location)
   }
 
-  async request(url: string, { method, body }: PageRequest): Promise<Readable | undefined> {
+  async request({ href, method, body }: StacRequest): Promise<Readable | undefined> {
     const headers = {
       accept: 'application/geo+json, application/json, */*;q=0.1',
       ...(body && { 'content-type': 'application/json' }),
     }
-    const response = await this.#fetch(url, { method, headers, body: body && printExact(body) })
+    const response = await this.#fetch(href, { method, headers, body: body && printExact(body) })
     return response?.body ? Readable.fromWeb(response.body) : undefined
   }
 
@@ -70,51 +70,37 @@ export class ClientFiles implements SourceFiles {
     }
     const { bucket = '', key = '' } = parseHref(prefix) ?? {}
     const query = new URLSearchParams({ prefix: key, shallow: String(shallow) })
-    const response = await patiently(() => this.#client.fetch(`${filesPath(bucket)}?${query}`))
-    if (!response.ok || !response.body) return replyOf(response)
+    const response = await this.#client.fetch(`${filesPath(bucket)}?${query}`)
+    if (!response.ok || !response.body) return readResponse(response)
     for await (const line of createInterface(Readable.fromWeb(response.body))) yield JSON.parse(line)
   }
 
   async #range(href: string, offset: number, length: number): Promise<FileRange | undefined> {
-    const range = offset < 0 ? `bytes=${offset}` : `bytes=${offset}-${offset + Math.max(length, 1) - 1}`
-    const response = await this.#fetch(href, { headers: { range } })
+    const response = await this.#fetch(href, { headers: { range: rangeHeader(offset, length) } })
     if (!response) return undefined
     const size = Number(response.headers.get('content-range')?.split('/')[1])
     if (Number.isNaN(size)) {
       await response.body?.cancel()
-      throw unreadable('Its server does not serve ranges. Download the file first.')
+      throw unreadable('The server does not support range requests. Download the file first.')
     }
     const bytes = response.status === 416 ? new Uint8Array() : new Uint8Array(await response.arrayBuffer())
     return { bytes: bytes.subarray(0, length), size, version: response.headers.get('etag') ?? '' }
   }
 
-  /** Gives `undefined` for a 404. */
+  /** Returns `undefined` for a 404. */
   async #fetch(location: string, init: RequestInit): Promise<Response | undefined> {
     const stored = parseHref(location)
-    const path =
-      stored && `${filesPath(stored.bucket)}/${stored.key.split('/').map(encodeURIComponent).join('/')}`
-    const response = await patiently(() =>
-      path ? this.#client.fetch(path, init) : this.#fromWeb(location, init),
-    )
-    if (response.ok || response.status === 416) return response
-    const text = (await response.text()).replace(/\s+/g, ' ').slice(0, 300)
-    if (response.status === 404) return undefined
-    throw unreadable(`The server answered ${response.status}. ${text}`.trim())
+    if (!stored) return this.#web.request(location, { ...init, ...COMMAND_RETRIES }, checkStatus)
+    const key = stored.key.split('/').map(encodeURIComponent).join('/')
+    return checkStatus(await this.#client.fetch(`${filesPath(stored.bucket)}/${key}`, init))
   }
+}
 
-  async #fromWeb(url: string, init: RequestInit, redirects = 0): Promise<Response> {
-    const headers = new Headers(init.headers)
-    if (this.#credentials.origins.includes(new URL(url).origin)) {
-      for (const [name, value] of this.#credentials.headers) headers.set(name, value)
-    }
-    const response = await fetch(url, { ...init, headers, redirect: 'manual' }).catch((error) => {
-      throw unreadable(messageOf(error.cause ?? error))
-    })
-    const target = response.status >= 300 && response.status < 400 && response.headers.get('location')
-    if (!target || redirects === MAX_REDIRECTS) return response
-    await response.body?.cancel()
-    return this.#fromWeb(new URL(target, url).href, init, redirects + 1)
-  }
+async function checkStatus(response: Response): Promise<Response | undefined> {
+  if (response.ok || response.status === 416) return response
+  const text = (await response.text()).replace(/\s+/g, ' ').slice(0, 300)
+  if (response.status === 404) return undefined
+  throw statusError(response, `The server returned status ${response.status}. ${text}`.trim(), unreadable)
 }
 
 const filesPath = (bucket: string) => `/api/v1/buckets/${encodeURIComponent(bucket)}/files`

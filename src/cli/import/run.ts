@@ -2,11 +2,10 @@ import { realpath, stat } from 'node:fs/promises'
 import { sep } from 'node:path'
 import { setFlagsFromString } from 'node:v8'
 import { parseHref } from '../../platform/storage/index.js'
-import { type BucketLocation, importSources, isRemote } from '../../services/catalog/index.js'
-import { scanImagery } from '../../services/ingest/index.js'
-import { Client, type ClientFlags } from '../client.js'
+import { type BucketLocation, isRemote } from '../../services/catalog/index.js'
+import { Client, type ClientFlags } from '../commands/client.js'
 import { ClientFiles } from './client-files.js'
-import { Reporter } from './reporter.js'
+import { importWithProgress, summaryOf } from './reporter.js'
 import { serverDestination } from './server-destination.js'
 
 export interface ImportFlags extends ClientFlags {
@@ -19,7 +18,7 @@ export interface ImportFlags extends ClientFlags {
 }
 
 export async function runImport(sources: string[], flags: ImportFlags): Promise<void> {
-  // By default V8 lets garbage pile up to four times what is in use.
+  // By default, V8 lets the heap grow to four times the live data before it collects garbage.
   setFlagsFromString('--heap-growing-percent=30')
   const client = new Client(flags)
   const origins = sources.filter(isRemote).map(originOf)
@@ -30,21 +29,18 @@ export async function runImport(sources: string[], flags: ImportFlags): Promise<
   const unknown = mounts.find((mount) => !buckets.some(({ name }) => name === mount.name))
   if (unknown) throw new Error(`The server has no bucket "${unknown.name}" that this account may read.`)
 
-  const reporter = new Reporter()
-  await reporter.during((reporting) =>
-    importSources(locations, {
-      ...reporting,
-      files,
-      imagery: scanImagery,
-      buckets: [...mounts, ...buckets],
-      destination: serverDestination(client, { public: flags.public ?? false }),
-      collection: flags.collection,
-      maxItems: flags.maxItems,
-    }),
+  const progress = await importWithProgress(locations, {
+    files,
+    buckets: [...mounts, ...buckets],
+    destination: serverDestination(client, { public: flags.public ?? false }),
+    collection: flags.collection,
+    maxItems: flags.maxItems,
+  })
+  const { items, collections, errors } = progress
+  console.log(
+    flags.json ? JSON.stringify({ items, collections, faults: errors }) : `Imported ${summaryOf(progress)}`,
   )
-  const { items, collections, faults } = reporter.progress
-  console.log(flags.json ? JSON.stringify({ items, collections, faults }) : `Imported ${reporter.summary}`)
-  if (faults > 0) process.exitCode = 1
+  if (errors > 0) process.exitCode = 1
 }
 
 /** A folder's location ends in a separator. */

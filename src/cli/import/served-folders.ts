@@ -1,20 +1,14 @@
 import type { Platform } from '../../platform/index.js'
 import { bucketHref, OWN_BUCKET } from '../../platform/storage/index.js'
-import {
-  cataloguedFolders,
-  FolderDestination,
-  importSources,
-  setFoldersPublic,
-} from '../../services/catalog/index.js'
-import { scanImagery } from '../../services/ingest/index.js'
-import type { Config } from '../config.js'
-import { Reporter } from './reporter.js'
+import { cataloguedFolders, FolderDestination, setFoldersPublic } from '../../services/catalog/index.js'
+import type { Config } from '../config/config.js'
+import { importWithProgress, summaryOf } from './reporter.js'
 
 const arePublic = ({ local, flags }: Config): boolean => local || (flags.public ?? false)
 
-/** Before the server listens, so that what was public on this machine is not shown beyond it. */
+/** Call this before the server listens, so folders that were public only locally are not exposed to other machines. */
 export async function guardFolders({ database }: Platform, config: Config): Promise<void> {
-  // On a shared database, a process that serves no folders has no say in them.
+  // On a shared database, a process that serves no folders must not change them.
   if (database.embedded || config.servedFolders.length > 0)
     await setFoldersPublic(database.db, arePublic(config))
 }
@@ -26,13 +20,10 @@ export async function catalogueFolders({ database, storage }: Platform, config: 
   const buckets = storage.buckets.filter(({ name }) => name !== OWN_BUCKET)
   const files = storage.for('all')
   for (const { name, location } of config.servedFolders) {
-    const reporter = new Reporter()
     const destination = destinationOf(name)
-    await reporter.during((reporting) =>
-      importSources([bucketHref(name)], { ...reporting, files, buckets, destination, imagery: scanImagery }),
-    )
+    const progress = await importWithProgress([bucketHref(name)], { files, buckets, destination })
     await destination.prune()
-    console.log(`${location} holds ${reporter.summary}`)
+    console.log(`${location} holds ${summaryOf(progress)}`)
   }
   if (!database.embedded) return
   const declared = new Set(storage.buckets.map(({ name }) => name))

@@ -1,4 +1,4 @@
-// The work of each API, brought into one shape.
+// Converts the jobs of all APIs to one shape.
 import { type Api, path } from '../api.js'
 import { formatNumber } from '../controls.js'
 
@@ -79,7 +79,7 @@ const batch =
       ...job,
       kind,
       name: job.description ?? job.request?.description ?? job.id,
-      // Some of these APIs call a job done whose tiles failed in part.
+      // Some of these APIs report DONE even if some tiles failed.
       status: job.status === 'DONE' && job.tilesFailed > 0 ? 'PARTIAL' : job.status,
       ...tally(job.tilesProcessed, job.tilesFailed, job.tileCount, things),
       causes: [job.error, job.stoppedStatusReason],
@@ -131,8 +131,8 @@ export const GROUPS = {
   Subscriptions: [purchases('Subscription', 'subscriptions')],
 }
 
-/** The latest of a group. */
-export async function jobsOf(api: Api, group: keyof typeof GROUPS, signal: AbortSignal): Promise<Job[]> {
+/** The latest jobs of a group. */
+export async function loadJobs(api: Api, group: keyof typeof GROUPS, signal: AbortSignal): Promise<Job[]> {
   const lists = await Promise.all(GROUPS[group].map((list) => list((target) => api.json(target, { signal }))))
   return lists
     .flat()

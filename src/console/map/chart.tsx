@@ -32,16 +32,10 @@ function useWidth() {
   return { ref, width }
 }
 
+type ChartProps = { samples: Sample[]; label: string; onPick(day: string): void }
+
 /** The mean through time, within the band from `low` to `high`. */
-export function Chart({
-  samples,
-  label,
-  onPick,
-}: {
-  samples: Sample[]
-  label: string
-  onPick(day: string): void
-}) {
+export function Chart({ samples, label, onPick }: ChartProps) {
   const { ref, width } = useWidth()
   const ticks = ticksOver(
     Math.min(...samples.flatMap(({ low, mean }) => [low, mean])),

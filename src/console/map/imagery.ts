@@ -20,7 +20,7 @@ class Tiles extends ImageTile {
   }
 }
 
-/** A layer comes as cacheable tiles. The editor's script goes to the Process API, tile by tile. */
+/** A layer is loaded as cacheable tiles. The editor's script is sent to the Process API for each tile. */
 export function imageryLayer({ api, shown, layer, script, selection, tiles, viewport }: Store): TileLayer {
   const tileGrid = createXYZ({ tileSize: SIDE, maxZoom: 21 })
   const source = new Tiles({ tileGrid, transition: 0, wrapX: false, interpolate: true, zDirection: -1 })
@@ -35,16 +35,17 @@ export function imageryLayer({ api, shown, layer, script, selection, tiles, view
     tiles.value = { loading: pending > 0 }
     imagery.setVisible(Boolean(collection && id && placed.value))
     if (!collection || !id) return
-    const recipe = { collection, selection: selection.value }
+    const renderRequest = { collection, selection: selection.value }
     const superseded = new AbortController()
 
     function fetchTile(z: number, x: number, y: number, signal: AbortSignal): Promise<Blob> {
       if (!evalscript) {
-        const tile = path`/ogc/tiles/${recipe.collection}/${id ?? ''}/${z}/${x}/${y}@2x.png`
-        return api.blob(`${tile}?${new URLSearchParams(queryOf(recipe.selection))}`, { signal })
+        const tile = path`/ogc/tiles/${renderRequest.collection}/${id ?? ''}/${z}/${x}/${y}@2x.png`
+        return api.blob(`${tile}?${new URLSearchParams(queryOf(renderRequest.selection))}`, { signal })
       }
       const frame = { bbox: tileGrid.getTileCoordExtent([z, x, y]) as Bbox, width: SIDE, height: SIDE }
-      return api.blob('/api/v1/process', { body: processRequest({ ...recipe, evalscript }, frame), signal })
+      const body = processRequest({ ...renderRequest, evalscript }, frame)
+      return api.blob('/api/v1/process', { body, signal })
     }
 
     source.show(crypto.getRandomValues(new Uint32Array(2)).join(), async (z, x, y, options) => {

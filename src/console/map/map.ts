@@ -8,7 +8,7 @@ import { fromLonLat, toLonLat, transformExtent } from 'ol/proj.js'
 import View from 'ol/View.js'
 import { path } from '../api.js'
 import type { Store } from '../store.js'
-import type { Bbox, Offer, Scene } from '../types.js'
+import type { Bbox, CollectionLayers, Scene } from '../types.js'
 import { imageryLayer } from './imagery.js'
 import { basemapLayers, footprintLayer, markLayer, markStyle } from './overlays.js'
 
@@ -25,22 +25,19 @@ function fit(view: View, bbox: number[], duration = 0): void {
   })
 }
 
-/** All of a collection, unless its scenes would be specks in that: then its latest. */
-async function homeOf({ api }: Store, { collection, bbox }: Offer): Promise<number[]> {
-  const latest = await api
-    .json<{ features: Scene[] }>(path`/stac/collections/${collection}/items?limit=1`)
-    .then(
-      ({ features }) => features[0]?.bbox,
-      () => undefined,
-    )
+/** The extent of the collection, or of its latest scene if scenes would be too small to see. */
+async function initialExtent({ api }: Store, { collection, bbox }: CollectionLayers): Promise<number[]> {
+  const target = path`/stac/collections/${collection}/items?limit=1`
+  const page = await api.json<{ features: Scene[] }>(target).catch(() => undefined)
+  const latest = page?.features[0]?.bbox
   return latest && widthOf(bbox) > 6 * widthOf(flat(latest)) ? latest : bbox
 }
 
-/** Keeps the map's place and the URL's in step. */
+/** Keeps the map view and the URL in sync. */
 function followView(map: OlMap, store: Store): void {
   const view = map.getView()
   const [zoom, latitude, longitude] = store.view.peek().at.split('/').map(Number.parseFloat)
-  /** Until then the map shows the world, which is not worth a search or a place in the URL. */
+  /** Until the view is set, the map shows the whole world. That view is not searched or saved in the URL. */
   let placed = Number.isFinite(Number(zoom) + Number(latitude) + Number(longitude))
   if (placed) {
     view.setCenter(fromLonLat([Number(longitude), Number(latitude)]))
@@ -66,10 +63,10 @@ function followView(map: OlMap, store: Store): void {
     const offer = collection.value && store.shown.peek()
     if (!offer || (placed && store.view.peek().at)) return
     store.point.value = store.area.value = undefined
-    untracked(() => homeOf(store, offer)).then((home) => {
+    untracked(() => initialExtent(store, offer)).then((extent) => {
       if (collection.peek() !== offer.collection) return
       placed = true
-      fit(view, home)
+      fit(view, extent)
       report()
     })
   })
@@ -85,7 +82,7 @@ function takeInput(map: OlMap, { drawing, area, point }: Store): void {
   effect(() => draw.setActive(drawing.value))
   draw.on('drawend', ({ feature }) => {
     area.value = { type: 'Polygon', coordinates: (feature.getGeometry() as Polygon).getCoordinates() }
-    // The second half of a double click is still to come.
+    // Wait for the second click of a double click.
     setTimeout(() => (drawing.value = false), 300)
   })
   map.on('singleclick', ({ coordinate }) => {
@@ -101,7 +98,7 @@ function takeInput(map: OlMap, { drawing, area, point }: Store): void {
   })
 }
 
-/** It lives as long as the page. */
+/** The map exists as long as the page does, so it needs no cleanup. */
 export function createMap(target: HTMLElement, store: Store): void {
   const imagery = imageryLayer(store)
   const map = new OlMap({

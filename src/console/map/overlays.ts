@@ -64,13 +64,11 @@ export function footprintLayer({ scenes, hovered, selection }: Store): BaseLayer
   const footprints = new VectorLayer({ source })
   const format = new GeoJSON({ featureProjection: 'EPSG:3857' })
   effect(() => {
-    const placed = (scenes.value.value?.features ?? []).filter(({ geometry }) => geometry)
     source.clear()
-    source.addFeatures(
-      placed.map(
-        ({ id, geometry }) => new Feature({ geometry: format.readGeometry(geometry) ?? undefined, id }),
-      ),
-    )
+    for (const { id, geometry } of scenes.value.value?.features ?? []) {
+      if (geometry)
+        source.addFeature(new Feature({ geometry: format.readGeometry(geometry) ?? undefined, id }))
+    }
   })
   effect(() => {
     const ids = [hovered.value, selection.value.item]

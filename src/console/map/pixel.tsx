@@ -11,7 +11,7 @@ type Info = { features: { properties: Record<string, number | null> }[] }
 
 const isOutput = (name: string) => /^out\d+$/.test(name)
 
-/** Asks for one metre, so the answer is from full resolution at any zoom. */
+/** Requests an area of one metre, so the values are at full resolution at any zoom. */
 async function valuesAt({ api, collectionId, layer, selection, script, point }: Store, signal: AbortSignal) {
   const [x = 0, y = 0] = point.value ?? []
   const bbox: Bbox = [x - 0.5, y - 0.5, x + 0.5, y + 0.5]
@@ -21,7 +21,8 @@ async function valuesAt({ api, collectionId, layer, selection, script, point }: 
   })
   const evalscript = script.running.value
   const frame = { bbox, width: 1, height: 1 }
-  const body = evalscript && processRequest({ ...script.recipe(), evalscript }, frame, 'application/json')
+  const body =
+    evalscript && processRequest({ ...script.renderRequest(), evalscript }, frame, 'application/json')
   const [info, own] = await Promise.all([
     api.json<Info>(`${path`/ogc/wms/${collectionId.value ?? ''}`}?${query}`, { signal }),
     body ? api.json<number[][][]>('/api/v1/process', { body, signal }) : undefined,

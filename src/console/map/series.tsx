@@ -1,11 +1,11 @@
-// An area through time, from the Statistical API.
+// A time series for an area, from the Statistical API.
 import { useSignal } from '@preact/signals'
 import type { Polygon } from 'geojson'
 import { Close, Empty, Loaded, NeedsLogin, Problem } from '../controls.js'
 import { WEB_MERCATOR } from '../requests.js'
 import { useResource } from '../resource.js'
 import { type Store, useStore } from '../store.js'
-import type { Offer } from '../types.js'
+import type { CollectionLayers } from '../types.js'
 import { dataFilterOf } from '../view.js'
 import { Chart, type Sample } from './chart.js'
 
@@ -26,7 +26,7 @@ type Interval = {
   outputs?: { value: { bands: { B0: { stats: Stats } } } }
 }
 
-function quantitiesOf({ bands }: Offer): Quantity[] {
+function quantitiesOf({ bands }: CollectionLayers): Quantity[] {
   const find = (...names: string[]) =>
     names.map((name) => bands.find((band) => band.commonName === name || band.name === name)).find(Boolean)
       ?.name
@@ -47,9 +47,15 @@ function evaluatePixel(sample) {
 }`
 }
 
-async function seriesOf(store: Store, offer: Offer, area: Polygon, evalscript: string, signal: AbortSignal) {
+async function loadSeries(
+  store: Store,
+  offer: CollectionLayers,
+  area: Polygon,
+  evalscript: string,
+  signal: AbortSignal,
+) {
   const selection = store.selection.value
-  // One day or one scene is picked to be looked at, and is no reason to cut the series short.
+  // A selection of one day or one scene is for viewing, and does not limit the time series.
   const { from, to } = selection.from === selection.to ? { from: '', to: '' } : selection
   const [first, last] = [from || offer.days[0] || '', to || offer.days.at(-1) || '']
   const days = (Date.parse(last) - Date.parse(first)) / DAY_MS
@@ -74,19 +80,13 @@ async function seriesOf(store: Store, offer: Offer, area: Polygon, evalscript: s
   const samples = data.flatMap(({ interval, outputs }): Sample[] => {
     const { mean, percentiles } = outputs?.value.bands.B0.stats ?? {}
     if (typeof mean !== 'number') return []
-    return [
-      {
-        day: interval.from.slice(0, 10),
-        mean,
-        low: percentiles?.['10.0'] ?? mean,
-        high: percentiles?.['90.0'] ?? mean,
-      },
-    ]
+    const [low, high] = [percentiles?.['10.0'] ?? mean, percentiles?.['90.0'] ?? mean]
+    return [{ day: interval.from.slice(0, 10), mean, low, high }]
   })
   return { samples, daily: days <= 1100, failure: data.find(({ error }) => error)?.error?.message }
 }
 
-export function SeriesCard({ offer }: { offer: Offer }) {
+export function SeriesCard({ offer }: { offer: CollectionLayers }) {
   const store = useStore()
   const quantities = quantitiesOf(offer)
   const classified = offer.bands.some(({ name }) => name === 'SCL')
@@ -95,7 +95,7 @@ export function SeriesCard({ offer }: { offer: Offer }) {
   const series = useResource((signal) => {
     const [area, quantity] = [store.area.value, quantities[chosen.value]]
     if (!area || !quantity || !store.api.loggedIn.value) return undefined
-    return seriesOf(store, offer, area, scriptOf(quantity, clear.value), signal)
+    return loadSeries(store, offer, area, scriptOf(quantity, clear.value), signal)
   })
   function show(day: string, daily: boolean) {
     const monthOn = new Date(day).setUTCMonth(new Date(day).getUTCMonth() + 1) - DAY_MS
@@ -121,7 +121,7 @@ export function SeriesCard({ offer }: { offer: Offer }) {
         {classified && (
           <label class="check">
             <input type="checkbox" checked={clear.value} onChange={() => (clear.value = !clear.value)} />{' '}
-            Leave out clouds
+            Exclude cloudy pixels
           </label>
         )}
         <Close onClick={() => (store.area.value = undefined)} />

@@ -1,12 +1,12 @@
 import { useSignal } from '@preact/signals'
 import { useEffect } from 'preact/hooks'
-import { GROUPS, isActive, type Job, jobsOf } from '../activity/jobs.js'
+import { GROUPS, isActive, type Job, loadJobs } from '../activity/jobs.js'
 import { Usage } from '../activity/usage.js'
 import { Empty, formatDay, Loaded, NeedsLogin } from '../controls.js'
 import { useResource } from '../resource.js'
 import { useStore } from '../store.js'
 
-/** Asking counts against the account's request limit, so a quiet list is asked for seldom. */
+/** Polling counts against the account's request limit, so a list without active jobs is polled less often. */
 const ACTIVE_MS = 3000
 const IDLE_MS = 30_000
 
@@ -44,7 +44,7 @@ function Group({ name }: { name: keyof typeof GROUPS }) {
   const round = useSignal(0)
   const jobs = useResource((signal) => {
     round.value
-    return jobsOf(api, name, signal)
+    return loadJobs(api, name, signal)
   })
   useEffect(() => {
     if (jobs.loading) return

@@ -6,8 +6,7 @@ import { Scenes } from './scenes.js'
 function LayerChoice() {
   const { shown, layer, script, change } = useStore()
   const layers = shown.value?.layers ?? []
-  if (layers.length === 0)
-    return <Empty>No scene of this collection has a GeoTIFF or Zarr asset to draw.</Empty>
+  if (layers.length === 0) return <Empty>No scene of this collection has a raster asset to draw.</Empty>
   return (
     <div class="row chips">
       {layers.map(({ id, title }) => (
@@ -31,7 +30,7 @@ function LayerChoice() {
 
 function Filters() {
   const { selection, change } = useStore()
-  // Uncontrolled while it is being typed in, as the page may be drawn again at any time.
+  // The input is uncontrolled while the user types, because the page may render again at any time.
   const field = (name: keyof Selection) => ({
     ref(input: HTMLInputElement | null) {
       if (input && input !== document.activeElement) input.value = selection.peek()[name]

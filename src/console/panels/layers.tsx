@@ -29,7 +29,7 @@ const UrlList = ({ urls }: { urls: Urls }) => (
   </div>
 )
 
-/** `instance` is what a key must open to show this layer, and as little else as can be. */
+/** `instance` is the narrowest scope that a key needs to show this layer. */
 function Share({ layer, instance }: { layer: Layer; instance: string }) {
   const { api, revision } = useStore()
   const [keyed, setKeyed] = useState<Urls>()
@@ -46,7 +46,9 @@ function Share({ layer, instance }: { layer: Layer; instance: string }) {
       {layer.public && <UrlList urls={layer.urls} />}
       {keyed && <UrlList urls={keyed} />}
       {keyed && (
-        <p class="description">These hold a key, and are shown only now. Revoke it below at any time.</p>
+        <p class="description">
+          These URLs contain a key, and are shown only once. You can revoke the key below.
+        </p>
       )}
       {!layer.public && !keyed && (
         <>
@@ -64,13 +66,13 @@ function Share({ layer, instance }: { layer: Layer; instance: string }) {
 
 function SavedLayers({ layers }: { layers: SavedLayer[] }) {
   const { api, revision, change, openCollection, collectionId, layer: current } = useStore()
-  const [doomed, setDoomed] = useState<SavedLayer>()
+  const [toDelete, setToDelete] = useState<SavedLayer>()
   function show({ id, collection }: SavedLayer) {
     if (collection !== collectionId.value) openCollection(collection)
     change({ layer: id, script: '' })
   }
   async function remove() {
-    await api.fetch(path`/api/v1/layers/${doomed?.id ?? ''}`, { method: 'DELETE' })
+    await api.fetch(path`/api/v1/layers/${toDelete?.id ?? ''}`, { method: 'DELETE' })
     revision.value++
   }
   if (layers.length === 0) return <Empty>None yet. Save one from the Script tab.</Empty>
@@ -86,18 +88,18 @@ function SavedLayers({ layers }: { layers: SavedLayer[] }) {
             <button type="button" aria-pressed={layer.id === current.value?.id} onClick={() => show(layer)}>
               Show
             </button>
-            <button type="button" onClick={() => setDoomed(layer)}>
+            <button type="button" onClick={() => setToDelete(layer)}>
               Delete
             </button>
           </li>
         ))}
       </ul>
-      {doomed && (
+      {toDelete && (
         <FormDialog
-          title={`Delete “${doomed.title}”?`}
+          title={`Delete “${toDelete.title}”?`}
           verb="Delete"
           submit={remove}
-          onClose={() => setDoomed(undefined)}
+          onClose={() => setToDelete(undefined)}
         >
           <p>Its script is lost, and its URLs and map keys stop working.</p>
         </FormDialog>
@@ -129,7 +131,7 @@ function MapKeys({ keys }: { keys: MapKey[] }) {
   )
 }
 
-function Belongings() {
+function AccountResources() {
   const { api, revision } = useStore()
   const listOf =
     <T,>(target: string) =>
@@ -162,7 +164,7 @@ export function LayersPanel() {
         <Share key={`${instance} ${layer.value.id}`} layer={layer.value} instance={instance} />
       )}
       {api.loggedIn.value ? (
-        <Belongings />
+        <AccountResources />
       ) : (
         <section>
           <NeedsLogin to="save layers and make map keys" />

@@ -5,7 +5,7 @@ import { useResource } from '../resource.js'
 import { useStore } from '../store.js'
 import type { Scene } from '../types.js'
 
-/** Always our own rendering: an item's own thumbnail may lie on any host. */
+/** Always our own rendering, because an item's own thumbnail may be on any host. */
 function Thumbnail({ collection, id }: { collection: string; id: string }) {
   const { api } = useStore()
   const { value: source, error } = useResource((signal) =>

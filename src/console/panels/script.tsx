@@ -33,12 +33,13 @@ function Examples() {
   )
 }
 
-function Consent() {
+function RunScriptPrompt() {
   const { script, change } = useStore()
   return (
     <div class="consent" role="alert">
       <p>
-        This script came with the link. It has not run: read it first, as it would use your processing units.
+        This script is from the link and has not run yet. Read it first, because it will use your processing
+        units.
       </p>
       <div class="row">
         <button type="button" class="primary" onClick={() => script.adopt(script.custom.value)}>
@@ -55,10 +56,10 @@ function Consent() {
 function Status() {
   const { api, script } = useStore()
   const { value, error, loading } = script.trial.value
-  if (script.awaitsConsent.value) return <Consent />
+  if (script.awaitsConsent.value) return <RunScriptPrompt />
   if (!api.loggedIn.value) return <NeedsLogin to="edit and run scripts" />
-  const fault = error ?? value?.error?.message
-  if (fault) return <Problem>{fault}</Problem>
+  const problem = error ?? value?.error?.message
+  if (problem) return <Problem>{problem}</Problem>
   const output = value?.output
   let message = 'Edit the script, and the map follows. Ctrl+Space lists the bands.'
   if (output) {
@@ -77,7 +78,7 @@ function Status() {
 function SaveDialog({ onClose }: { onClose(): void }) {
   const { api, script, change, revision, notice } = useStore()
   async function submit(fields: Record<string, string | undefined>) {
-    const { collection, evalscript, selection } = script.recipe()
+    const { collection, evalscript, selection } = script.renderRequest()
     const dataFilter = dataFilterOf(selection)
     const body = { title: fields.title, public: 'public' in fields, collection, evalscript, dataFilter }
     const { id, title } = await api.json<Layer>('/api/v1/layers', { body })
@@ -92,7 +93,7 @@ function SaveDialog({ onClose }: { onClose(): void }) {
         Title <input name="title" required maxLength={200} />
       </label>
       <label class="check">
-        <input type="checkbox" name="public" /> Public: anyone with its URL can see its pictures
+        <input type="checkbox" name="public" /> Public: anyone with its URL can see its images
       </label>
     </FormDialog>
   )
@@ -101,7 +102,7 @@ function SaveDialog({ onClose }: { onClose(): void }) {
 function requestOf({ script, viewport }: Store) {
   const { bbox, width, height } = viewport.value as Viewport
   const rounded = bbox.map((metres) => Number(metres.toFixed(2))) as typeof bbox
-  return processRequest(script.recipe(), { bbox: rounded, width, height }, 'image/tiff')
+  return processRequest(script.renderRequest(), { bbox: rounded, width, height }, 'image/tiff')
 }
 
 async function download(store: Store): Promise<undefined> {
@@ -127,7 +128,7 @@ export function ScriptPanel() {
         )}
         {!locked && <Examples />}
       </div>
-      <Editor readOnly={locked} fault={script.trial.value.value?.error} />
+      <Editor readOnly={locked} problem={script.trial.value.value?.error} />
       <Status />
       <div class="row">
         <button type="button" class="primary" disabled={unready || locked} onClick={() => setSaving(true)}>

@@ -8,7 +8,7 @@ import { tags } from '@lezer/highlight'
 import { basicSetup, EditorView } from 'codemirror'
 import { useEffect, useRef } from 'preact/hooks'
 import { type Store, useStore } from '../store.js'
-import type { Fault } from '../types.js'
+import type { ScriptError } from '../types.js'
 
 const BUILT_INS =
   `index inverse valueMap valueInterpolate colorMap colorBlend ColorMapVisualizer ColorRampVisualizer
@@ -39,8 +39,8 @@ function completionsOf({ shown }: Store): Completion[] {
   ]
 }
 
-/** The server names a place, or else the band that it does not know. */
-function diagnosticOf(doc: Text, { message, line, column = 1 }: Fault): Diagnostic {
+/** The server reports a position, or the name of an unknown band. */
+function diagnosticOf(doc: Text, { message, line, column = 1 }: ScriptError): Diagnostic {
   const band = /Unknown band "([^"]+)"/.exec(message)?.[1]
   const named = band ? doc.toString().indexOf(band) : -1
   const row = doc.line(Math.min(line ?? 1, doc.lines))
@@ -49,7 +49,7 @@ function diagnosticOf(doc: Text, { message, line, column = 1 }: Fault): Diagnost
   return { from, to: from + length, severity: 'error', message }
 }
 
-/** Left to type over a selection itself, Chromium makes an inline style, which the page's policy forbids. */
+/** When typing replaces a selection, Chromium adds an inline style, which the Content Security Policy forbids. */
 function typeOver({ inputType, data }: InputEvent, view: EditorView): boolean {
   const { from, to } = view.state.selection.main
   if (inputType !== 'insertText' || !data || from === to || view.state.readOnly) return false
@@ -59,7 +59,7 @@ function typeOver({ inputType, data }: InputEvent, view: EditorView): boolean {
   return true
 }
 
-export function Editor({ readOnly, fault }: { readOnly: boolean; fault: Fault | undefined }) {
+export function Editor({ readOnly, problem }: { readOnly: boolean; problem: ScriptError | undefined }) {
   const store = useStore()
   const parent = useRef<HTMLDivElement>(null)
   const editor = useRef<EditorView>(null)
@@ -88,13 +88,13 @@ export function Editor({ readOnly, fault }: { readOnly: boolean; fault: Fault | 
         EditorView.contentAttributes.of({ 'aria-label': 'Evalscript' }),
         EditorView.updateListener.of(({ docChanged, transactions, state }) => {
           if (!docChanged || transactions.some((one) => one.annotation(fromStore))) return
-          // An empty script would mean the layer's own, and bring that back into the editor.
+          // An empty script would select the layer's own script, and put it back in the editor.
           store.script.adopt(state.doc.toString() || '\n')
         }),
       ],
     })
     editor.current = view
-    // Not through a render, which may come a keystroke late and would undo that.
+    // Subscribe directly, because a render may be one keystroke late and would undo that keystroke.
     const stop = store.script.text.subscribe((text) => {
       if (view.state.doc.toString().trim() === text.trim()) return
       view.dispatch({
@@ -114,8 +114,8 @@ export function Editor({ readOnly, fault }: { readOnly: boolean; fault: Fault | 
 
   useEffect(() => {
     const view = editor.current
-    view?.dispatch(setDiagnostics(view.state, fault ? [diagnosticOf(view.state.doc, fault)] : []))
-  }, [fault])
+    view?.dispatch(setDiagnostics(view.state, problem ? [diagnosticOf(view.state.doc, problem)] : []))
+  }, [problem])
 
   return <div class="editor" ref={parent} />
 }

@@ -1,12 +1,12 @@
 // From the text in the editor to the script that the map runs.
 import { computed, effect, type ReadonlySignal, signal } from '@preact/signals'
 import { type Api, path } from '../api.js'
-import { type Frame, processRequest, type Recipe } from '../requests.js'
+import { type OutputGrid, processRequest, type RenderRequest } from '../requests.js'
 import { pause, resource } from '../resource.js'
-import type { Fault, Layer, Offer, Output } from '../types.js'
+import type { CollectionLayers, Layer, Output, ScriptError } from '../types.js'
 import type { Selection, View } from '../view.js'
 
-/** The last script written or approved in this tab, which a reload need not ask about. */
+/** The last script written or approved in this tab. It needs no approval after a reload. */
 const TRUSTED = 'swath.script'
 const TYPING_MS = 400
 const TRIAL_SIDE = 32
@@ -15,10 +15,10 @@ interface Sources {
   api: Api
   view: ReadonlySignal<View>
   change(changes: Partial<View>): void
-  shown: ReadonlySignal<Offer | undefined>
+  shown: ReadonlySignal<CollectionLayers | undefined>
   layer: ReadonlySignal<Layer | undefined>
   selection: ReadonlySignal<Selection>
-  viewport: ReadonlySignal<Frame | undefined>
+  viewport: ReadonlySignal<OutputGrid | undefined>
 }
 
 export const isDrawable = ({ bands, dataType }: Output): boolean => bands <= 4 && dataType === 'uint8'
@@ -33,22 +33,24 @@ export function createScript({ api, view, change, shown, layer, selection, viewp
 
   const ofLayer = resource((signal) => {
     if (!collection.value || !layerId.value) return undefined
-    return api.json<{ evalscript: string }>(path`/api/v1/maps/${collection.value}/${layerId.value}`, {
-      signal,
-    })
+    const target = path`/api/v1/maps/${collection.value}/${layerId.value}`
+    return api.json<{ evalscript: string }>(target, { signal })
   })
   const text = computed(() => custom.value || ofLayer.value.value?.evalscript || '')
 
-  /** A trial on a few pixels of the view finds a fault once, where the map's tiles would each meet it. */
+  /** A trial on a few pixels reports an error once, instead of once for each map tile. */
   const trial = resource((signal) => {
     const frame = placed.value && viewport.peek()
     if (!custom.value || awaitsConsent.value || !api.loggedIn.value || !collection.value || !frame)
       return undefined
-    const recipe = { collection: collection.value, selection: selection.value, evalscript: custom.value }
-    const body = processRequest(recipe, { bbox: frame.bbox, width: TRIAL_SIDE, height: TRIAL_SIDE })
+    const evalscript = custom.value
+    const renderRequest = { collection: collection.value, selection: selection.value, evalscript }
+    const body = processRequest(renderRequest, { bbox: frame.bbox, width: TRIAL_SIDE, height: TRIAL_SIDE })
     return pause(TYPING_MS, signal)
-      .then(() => api.json<{ error?: Fault; output?: Output }>('/api/v1/layers/check', { body, signal }))
-      .then((result) => ({ ...result, evalscript: recipe.evalscript }))
+      .then(() =>
+        api.json<{ error?: ScriptError; output?: Output }>('/api/v1/layers/check', { body, signal }),
+      )
+      .then((result) => ({ ...result, evalscript }))
   })
 
   /** The map keeps the last script that worked while the next is being written. */
@@ -66,12 +68,12 @@ export function createScript({ api, view, change, shown, layer, selection, viewp
     trial,
     running,
     /** What the editor holds, over the scenes that are selected. */
-    recipe: (): Recipe => ({
+    renderRequest: (): RenderRequest => ({
       collection: collection.value ?? '',
       selection: selection.value,
       evalscript: text.value,
     }),
-    /** Takes a script that the person has written, picked or approved. */
+    /** Sets a script that the user has written, selected or approved. */
     adopt(script: string) {
       sessionStorage.setItem(TRUSTED, script)
       trusted.value = script

@@ -1,6 +1,6 @@
 import type { Geometry } from 'geojson'
 
-/** A CQL2 expression. The tree is the standard's JSON encoding, in one spelling. */
+/** A CQL2 expression, in a normalized form of the standard's JSON encoding. */
 export type Expression =
   | string
   | number
@@ -51,7 +51,7 @@ const SPELLINGS: ReadonlyMap<string, string> = new Map([
   ['!=', '<>'],
 ])
 
-/** The standard's spelling of an operator. Any other name is a function's, and is kept. */
+/** The standard spelling of an operator. Any other name is a function name, and is returned unchanged. */
 export const operatorNamed = (name: string): string => SPELLINGS.get(name.toLowerCase()) ?? name
 
 export const countOf = (count: number): string => `${count} argument${count === 1 ? '' : 's'}`

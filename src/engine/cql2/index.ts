@@ -1,5 +1,5 @@
 export * from './expression.js'
-export { isBefore, isDate, parseTimestamp } from './instants.js'
+export { isBefore, isDate, parseTimestamp, printTimestamp } from './instants.js'
 export { parseCql2Json, parseGeometry } from './json.js'
 export { printCql2 } from './print.js'
-export { parseCql2Text } from './text.js'
+export { parseCql2, parseCql2Text } from './text.js'

@@ -3,7 +3,7 @@ const TIMESTAMP =
 
 const DAYS_IN_MONTH = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
 
-/** True for a day of the calendar, written YYYY-MM-DD. */
+/** True for a valid date in the form YYYY-MM-DD. */
 export function isDate(text: string): boolean {
   if (!/^\d{4}-\d\d-\d\d$/.test(text)) return false
   const [year, month, day] = [Number(text.slice(0, 4)), Number(text.slice(5, 7)), Number(text.slice(8))]
@@ -12,8 +12,8 @@ export function isDate(text: string): boolean {
 }
 
 /**
- * An RFC 3339 timestamp in UTC, or undefined if the text is not one. It stays text because a Date
- * would drop the microseconds that real items carry.
+ * Converts an RFC 3339 timestamp to UTC, or returns undefined if it is invalid. The result is text, because a
+ * Date would lose the microseconds that real items have.
  */
 export function parseTimestamp(text: string): string | undefined {
   const [, day, hour, minute, second, digits = '', zone] = TIMESTAMP.exec(text) ?? []
@@ -25,6 +25,13 @@ export function parseTimestamp(text: string): string | undefined {
   if (Number.isNaN(time)) return undefined
   const utc = new Date(time).toISOString()
   return isDate(utc.slice(0, 10)) ? utc.slice(0, 19) + ending : undefined
+}
+
+/** In UTC, with only as many decimals as it needs. */
+export function printTimestamp(nanoseconds: bigint): string {
+  const fraction = ((nanoseconds % 1_000_000_000n) + 1_000_000_000n) % 1_000_000_000n
+  const second = new Date(Number((nanoseconds - fraction) / 1_000_000n)).toISOString().slice(0, 19)
+  return `${second}${`.${String(fraction).padStart(9, '0')}`.replace(/\.?0*$/, '')}Z`
 }
 
 /** Orders two results of `parseTimestamp`. */

@@ -6,7 +6,7 @@ import { NESTING } from './wkt.js'
 
 type Members = Record<string, unknown>
 
-/** Checks parsed CQL2 JSON and brings it to one spelling. Errors give the path of the fault. */
+/** Validates and normalizes parsed CQL2 JSON. Errors include the path of the invalid part. */
 export function parseCql2Json(filter: unknown): Expression {
   let terms = 0
 
@@ -45,7 +45,8 @@ export function parseCql2Json(filter: unknown): Expression {
 function operands(node: Members, path: string): { op: string; args: unknown[] } {
   if (typeof node.op !== 'string' || !node.op) throw expected(`${path}.op`, "an operator's name")
   const op = operatorNamed(node.op)
-  // Drafts gave IS NULL a bare argument, and BETWEEN its bounds in a list of their own.
+  // In drafts of the standard, the argument of IS NULL is not in a list, and the bounds of BETWEEN are in a nested
+  // list.
   const given = op === 'isNull' && !Array.isArray(node.args) ? [node.args] : node.args
   if (!Array.isArray(given)) throw expected(`${path}.args`, 'a list of arguments')
   const args = op === 'between' ? given.flat() : given

@@ -11,7 +11,7 @@ const BARE_NAME = new RegExp(`^${WORD.source}$`, 'u')
 export function printCql2(node: Expression): string {
   if (typeof node === 'string') return `'${node.replaceAll("'", "''")}'`
   if (typeof node === 'boolean') return node ? 'TRUE' : 'FALSE'
-  // Without its exponent, a large float would read as an exact integer.
+  // Without an exponent, a large float would be parsed as an exact integer.
   if (typeof node === 'number') return Math.abs(node) < 2 ** 53 ? String(node) : node.toExponential()
   if (typeof node === 'bigint') return String(node)
   if (Array.isArray(node)) return `(${node.map(printCql2).join(', ')})`

@@ -14,22 +14,26 @@ import { parseCql2Json } from './json.js'
 import { faultAt, type Token, Tokens } from './tokens.js'
 import { atGeometry, readCoordinate, readGeometry } from './wkt.js'
 
-/** Words that name a property only in double quotes. */
+/** These words must be in double quotes to be used as property names. */
 export const KEYWORDS = new Set('and or not like between in is null div true false'.split(' '))
 
 export function parseCql2Text(source: string): Expression {
   if (source.length > FILTER_LIMITS.characters) {
     throw badRequest(`The filter is longer than the limit of ${FILTER_LIMITS.characters} characters.`)
   }
-  // A chain such as 1+1+1 deepens the tree without nesting the text, so the tree is measured too.
+  // A chain such as 1+1+1 makes the tree deeper without nesting in the text, so the tree's depth is checked too.
   return parseCql2Json(new Parser(new Tokens(source)).filter())
 }
 
-/** Recursive descent, from the loosest binding to the tightest. */
+/** Text, or JSON that has been parsed. */
+export const parseCql2 = (filter: unknown): Expression =>
+  typeof filter === 'string' ? parseCql2Text(filter) : parseCql2Json(filter)
+
+/** A recursive descent parser. Its methods go from the lowest precedence to the highest. */
 class Parser {
   readonly #tokens: Tokens
   #depth = 0
-  /** The token at which `(x)` is an array of one, not a value in parentheses. */
+  /** At this token, `(x)` is an array with one element, not a value in parentheses. */
   #arrayStart: Token | undefined
 
   constructor(tokens: Tokens) {
@@ -113,8 +117,8 @@ class Parser {
     const tokens = this.#tokens
     if (tokens.at('(')) return this.#parenthesised()
     if (atGeometry(tokens)) return readGeometry(tokens)
-    const truth = tokens.accept('true', 'false')
-    if (truth) return truth === 'true'
+    const literal = tokens.accept('true', 'false')
+    if (literal) return literal === 'true'
 
     const token = tokens.next()
     if (token.kind === 'string') return token.text
@@ -154,12 +158,10 @@ class Parser {
 
   #literal(name: Token): Expression | undefined {
     const tokens = this.#tokens
-    const read = <T>(counts: number[], element: () => T) =>
-      counted(
-        name,
-        this.#nested(() => tokens.list(element)),
-        counts,
-      )
+    const read = <T>(counts: number[], element: () => T) => {
+      const args = this.#nested(() => tokens.list(element))
+      return counted(name, args, counts)
+    }
     const quoted = (what: string, parse: (text: string) => string | undefined) => () => {
       const token = tokens.next()
       const value = token.kind === 'string' ? parse(token.text) : undefined

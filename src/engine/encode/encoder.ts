@@ -34,6 +34,6 @@ export interface EncodeOptions {
 export interface Encoder {
   write(block: Block): Promise<void>
   end(): Promise<void>
-  /** Frees what an image that will not be finished holds. Harmless after `end`. */
+  /** Frees the resources of an unfinished image. Safe to call after `end`. */
   abort(): Promise<void>
 }

@@ -3,12 +3,12 @@ import type { ByteSink } from '../files.js'
 import type { Block } from '../raster/blocks.js'
 import type { DataType } from '../raster/samples.js'
 import type { EncodeOptions, Encoder, ImageLayout } from './encoder.js'
-import { photoEncoder } from './photo.js'
+import { jpegWebpEncoder } from './jpeg-webp.js'
 import { PngEncoder } from './png/writer.js'
 import { TiffEncoder } from './tiff/writer.js'
 
 export type { Block } from '../raster/blocks.js'
-export type { EncodeOptions, Encoder, ImageLayout } from './encoder.js'
+export type { EncodeOptions, ImageLayout } from './encoder.js'
 
 export type ImageFormat = 'png' | 'jpeg' | 'webp' | 'tiff' | 'cog'
 
@@ -47,12 +47,9 @@ export function createEncoder(
 ): Encoder {
   checkFormat(format, layout)
   if (format === 'png') return new PngEncoder(layout, sink)
-  if (format === 'jpeg' || format === 'webp') return photoEncoder(format, layout, sink, options)
-  return new TiffEncoder(
-    layout,
-    sink,
-    format === 'cog' ? { tileSize: 512, ...options } : { ...options, overviewLevels: [] },
-  )
+  if (format === 'jpeg' || format === 'webp') return jpegWebpEncoder(format, layout, sink, options)
+  if (format === 'cog') return new TiffEncoder(layout, sink, { tileSize: 512, ...options })
+  return new TiffEncoder(layout, sink, { ...options, overviewLevels: [] })
 }
 
 export async function encodeImage(

@@ -5,7 +5,7 @@ import { apply, type Point } from '../geo/affine.js'
 import { epsgOf } from '../geo/crs.js'
 import type { Grid } from '../geo/grid.js'
 import { type Block, copyBlock } from '../raster/blocks.js'
-import { allocate, bytesOf, bytesPerSample, isFloat } from '../raster/samples.js'
+import { allocate, bytesOf, bytesPerSample, isFloat, swapBytes } from '../raster/samples.js'
 import type { ImageLayout } from './encoder.js'
 
 const FILE_HEADER_BYTES = 404
@@ -19,11 +19,10 @@ const text = (value: string, width: number) =>
     .slice(0, width)
     .padEnd(width)
 const digits = (value: number, width: number) => String(Math.round(value)).padStart(width, '0')
-const signed = (value: number, width: number, decimals: number) =>
-  (value < 0 ? '-' : '+') +
-  Math.abs(value)
-    .toFixed(decimals)
-    .padStart(width - 1, '0')
+function signed(value: number, width: number, decimals: number): string {
+  const magnitude = Math.abs(value).toFixed(decimals)
+  return (value < 0 ? '-' : '+') + magnitude.padStart(width - 1, '0')
+}
 const stamp = (time: number) => new Date(time).toISOString().replace(/\D/g, '').slice(0, 14)
 
 export interface NitfImage extends ImageLayout {
@@ -64,23 +63,18 @@ export async function encodeNitf(
       samples: allocate(dataType, width * height * bands),
     }
     copyBlock(block, whole, bands)
-    const bytes = Buffer.from(bytesOf(whole.samples).buffer)
-    await sink(
-      size === 1 ? bytes : size === 2 ? bytes.swap16() : size === 4 ? bytes.swap32() : bytes.swap64(),
-    )
+    await sink(swapBytes(bytesOf(whole.samples), size))
   }
 }
 
+function complexityOf(side: number, bands: number, imageBytes: number): number {
+  if (side <= 2048 && bands <= 9 && imageBytes < 50 * 2 ** 20) return 3
+  if (side <= 8192 && imageBytes < 2 ** 30) return 5
+  return side <= 65_536 && imageBytes < 2 ** 31 ? 6 : 7
+}
+
 function fileHeader({ grid, title, bands }: NitfImage, subheaderBytes: number, imageBytes: number): string {
-  const side = Math.max(grid.width, grid.height)
-  const simple = side <= 2048 && bands <= 9 && imageBytes < 50 * 2 ** 20
-  const complexity = simple
-    ? 3
-    : side <= 8192 && imageBytes < 2 ** 30
-      ? 5
-      : side <= 65_536 && imageBytes < 2 ** 31
-        ? 6
-        : 7
+  const complexity = complexityOf(Math.max(grid.width, grid.height), bands, imageBytes)
   return [
     `NITF02.10${digits(complexity, 2)}BF01`,
     text('SWATH', 10) + stamp(Date.now()) + text(title, 80) + SECURITY,
@@ -130,10 +124,8 @@ function corners({ crs, transform, width, height }: Grid): string {
   if (code === 4326) return `D${points.map(([x, y]) => signed(y, 7, 3) + signed(x, 8, 3)).join('')}`
   const metres = (value: number, count: number) =>
     value < 0 ? signed(value, count, 0) : digits(value, count)
-  return (
-    (code < 32_700 ? 'N' : 'S') +
-    points.map(([x, y]) => digits(code % 100, 2) + metres(x, 6) + metres(y, 7)).join('')
-  )
+  const places = points.map(([x, y]) => digits(code % 100, 2) + metres(x, 6) + metres(y, 7))
+  return (code < 32_700 ? 'N' : 'S') + places.join('')
 }
 
 /** A thousandth of a degree is 100 m, so a geographic grid also gets the GEOLOB extension. */

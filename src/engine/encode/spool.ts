@@ -10,7 +10,7 @@ export interface Spooled {
   read(): Uint8Array
 }
 
-/** Holds bytes that cannot be sent yet: in memory at first, then in a file that leaves nothing behind. */
+/** Holds bytes that cannot be sent yet: in memory at first, then in a temporary file. */
 export class Spool {
   #inMemory = 0
   #onDisk = 0

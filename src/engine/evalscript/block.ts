@@ -63,31 +63,20 @@ export function layOut(shape: LoopShape, pixels: number, inputs: SceneBlock[][])
   )
   const output = size
   const empty = inputs.some((scenes) => scenes.includes(undefined)) ? new Uint8Array(pixels) : undefined
-  const layout: BlockLayout = {
-    pixels,
-    stride,
-    outputs,
-    inputs: inputs.map((scenes, k) => ({
-      scenes: scenes.length,
-      mask: place(
-        scenes.map((scene) => scene?.mask ?? empty),
-        stride,
-      ),
-      bands: shape.inputs[k]!.bands.map(({ dataType }, b) => {
-        const planes = scenes.map((scene) => scene?.bands[b])
-        const numbers = planes.flatMap((plane) => {
-          const { shift, divisor, floor } = plane?.conversion ?? AS_STORED
-          return [shift, divisor, floor]
-        })
-        return {
-          values: place(
-            planes.map((plane) => plane?.values),
-            stride * bytesPerSample(dataType),
-          ),
-          conversions: place([Float64Array.from(numbers)], 8 * numbers.length),
-        }
-      }),
-    })),
+  function placeInput(scenes: SceneBlock[], k: number) {
+    const masks = scenes.map((scene) => scene?.mask ?? empty)
+    const mask = place(masks, stride)
+    const bands = shape.inputs[k]!.bands.map(({ dataType }, b) => {
+      const planes = scenes.map((scene) => scene?.bands[b]?.values)
+      const numbers = scenes.flatMap((scene) => {
+        const { shift, divisor, floor } = scene?.bands[b]?.conversion ?? AS_STORED
+        return [shift, divisor, floor]
+      })
+      const values = place(planes, stride * bytesPerSample(dataType))
+      return { values, conversions: place([Float64Array.from(numbers)], 8 * numbers.length) }
+    })
+    return { scenes: scenes.length, mask, bands }
   }
+  const layout: BlockLayout = { pixels, stride, outputs, inputs: inputs.map(placeInput) }
   return { layout, memory: { size, output, pieces } satisfies Call['memory'] }
 }

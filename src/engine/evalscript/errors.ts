@@ -6,7 +6,7 @@ export interface Position {
   column: number
 }
 
-/** A fault of the script. It is a 400, since clients would retry anything else. */
+/** An error in the script. It is a 400, because clients would retry anything else. */
 export function scriptError(message: string, details?: Record<string, unknown>): SwathError {
   return new SwathError(400, 'RENDERER_EXCEPTION', message, details && { details })
 }
@@ -16,7 +16,7 @@ export function errorAt(message: string, position: Position | undefined): SwathE
   return scriptError(`The evalscript failed${where}: ${message}`, position && { ...position })
 }
 
-/** Says that a name is not among those on offer, and which one may have been meant. */
+/** The message for an unknown name, with the most similar available name. */
 export function unknownName(kind: string, name: string, available: readonly string[]): string {
   const [nearest] = available
     .map((candidate) => ({ candidate, distance: editDistance(name.slice(0, 64), candidate.slice(0, 64)) }))
@@ -25,7 +25,7 @@ export function unknownName(kind: string, name: string, available: readonly stri
   return `Unknown ${kind} "${name}". Did you mean "${nearest.candidate}"? Available: ${available.join(', ')}.`
 }
 
-/** Levenshtein's, blind to case. A changed letter costs a little more than a missing one, so B4 is nearest B04. */
+/** Case-insensitive Levenshtein distance. A changed letter costs a little more than a missing one, so B4 is nearest B04. */
 function editDistance(first: string, second: string): number {
   const target = [...second.toLowerCase()]
   let row = Array.from({ length: target.length + 1 }, (_, j) => j)

@@ -11,7 +11,7 @@ import type { Call, Realm, RealmOptions, Sandbox } from './sandbox.js'
 import { check, MAX_BANDS, readSetup, type ScriptOutput, type Setup, updatedOutputs } from './setup.js'
 import { FILENAME, locate, wrap } from './wrap.js'
 
-/** The bands on offer, which is how those of a simple script are told from its other variables. */
+/** The available bands. They distinguish a simple script's bands from its other variables. */
 export interface KnownBands {
   names: readonly string[]
   has(name: string): boolean
@@ -44,7 +44,7 @@ export class Evalscript {
     this.#realm = sandbox.open({ ...options, key: createHash('sha256').update(source).digest('base64') })
   }
 
-  /** `known` is absent for a collection with nothing in it, where any name may be a band. */
+  /** `known` is absent for an empty collection, where any name may be a band. */
   async setup(known: KnownBands | undefined): Promise<Setup> {
     const script = this.#script
     if (!script.simple) {
@@ -113,7 +113,7 @@ export class Evalscript {
     })
   }
 
-  /** Runs `updateOutputMetadata` and gives `userData` as JSON text. */
+  /** Runs `updateOutputMetadata` and returns `userData` as JSON text. */
   async finish(): Promise<string> {
     return check(z.string(), (await this.#call({ method: 'finish' })).value, 'userData')
   }
@@ -133,7 +133,7 @@ export class Evalscript {
 
     const { name, message } = thrown
     if (name === 'RangeError' && message === 'Array buffer allocation failed') {
-      throw errorAt('It asked for more memory than there is.', locate(this.#script, thrown))
+      throw errorAt('It tried to allocate more memory than is available.', locate(this.#script, thrown))
     }
     const undefinedName = name === 'ReferenceError' && /^(\S+) is not defined$/.exec(message)?.[1]
     const text =

@@ -13,7 +13,7 @@ export interface ThrowSite {
   argument: Place
 }
 
-/** What can be known of a script without running it. */
+/** The results of analysing a script without running it. */
 export interface ParsedScript {
   source: string
   /** It has no `setup`: its top level is the body of `evaluatePixel`, and bands are variables. */
@@ -25,13 +25,13 @@ export interface ParsedScript {
   /** The length of the longest array literal that its top level returns. */
   longestReturn: number
   throws: ThrowSite[]
-  /** Around the parentheses of each call of `eval`. Empty unless the script can be trusted with it. */
+  /** Around the parentheses of each call of `eval`. Empty unless the script is allowed to use `eval`. */
   evals: { start: Place; end: Place }[]
   /** Capitalised words in its strings, which `eval` may read as bands. */
   quoted: string[]
 }
 
-/** A map's tiles and a job's ask for the same script thousands of times. */
+/** Maps and jobs parse the same script thousands of times. */
 const PARSED = new LRUCache<string, ParsedScript>({
   maxSize: 4 << 20,
   sizeCalculation: ({ source }) => 1024 + source.length,
@@ -45,10 +45,8 @@ export function parseScript(source: string): ParsedScript {
     if (error instanceof RangeError) throw scriptError('The evalscript is nested too deeply.')
     if (!(error instanceof SyntaxError)) throw error
     const { line, column } = (error as SyntaxError & { loc: Position }).loc
-    throw errorAt(`SyntaxError: ${messageOf(error).replace(/ \(\d+:\d+\)$/, '')}`, {
-      line,
-      column: column + 1,
-    })
+    const reason = messageOf(error).replace(/ \(\d+:\d+\)$/, '')
+    throw errorAt(`SyntaxError: ${reason}`, { line, column: column + 1 })
   }
 }
 
@@ -83,35 +81,28 @@ function inspect(source: string): ParsedScript {
   if (!hasSetup && returns.length === 0) {
     throw scriptError('An evalscript needs either setup and evaluatePixel functions, or a top-level return.')
   }
+  const lengthOf = ({ argument }: ReturnStatement) =>
+    argument?.type === 'ArrayExpression' ? argument.elements.length : 0
   return {
     source,
     simple: returns.length > 0,
     reads: namesWhere(isReadFirst),
     assigns,
-    longestReturn: returns.reduce(
-      (most, { argument }) =>
-        Math.max(most, argument?.type === 'ArrayExpression' ? argument.elements.length : 0),
-      0,
-    ),
+    longestReturn: returns.reduce((most, statement) => Math.max(most, lengthOf(statement)), 0),
     throws,
     ...evalsIn(nodes),
   }
 }
 
-/** A script gets `eval` only if it can do nothing with it but call it, so that all it evaluates is vetted. */
+/** A script gets `eval` only if it does nothing but call it, so that all evaluated text is checked. */
 function evalsIn(nodes: AnyNode[]): Pick<ParsedScript, 'evals' | 'quoted'> {
   const isEval = (node: AnyNode) => node.type === 'Identifier' && node.name === 'eval'
-  const calls = nodes.flatMap((node) =>
-    node.type === 'CallExpression' &&
-    isEval(node.callee) &&
-    node.start === node.callee.start &&
-    !node.optional
-      ? [node]
-      : [],
-  )
-  const meddles = (node: AnyNode) =>
+  const calls = nodes
+    .filter((node) => node.type === 'CallExpression')
+    .filter(({ callee, start, optional }) => isEval(callee) && start === callee.start && !optional)
+  const isUnsafeUse = (node: AnyNode) =>
     node.type === 'WithStatement' || (node.type === 'Identifier' && node.name.startsWith('$swath'))
-  if (calls.length === 0 || nodes.filter(isEval).length > calls.length || nodes.some(meddles)) {
+  if (calls.length === 0 || nodes.filter(isEval).length > calls.length || nodes.some(isUnsafeUse)) {
     return { evals: [], quoted: [] }
   }
   const texts = nodes.map((node) => {

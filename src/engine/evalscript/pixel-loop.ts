@@ -1,6 +1,6 @@
 // Writes the loop over a block's pixels for one script's bands and outputs. With every name and type spelled
 // out, V8 inlines `evaluatePixel`, and the sample and the result usually never exist as objects.
-import { type DataType, SAMPLE_ARRAYS } from '../raster/samples.js'
+import { type DataType, isFloat, rangeOf, SAMPLE_ARRAYS } from '../raster/samples.js'
 
 export interface LoopInput {
   key: string
@@ -30,13 +30,7 @@ export interface LoopShape {
   ragged: boolean
 }
 
-const RANGES: Partial<Record<DataType, [number, number]>> = {
-  uint8: [0, 255],
-  int8: [-128, 127],
-  uint16: [0, 65535],
-  int16: [-32768, 32767],
-}
-const MOST_UNROLLED = 8
+const MAX_UNROLLED = 8
 
 const quote = JSON.stringify
 const view = (dataType: DataType, offset: string, length: string) =>
@@ -74,7 +68,7 @@ function declareInput({ bands }: LoopInput, k: number): string {
   ].join('\n')
 }
 
-/** Samples are made anew for every pixel, since scripts keep, sort and add to them. */
+/** Samples are created for every pixel, because scripts keep, sort and add to them. */
 function gather({ bands, dataMask, list, single }: LoopInput, k: number): string {
   const [at, c] = single ? ['i', '0'] : ['at', '3 * scene']
   const fields = bands.map(({ name, converted }, b) => {
@@ -105,7 +99,7 @@ function scatter(output: LoopOutput, k: number, ragged: boolean): string {
   const store = (b: number | string) =>
     `{ const value = +(${pick(b)}); out${k}[i * ${bands} + ${b}] = ${fit(output)} }`
   const stores =
-    bands > MOST_UNROLLED
+    bands > MAX_UNROLLED
       ? `for (let b = 0; b < ${bands}; b++) ${store('b')}`
       : Array.from({ length: bands }, (_, b) => store(b)).join('\n')
   return `{
@@ -117,9 +111,8 @@ function scatter(output: LoopOutput, k: number, ragged: boolean): string {
 
 /** Halves round up, and NaN becomes 0 in every integer type. */
 function fit({ dataType, stretched }: LoopOutput): string {
-  const range = RANGES[dataType]
-  if (!range) return 'value'
-  const [min, max] = range
+  if (isFloat(dataType)) return 'value'
+  const [min, max] = rangeOf(dataType)
   if (stretched) return `value > 0 ? (value < 1 ? value * ${max} + 0.5 : ${max}) : 0`
   if (min === 0) return `value > 0 ? (value < ${max} ? value + 0.5 : ${max}) : 0`
   return `value < ${min} ? ${min} : value > ${max} ? ${max} : Math.floor(value + 0.5)`

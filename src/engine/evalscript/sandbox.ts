@@ -1,7 +1,7 @@
 /** The bundle of `runtime/`, which every realm runs before it sees a script. */
 export const RUNTIME_URL = new URL('./runtime.js', import.meta.url)
 
-/** Runs untrusted code somewhere it can do no harm. */
+/** Runs untrusted code in isolation. */
 export interface Sandbox {
   open(options: RealmOptions): Realm
 }
@@ -23,7 +23,7 @@ export interface Realm {
 export interface Call {
   method: string
   argument?: unknown
-  /** An expression, compiled and handed to the method. Its first line is line 0 in stack traces. */
+  /** An expression, compiled and passed to the method. Its first line is line 0 in stack traces. */
   code?: Code
   /** The method gets `size` bytes holding these pieces, and the first `output` bytes come back. */
   memory?: { size: number; output: number; pieces: Piece[] }
@@ -46,14 +46,14 @@ export interface Reply {
   output: Uint8Array
 }
 
-/** What the runtime, as the global `$swath`, shows to the process around it. */
+/** What the runtime, as the global `$swath`, exposes to the sandbox process. */
 export interface Port {
   /** `{method, argument}` as JSON. Cleared once the call has begun. */
   request: string | undefined
   code: unknown
   memory: ArrayBuffer | undefined
-  /** Works for a moment. Gives the reply as JSON, or nothing while there is more to do. */
+  /** Runs for a short time. Returns the result as JSON, or `undefined` while there is more to do. */
   step(): string | undefined
-  /** Forgets the script's state. */
+  /** Clears the script's state. */
   reset(): void
 }

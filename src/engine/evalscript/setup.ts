@@ -96,12 +96,14 @@ const declaration = z.object({
   filtersScenes: z.boolean(),
 })
 
-/** Checks something that came out of a script. */
+/** Validates a value that a script returned. */
 export function check<T>(schema: z.ZodType<T>, value: unknown, hook: string): T {
   const result = schema.safeParse(value)
   if (result.success) return result.data
   const { path, message } = result.error.issues[0]!
-  throw scriptError(`The evalscript's ${hook} gave a bad ${z.core.toDotPath(path) || 'result'}: ${message}.`)
+  throw scriptError(
+    `The evalscript's ${hook} returned an invalid ${z.core.toDotPath(path) || 'result'}: ${message}.`,
+  )
 }
 
 export function readSetup(declared: unknown): Setup {
@@ -137,7 +139,7 @@ function fromV2(returned: unknown, filtersScenes: boolean): Setup {
   const bands = components.map((name) => ({ name, units: normalization ? undefined : 'DN' }))
   return {
     dialect: 'V2',
-    // These scripts were switched to temporal outside their text, which only `filterScenes` betrays.
+    // These scripts were marked as temporal outside their source, so `filterScenes` is the only sign of it.
     inputs: [
       { bands, mosaicking: mosaicking ?? (temporal || filtersScenes ? 'ORBIT' : 'SIMPLE'), bounds: false },
     ],
@@ -158,5 +160,5 @@ function distinctOutputs(setup: Setup): Setup {
   return setup
 }
 
-/** What `updateOutput` may leave behind. */
+/** The valid results of `updateOutput`. */
 export const updatedOutputs = z.record(z.string(), z.object({ bands: z.union([bandCount, names]) }))

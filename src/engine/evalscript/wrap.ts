@@ -19,36 +19,36 @@ const HOOKS = [
 export function wrap(script: ParsedScript, bands: readonly string[] = []): string {
   const variables = [
     ...bands.map((name) => `var ${name} = $sample.${name};`),
-    // Starting from the global lets a script use a helper and then take over its name.
+    // Initialising from the global lets a script use a helper and then redefine it.
     ...script.assigns
       .filter((name) => !bands.includes(name))
       .map((name) => `var ${name} = ${script.reads.includes(name) ? `globalThis.${name}` : 'void 0'};`),
   ].join(' ')
-  const body = `\n${amend(script)}\n`
-  // It is taken even when it is not wanted, so that the script cannot take it.
-  const lent = `${script.evals.length > 0 ? 'var { run: eval, vet: $swathVet } = ' : ''}$swath.takeEval();`
+  const body = `\n${instrument(script)}\n`
+  // `eval` can be requested only once, so it is always requested here to keep it from the script.
+  const evalSetup = `${script.evals.length > 0 ? 'var { run: eval, checkEvalSource: $swathCheckEval } = ' : ''}$swath.takeEval();`
   // The parameter hides the runtime's own `$swath`.
   if (script.simple)
-    return `(function ($swath) { ${lent} return { evaluatePixel($sample) { ${variables}${body}} } })`
+    return `(function ($swath) { ${evalSetup} return { evaluatePixel($sample) { ${variables}${body}} } })`
 
   const hooks = HOOKS.map((name) => `${name}: typeof ${name} === 'function' ? ${name} : undefined`).join(', ')
   const v1 = 'var { setInputComponents, setOutputComponentCount } = $swath;'
-  return `(function ($swath) { ${lent} ${v1} ${variables} return function () {${body};return { ${hooks} } }() })`
+  return `(function ($swath) { ${evalSetup} ${v1} ${variables} return function () {${body};return { ${hooks} } }() })`
 }
 
 /** What is added to a script's text, in order. None of it adds a line. */
 function insertionsOf({ throws, evals }: ParsedScript): (Place & { text: string })[] {
   return [
-    // A thrown string has no stack trace, so such a `throw` first says which one it is.
+    // A thrown string has no stack trace, so such a `throw` first records its position.
     ...throws.map(({ argument }, site) => ({ ...argument, text: `$swath.site = ${site}, ` })),
     ...evals.flatMap(({ start, end }) => [
-      { ...start, text: '($swathVet' },
+      { ...start, text: '($swathCheckEval' },
       { ...end, text: ')' },
     ]),
   ].sort((a, b) => a.offset - b.offset)
 }
 
-function amend(script: ParsedScript): string {
+function instrument(script: ParsedScript): string {
   const insertions = insertionsOf(script)
   const parts = insertions.map(
     ({ offset, text }, i) => text + script.source.slice(offset, insertions[i + 1]?.offset),

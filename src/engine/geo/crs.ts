@@ -7,16 +7,16 @@ import { epsgDefinition } from './epsg.js'
 /** `EPSG:<code>`, or a PROJ string or WKT where there is no code. Coordinates are always x, y. */
 export type Crs = string
 
-/** Gives NaN for a point that the other CRS cannot show. */
+/** Gives NaN for a point outside the valid area of the other CRS. */
 export type Projection = (x: number, y: number) => Point
 
 export const WGS84: Crs = 'EPSG:4326'
 
 const MAX_DEFINITION_LENGTH = 20_000
-/** How WKT 2 and GDAL's WKT 1 carry a PROJ string, which then outranks the rest. */
+/** How WKT 2 and GDAL's WKT 1 carry a PROJ string, which then overrides the rest. */
 const EMBEDDED_PROJ = /(?:REMARK\["PROJ CRS string: |EXTENSION\["PROJ4",\s*")(\+[^"]+)"/
 
-/** Parsing a definition takes as long as a hundred points do, and a render asks a dozen times. */
+/** Parsing a definition is as slow as projecting 100 points, and a render needs it about 12 times. */
 const PARSED = new LRUCache({ max: 256, memoMethod: (definition: string) => new proj4.Proj(definition) })
 
 /** Reads the URL, URN and short forms of an EPSG code, and CRS84. */
@@ -24,7 +24,7 @@ export function parseCrs(name: string): Crs {
   if (/(^|[:/])CRS:?84$/i.test(name)) return WGS84
   const code = /(?:^|[:/=])EPSG(?:[:/][\d.]*)?[:/](\d+)$/i.exec(name)?.[1]
   if (!code || !isUsable(`EPSG:${code}`)) {
-    throw badRequest(`Unknown CRS "${name}". Name one like http://www.opengis.net/def/crs/EPSG/0/32633.`)
+    throw badRequest(`Unknown CRS "${name}". Use a name such as http://www.opengis.net/def/crs/EPSG/0/32633.`)
   }
   return `EPSG:${code}`
 }
@@ -46,6 +46,10 @@ export function parseCrsDefinition(definition: string): Crs {
 }
 
 export const wgs84Utm = (zone: number, south: boolean): Crs => `EPSG:${(south ? 32700 : 32600) + zone}`
+
+/** The UTM zone at the centre of a box in WGS84. */
+export const utmZoneOf = ([west, south, east, north]: readonly [number, number, number, number]): Crs =>
+  wgs84Utm(Math.min(Math.floor(((west + east) / 2 + 180) / 6) + 1, 60), south + north < 0)
 
 export function epsgOf(crs: Crs): number | undefined {
   return crs.startsWith('EPSG:') ? Number(crs.slice(5)) : undefined
@@ -93,7 +97,7 @@ export function projection(from: Crs, to: Crs): Projection {
   if (from === to) return (x, y) => [x, y]
   const [source, target] = [definitionOf(from), definitionOf(to)]
   const converter = proj4(PARSED.memo(source), PARSED.memo(target))
-  // Some grids count westward and southward. proj4 would also obey a WKT's latitude-first order, so it is not asked to.
+  // Some axes point west or south. proj4's axis option would also apply a WKT's latitude-first order, so we do not use it.
   const [fromX, fromY] = axisSigns(source)
   const [toX, toY] = axisSigns(target)
   return (x, y) => {

@@ -2,10 +2,10 @@ import { createRequire } from 'node:module'
 
 const require = createRequire(import.meta.url)
 
-/** The older table comes first: it shifts datums by formula where the newer one asks for grid files. */
+/** The older table comes first: it shifts datums by formula where the newer one needs grid files. */
 const OLDER: ReadonlyMap<string, string> = new Map(require('proj4js-definitions'))
 
-/** Codes whose definitions put points kilometres from where PROJ does. Refusing them beats misplacing pixels. */
+/** Codes whose definitions put points kilometres from where PROJ does. We reject them, to avoid misplaced pixels. */
 const MISPLACED = new Set(
   [2065, 3167, 3303, 3727, 4087, 4807, 4810, 4811, 4816, 4821, 4901, 5513, 8044, 8045, 8352, 9311].map(
     (code) => `EPSG:${code}`,

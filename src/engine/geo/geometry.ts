@@ -3,7 +3,7 @@ import { z } from 'zod'
 import type { Point } from './affine.js'
 import type { Bbox } from './grid.js'
 
-export type Area = Polygon | MultiPolygon
+export type Polygonal = Polygon | MultiPolygon
 
 /** Ends where it starts. */
 export type Ring = Point[]
@@ -26,15 +26,15 @@ export const areaSchema = z
   .refine((area) => vertexCount(area) <= MAX_AREA_VERTICES, `The limit is ${MAX_AREA_VERTICES} vertices`)
 
 /** The rings of each part, the outer one first. */
-export const polygonsOf = (area: Area): Ring[][] =>
+export const polygonsOf = (area: Polygonal): Ring[][] =>
   (area.type === 'Polygon' ? [area.coordinates] : area.coordinates) as Ring[][]
 
-export const areaOfPolygons = (polygons: Ring[][]): Area =>
+export const areaOfPolygons = (polygons: Ring[][]): Polygonal =>
   polygons.length === 1
     ? { type: 'Polygon', coordinates: polygons[0]! }
     : { type: 'MultiPolygon', coordinates: polygons }
 
-export const vertexCount = (area: Area): number =>
+export const vertexCount = (area: Polygonal): number =>
   polygonsOf(area).reduce((sum, rings) => rings.reduce((count, ring) => count + ring.length, sum), 0)
 
 export const ringOfBbox = ([west, south, east, north]: Bbox): Ring => [
@@ -47,6 +47,10 @@ export const ringOfBbox = ([west, south, east, north]: Bbox): Ring => [
 
 export const areaOfBbox = (bbox: Bbox): Polygon => ({ type: 'Polygon', coordinates: [ringOfBbox(bbox)] })
 
+/** A STAC bbox without its heights. */
+export const flatBbox = (bbox: number[]): Bbox =>
+  (bbox.length === 6 ? [bbox[0], bbox[1], bbox[3], bbox[4]] : bbox) as Bbox
+
 export function bboxOfPoints(points: Iterable<Point>): Bbox {
   const box: Bbox = [Infinity, Infinity, -Infinity, -Infinity]
   for (const [x, y] of points) {
@@ -58,13 +62,13 @@ export function bboxOfPoints(points: Iterable<Point>): Bbox {
   return box
 }
 
-export const bboxOf = (area: Area): Bbox => bboxOfPoints(polygonsOf(area).flat(2))
+export const bboxOf = (area: Polygonal): Bbox => bboxOfPoints(polygonsOf(area).flat(2))
 
 /** For an area in WGS84: west is greater than east where its parts lie either side of the antimeridian. */
-export function geographicBboxOf(area: Area): Bbox {
+export function geographicBboxOf(area: Polygonal): Bbox {
   const [west, south, east, north] = bboxOf(area)
   const parts = polygonsOf(area).map((rings) => bboxOfPoints(rings[0]!))
-  // The box leaves out the widest stretch of longitudes that no part touches.
+  // The box excludes the widest range of longitudes that no part touches.
   let best = { gap: 360 - (east - west), west, east }
   let reached = west
   for (const [from, , to] of parts.sort((a, b) => a[0] - b[0])) {
@@ -109,3 +113,10 @@ export function clipRing(ring: Ring, box: Bbox): Ring {
     return kept.length < 3 ? [] : [...kept, kept[0]!]
   }, ring)
 }
+
+/** Leaves out the polygons and the holes that are outside the box. */
+export const clipPolygons = (polygons: Ring[][], box: Bbox): Ring[][] =>
+  polygons
+    .map((rings) => rings.map((ring) => clipRing(ring, box)))
+    .filter(([outer = []]) => outer.length > 0)
+    .map((rings) => rings.filter((ring) => ring.length > 0))

@@ -1,5 +1,6 @@
 import { type Affine, apply, translate } from './affine.js'
 import type { Crs } from './crs.js'
+import { bboxOfPoints, type Ring, ringOfBbox } from './geometry.js'
 
 export type Bbox = [west: number, south: number, east: number, north: number]
 
@@ -21,12 +22,8 @@ export interface Window {
 
 /** A north-up grid that fills a box. */
 export function gridOver(crs: Crs, [west, south, east, north]: Bbox, width: number, height: number): Grid {
-  return {
-    crs,
-    width,
-    height,
-    transform: [(east - west) / width, 0, west, 0, (south - north) / height, north],
-  }
+  const transform: Affine = [(east - west) / width, 0, west, 0, (south - north) / height, north]
+  return { crs, width, height, transform }
 }
 
 export function subgrid({ crs, transform }: Grid, { left, top, width, height }: Window): Grid {
@@ -37,18 +34,12 @@ export function wholeOf({ width, height }: { width: number; height: number }): W
   return { left: 0, top: 0, width, height }
 }
 
-/** The box around a grid, in its own CRS. */
-export function boundsOf({ transform, width, height }: Grid): Bbox {
-  const corners = [
-    apply(transform, 0, 0),
-    apply(transform, width, 0),
-    apply(transform, 0, height),
-    apply(transform, width, height),
-  ]
-  const xs = corners.map(([x]) => x)
-  const ys = corners.map(([, y]) => y)
-  return [Math.min(...xs), Math.min(...ys), Math.max(...xs), Math.max(...ys)]
+export function outlineOf({ transform, width, height }: Grid): Ring {
+  return ringOfBbox([0, 0, width, height]).map(([column, row]) => apply(transform, column, row))
 }
+
+/** The box around a grid, in its own CRS. */
+export const boundsOf = (grid: Grid): Bbox => bboxOfPoints(outlineOf(grid))
 
 /** Cuts a window into blocks, row by row. Those on the right and bottom edges may be smaller. */
 export function* blocksOf(window: Window, blockWidth: number, blockHeight: number): Generator<Window> {

@@ -1,4 +1,4 @@
-import { type Area, areaOfPolygons, polygonsOf, type Ring } from './geometry.js'
+import { areaOfPolygons, type Polygonal, polygonsOf, type Ring } from './geometry.js'
 import { intersection } from './overlay.js'
 
 const SEMI_MAJOR_KM = 6378.137
@@ -6,15 +6,15 @@ const ECCENTRICITY = 0.0818191908426215
 const RADIANS = Math.PI / 180
 
 /** The size of an area in WGS84 on the ellipsoid. Its edges are straight in longitude and latitude, as in GeoJSON. */
-export function squareKilometres(area: Area): number {
+export function squareKilometres(area: Polygonal): number {
   const signed = polygonsOf(area).flatMap((rings) =>
     rings.map((ring, i) => (i === 0 ? 1 : -1) * ringSize(ring)),
   )
   return signed.reduce((sum, size) => sum + size, 0)
 }
 
-/** What two areas in WGS84 have in common, if anything. */
-export function overlapOf(a: Area, b: Area): Area | undefined {
+/** The intersection of two areas in WGS84, if there is one. */
+export function overlapOf(a: Polygonal, b: Polygonal): Polygonal | undefined {
   const polygons = intersection(polygonsOf(a), polygonsOf(b))
   return polygons.length > 0 ? areaOfPolygons(polygons) : undefined
 }

@@ -1,27 +1,28 @@
 import { apply, invert } from './affine.js'
 import { type Crs, projection } from './crs.js'
-import { type Area, bboxOfPoints, clipRing, polygonsOf, type Ring } from './geometry.js'
+import { bboxOfPoints, clipRing, type Polygonal, polygonsOf, type Ring } from './geometry.js'
 import {
   type Bbox,
   boundsOf,
   enclose,
   type Grid,
+  outlineOf,
   overlap,
   pixelSizeOf,
   type Window,
   wholeOf,
   windowAround,
 } from './grid.js'
-import { outlineOf, periodOf, projectRing, shiftRing, shiftsOnto } from './reproject.js'
+import { periodOf, projectRing, shiftRing, shiftsOnto } from './reproject.js'
 
 /** An area drawn on a grid. A pixel is inside where its centre is. */
-export class Stencil {
+export class GeometryMask {
   /** The pixels of the grid that the area's box touches, if there are any. */
   readonly window: Window | undefined
   /** In pixels. */
   readonly #polygons: { rings: Ring[]; box: Bbox }[]
 
-  constructor(area: Area, crs: Crs, grid: Grid) {
+  constructor(area: Polygonal, crs: Crs, grid: Grid) {
     const toPixels = invert(grid.transform)
     const polygons = crs === grid.crs ? polygonsOf(area) : projectOnto(grid, polygonsOf(area), crs)
     const [left, , right] = boundsOf(grid)
@@ -79,11 +80,11 @@ function projectOnto(grid: Grid, polygons: Ring[][], crs: Crs): Ring[][] {
     .filter(([outer]) => outer?.length)
 }
 
-/** A local projection tears or folds what is far away, so that is cut off first. */
+/** A local projection distorts distant parts badly, so those are clipped first. */
 function nearGrid(grid: Grid, polygons: Ring[][], crs: Crs): Ring[][] {
   const period = periodOf(crs)
   const outline = projectRing(outlineOf(grid), { project: projection(grid.crs, crs), period })
-  // Only a geographic area can be larger than its own projection shows well.
+  // Only a geographic area can exceed the region where its projection is accurate.
   if (!outline || !period) return polygons
   const [west, south, east, north] = bboxOfPoints(outline)
   const margin = Math.max(east - west, north - south) / 100

@@ -1,27 +1,27 @@
 import { badRequest } from '../../errors.js'
-import { apply, type Point } from './affine.js'
+import type { Point } from './affine.js'
 import { type Crs, isGeographic, type Projection, projection, WGS84 } from './crs.js'
 import {
-  type Area,
   areaOfPolygons,
   bboxOf,
   bboxOfPoints,
-  clipRing,
+  clipPolygons,
+  type Polygonal,
   polygonsOf,
   type Ring,
   rewind,
   ringOfBbox,
 } from './geometry.js'
-import type { Bbox, Grid } from './grid.js'
+import { type Bbox, type Grid, outlineOf } from './grid.js'
 import { union } from './overlay.js'
 
 export const EQUATOR_METRES = 2 * Math.PI * 6_378_137
-/** How far a projected edge may stray from the true curve, as a share of its length. */
+/** How far a projected edge may deviate from the true curve, as a share of its length. */
 const RELATIVE_TOLERANCE = 1e-4
 const MAX_HALVINGS = 12
-const MAX_TIDIED_VERTICES = 1000
+const MAX_UNION_VERTICES = 1000
 
-/** The width of the world, in a CRS whose x axis goes round it. */
+/** The width of the world, in a CRS whose x axis wraps around. */
 export function periodOf(crs: Crs): number | undefined {
   if (isGeographic(crs)) return 360
   return crs === 'EPSG:3857' || crs === 'EPSG:3395' ? EQUATOR_METRES : undefined
@@ -44,7 +44,7 @@ export interface RingProjection {
 
 /**
  * Adds vertices until the edges follow their true curves, and keeps x continuous across the antimeridian.
- * Gives nothing if the target cannot show all of the ring.
+ * Gives undefined if part of the ring is outside the target's valid area.
  */
 export function projectRing(ring: Ring, { project, period, tolerance }: RingProjection): Ring | undefined {
   const path: Ring = [project(ring[0]![0], ring[0]![1])]
@@ -74,7 +74,7 @@ export function projectRing(ring: Ring, { project, period, tolerance }: RingProj
   if (!ring.slice(1).every((point, i) => follow(ring[i]!, point, 0, tolerance))) return undefined
   const [first, last] = [path[0]!, path.at(-1)!]
   if (!period || Math.abs(last[0] - first[0]) < period / 2) return path.with(-1, first)
-  // A ring that goes round the world encloses a pole.
+  // A ring that circles the Earth encloses a pole.
   const pole = Math.sign(path.reduce((sum, [, y]) => sum + y, 0)) * (period === 360 ? 90 : period)
   return [...path, [last[0], pole], [first[0], pole], first]
 }
@@ -85,7 +85,7 @@ const distance = (a: Point, b: Point) => Math.hypot(a[0] - b[0], a[1] - b[1])
 
 export const shiftRing = (ring: Ring, shift: number): Ring => ring.map(([x, y]) => [x + shift, y])
 
-function projectPolygons(area: Area, from: Crs, to: Crs): Ring[][] | undefined {
+function projectPolygons(area: Polygonal, from: Crs, to: Crs): Ring[][] | undefined {
   if (from === to) return polygonsOf(area)
   const how = { project: projection(from, to), period: periodOf(to) }
   const polygons = polygonsOf(area).map((rings) => rings.map((ring) => projectRing(ring, how)))
@@ -98,25 +98,24 @@ function projectPolygons(area: Area, from: Crs, to: Crs): Ring[][] | undefined {
 }
 
 /** A part that crosses the antimeridian stays whole, and reaches beyond it. */
-export function reprojectArea(area: Area, from: Crs, to: Crs): Area {
+export function reprojectArea(area: Polygonal, from: Crs, to: Crs): Polygonal {
   const polygons = projectPolygons(area, from, to)
-  if (!polygons) throw badRequest(`The geometry lies outside the part of the world that ${to} can show.`)
+  if (!polygons) throw badRequest(`The geometry is outside the valid area of ${to}.`)
   return areaOfPolygons(polygons)
 }
 
-/** As GeoJSON wants it: cut at the antimeridian, and closed over a pole that it encloses. */
-export function toWgs84(area: Area, crs: Crs): Area {
+/** As GeoJSON requires: cut at the antimeridian, and closed over a pole that it encloses. */
+export function toWgs84(area: Polygonal, crs: Crs): Polygonal {
   const polygons = projectPolygons(area, crs, WGS84) ?? [[ringOfBbox(visiblePart(bboxOf(area), crs))]]
   const parts = polygons.flatMap(cutAtAntimeridian)
-  if (parts.length === 0) throw badRequest('The geometry encloses no part of the Earth. Is its CRS right?')
+  if (parts.length === 0) throw badRequest('The geometry covers no part of the Earth. Check its CRS.')
   return areaOfPolygons(parts.map(rewind))
 }
 
-export function outlineOf({ transform, width, height }: Grid): Ring {
-  return ringOfBbox([0, 0, width, height]).map(([column, row]) => apply(transform, column, row))
-}
+export const outlineIn = (crs: Crs, grid: Grid): Polygonal =>
+  reprojectArea(areaOfPolygons([[outlineOf(grid)]]), grid.crs, crs)
 
-export const footprintOf = (grid: Grid): Area => toWgs84(areaOfPolygons([[outlineOf(grid)]]), grid.crs)
+export const footprintOf = (grid: Grid): Polygonal => toWgs84(areaOfPolygons([[outlineOf(grid)]]), grid.crs)
 
 function cutAtAntimeridian(rings: Ring[]): Ring[][] {
   const [west, south, east, north] = bboxOfPoints(rings[0]!)
@@ -125,15 +124,14 @@ function cutAtAntimeridian(rings: Ring[]): Ring[][] {
     const clamp = (value: number, limit: number) => Math.max(-limit, Math.min(limit, value))
     return [rings.map((ring) => ring.map(([x, y]) => [clamp(x, 180), clamp(y, 90)]))]
   }
-  const parts = shiftsOnto(360, west + slack, east - slack, -180, 180)
-    .map((shift) => rings.map((ring) => clipRing(shiftRing(ring, shift), [-180, -90, 180, 90])))
-    .filter(([outer]) => outer!.length > 0)
-    .map((part) => part.filter((ring) => ring.length > 0))
+  const shifts = shiftsOnto(360, west + slack, east - slack, -180, 180)
+  const copies = shifts.map((shift) => rings.map((ring) => shiftRing(ring, shift)))
+  const parts = clipPolygons(copies, [-180, -90, 180, 90])
   // The union joins parts that meet and drops the seams of the cut. Its cost is quadratic at worst.
-  return parts.flat(2).length <= MAX_TIDIED_VERTICES ? union(parts) : parts
+  return parts.flat(2).length <= MAX_UNION_VERTICES ? union(parts) : parts
 }
 
-/** A box around what is on the Earth of a view whose edges are not, such as a geostationary one. */
+/** A box around the visible Earth, for a grid whose edges are in space, such as a geostationary image. */
 function visiblePart([left, bottom, right, top]: Bbox, crs: Crs): Bbox {
   const project = projection(crs, WGS84)
   const steps = 48
@@ -142,7 +140,10 @@ function visiblePart([left, bottom, right, top]: Bbox, crs: Crs): Bbox {
     return project(left + across * (right - left), bottom + up * (top - bottom))
   }).filter(([x]) => !Number.isNaN(x))
   const [anchor] = points[points.length >> 1] ?? []
-  if (anchor === undefined) throw badRequest('The coordinates lie nowhere on the Earth. Is their CRS right?')
+  if (anchor === undefined)
+    throw badRequest(
+      'The coordinates are outside the valid range of their CRS. Check the CRS and the axis order.',
+    )
   const unwrapped = points.map(([x, y]): Point => [x + 360 * Math.round((anchor - x) / 360), y])
   const [west, south, east, north] = bboxOfPoints(unwrapped)
   // Near the limb, the last sample falls many degrees short of it.

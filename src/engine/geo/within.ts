@@ -1,16 +1,16 @@
-import { bboxOfPoints, clipRing, type Ring, ringOfBbox, signedArea } from './geometry.js'
+import { bboxOfPoints, clipPolygons, type Ring, ringOfBbox, signedArea } from './geometry.js'
 import type { Bbox } from './grid.js'
 import { intersection } from './overlay.js'
 
-/** What a polygon and a region have in common. Exact clipping is slow, so it sees only the edges that matter. */
+/** The intersection of a polygon and a region. Exact clipping is slow, so it gets only the relevant edges. */
 export function partsWithin(polygon: Ring[], region: Ring[][]): Ring[][] {
   const box = boxAround([polygon])
-  const near = cutTo(box, region)
+  const near = clipPolygons(region, box)
   if (near.length === 0) return []
   const boxArea = signedArea(ringOfBbox(box))
   if (near.some((rings) => sizeOf(rings) >= boxArea * (1 - 1e-12))) return [polygon]
-  const cut = cutTo(boxAround(near), [polygon])
-  // Overlays are made for numbers the size of degrees, and these may be metres.
+  const cut = clipPolygons([polygon], boxAround(near))
+  // Overlays expect coordinates in the range of degrees, and these may be metres.
   const scale = 100 / Math.max(100, ...box.map(Math.abs))
   return scaled(intersection(scaled(cut, scale), scaled(near, scale)), 1 / scale)
 }
@@ -21,12 +21,6 @@ function boxAround(polygons: Ring[][]): Bbox {
   const margin = (east - west + north - south) / 100
   return [west - margin, south - margin, east + margin, north + margin]
 }
-
-const cutTo = (box: Bbox, polygons: Ring[][]): Ring[][] =>
-  polygons
-    .map((rings) => rings.map((ring) => clipRing(ring, box)))
-    .filter(([outer = []]) => outer.length > 0)
-    .map((rings) => rings.filter((ring) => ring.length > 0))
 
 const scaled = (polygons: Ring[][], by: number): Ring[][] =>
   polygons.map((rings) => rings.map((ring) => ring.map(([x, y]) => [x * by, y * by])))

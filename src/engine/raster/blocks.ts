@@ -1,5 +1,6 @@
-import { overlap, type Window } from '../geo/grid.js'
-import type { Samples } from './samples.js'
+import { overlap, type Window, wholeOf } from '../geo/grid.js'
+import { cellsUnder } from './chunks.js'
+import { allocate, type DataType, type Samples } from './samples.js'
 
 /** The samples of a window, row by row, with the bands of each pixel together. */
 export interface Block {
@@ -23,3 +24,31 @@ export function copyBlock(from: Block, to: Block, bands = 1): number {
 /** An empty array of the same type. */
 export const samplesLike = (samples: Samples, length: number): Samples =>
   new (samples.constructor as new (length: number) => Samples)(length)
+
+/**
+ * Regroups the blocks of an image into chunks of one size. The returned function takes a block, and yields each chunk
+ * that it completes, with the part of that chunk that is inside the image.
+ */
+export function rechunker(
+  image: { width: number; height: number; bands: number; dataType: DataType },
+  width: number,
+  height: number,
+) {
+  const filling = new Map<number, Block & { filled: number }>()
+  return function* (block: Block) {
+    for (const window of cellsUnder(block.window, width, height)) {
+      const index = window.row * Math.ceil(image.width / width) + window.column
+      const chunk = filling.get(index) ?? {
+        window,
+        samples: allocate(image.dataType, width * height * image.bands),
+        filled: 0,
+      }
+      filling.set(index, chunk)
+      chunk.filled += copyBlock(block, chunk, image.bands)
+      const inside = overlap(window, wholeOf(image))!
+      if (chunk.filled < inside.width * inside.height) continue
+      filling.delete(index)
+      yield { index, chunk, inside }
+    }
+  }
+}

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
 
-/** Bounds how long a file that was replaced without being reingested can go unnoticed. */
+/** The longest time that old pixels are served after a file is replaced without reingestion. */
 const MAX_AGE_MS = 5 * 60_000
 /** Roughly what the key and bookkeeping of an entry take, so that empty chunks count too. */
 const ENTRY_BYTES = 512
@@ -14,8 +14,6 @@ export interface Sized {
  * file, so nothing in here can read on another caller's behalf.
  */
 export class RasterCache {
-  hits = 0
-  misses = 0
   readonly #entries: LRUCache<string, Sized>
   readonly #pending = new Map<string, Promise<Sized>>()
 
@@ -31,14 +29,10 @@ export class RasterCache {
     return this.#entries.calculatedSize
   }
 
-  /** Calls `load` once for all who ask while it runs. A failure is not kept. */
+  /** Concurrent callers share one call of `load`. A failure is not cached. */
   get<T extends Sized>(key: string, load: () => Promise<T>): Promise<T> {
     const known = this.#entries.get(key) ?? this.#pending.get(key)
-    if (known) {
-      this.hits++
-      return Promise.resolve(known as T | Promise<T>)
-    }
-    this.misses++
+    if (known) return Promise.resolve(known as T | Promise<T>)
     const loading = load()
       .then((value) => {
         this.#entries.set(key, value)
@@ -51,9 +45,5 @@ export class RasterCache {
 
   delete(key: string): void {
     this.#entries.delete(key)
-  }
-
-  clear(): void {
-    this.#entries.clear()
   }
 }

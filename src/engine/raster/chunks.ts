@@ -1,7 +1,7 @@
 import { overlap, type Window } from '../geo/grid.js'
 import type { Samples } from './samples.js'
 
-/** The most that one tile, strip or Zarr chunk may take, stored or decoded. */
+/** The maximum size of one tile, strip or Zarr chunk, stored or decoded. */
 export const MAX_CHUNK_BYTES = 512 * 1024 * 1024
 
 /** A cell of a chunk grid. It may reach past the edge of the image. */
@@ -19,12 +19,9 @@ export interface Strides {
 
 export function cellsUnder(window: Window, width: number, height: number): Cell[] {
   const cells: Cell[] = []
-  for (let row = Math.floor(window.top / height); row * height < window.top + window.height; row++) {
-    for (
-      let column = Math.floor(window.left / width);
-      column * width < window.left + window.width;
-      column++
-    ) {
+  const [right, bottom] = [window.left + window.width, window.top + window.height]
+  for (let row = Math.floor(window.top / height); row * height < bottom; row++) {
+    for (let column = Math.floor(window.left / width); column * width < right; column++) {
       cells.push({ column, row, left: column * width, top: row * height, width, height })
     }
   }
@@ -62,7 +59,7 @@ function copyEvery(
   for (let from = first, to = start; to < end; to++, from = (from + step) | 0) target[to] = source[from]!
 }
 
-/** Stands in for a chunk that was never written. */
+/** Fills the area of a chunk that was never written. */
 export function fillChunk(plane: Samples, window: Window, cell: Window, value: number): void {
   const part = overlap(window, cell)
   if (!part) return

@@ -6,7 +6,7 @@ const MAX_GAP = 16 * 1024
 /** Longer runs are split, so that they download in parallel and decoding starts early. */
 const MAX_RUN = 4 * 1024 * 1024
 
-interface Wanted {
+interface RangeRequest {
   offset: number
   length: number
   resolve(range: FileRange): void
@@ -16,7 +16,7 @@ interface Wanted {
 interface Run {
   start: number
   end: number
-  parts: Wanted[]
+  parts: RangeRequest[]
 }
 
 export type ReadRange = (offset: number, length: number) => Promise<FileRange>
@@ -30,9 +30,9 @@ export async function readExisting(file: StoredFile, offset: number, length: num
   return range
 }
 
-/** Turns the reads asked for in one turn of the event loop into as few requests as pay off. */
+/** Merges nearby reads that start in the same turn of the event loop into one request. */
 export function mergingReader(file: StoredFile): ReadRange {
-  const queue: Wanted[] = []
+  const queue: RangeRequest[] = []
 
   async function fetchRun({ start, end, parts }: Run): Promise<void> {
     try {
@@ -52,7 +52,7 @@ export function mergingReader(file: StoredFile): ReadRange {
     })
 }
 
-function runsOf(wanted: Wanted[]): Run[] {
+function runsOf(wanted: RangeRequest[]): Run[] {
   const runs: Run[] = []
   for (const part of wanted.sort((a, b) => a.offset - b.offset)) {
     const run = runs.at(-1)

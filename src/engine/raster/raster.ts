@@ -1,14 +1,18 @@
 import type { Grid, Window } from '../geo/grid.js'
 import type { DataType, Samples } from './samples.js'
 
-/** Names one georeferenced image: a GeoTIFF, or one time step of a Zarr array. */
+/** Names one georeferenced image: a file, or one time step of a cube's variable. */
 export interface RasterRef {
   href: string
-  /** Present for Zarr, whose href is that of the array. 0 where it has no time dimension. */
+  /** The id of a format in the registry. By default it follows from the extension. */
+  format?: string
+  /** For a cube that keeps several variables under one href. */
+  variable?: string
+  /** Present for a cube. 0 if the variable has no time dimension. */
   timeIndex?: number
   /** For a source that names no CRS of its own. */
   crs?: string
-  /** Cached headers and chunks are used only under the same revision of the item. */
+  /** Under a new revision, the reader checks the storage again before it uses anything cached. */
   revision?: string
 }
 
@@ -30,12 +34,18 @@ export interface Plane {
 export interface Raster {
   readonly href: string
   readonly bands: readonly RasterBand[]
-  /** Full resolution first, then ever coarser overviews. */
+  /** Full resolution first, then the overviews from fine to coarse. */
   readonly levels: readonly [Grid, ...Grid[]]
   /** Reads bands (from 0) over a window inside a level. The planes may be shared: do not write to them. */
   read(level: number, window: Window, bands: readonly number[]): Promise<Plane[]>
   /** The stored bytes that `read` would fetch with an empty cache. */
   bytesToRead(level: number, window: Window, bands: readonly number[]): Promise<number>
+}
+
+/** The same raster with another `read`. */
+export function withRead(raster: Raster, read: Raster['read']): Raster {
+  const { href, bands, levels } = raster
+  return { href, bands, levels, read, bytesToRead: (...args) => raster.bytesToRead(...args) }
 }
 
 /** Opens rasters for one caller, through caches that all callers of a thread share. */

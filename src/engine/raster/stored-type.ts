@@ -1,9 +1,12 @@
-import { type DataType, SAMPLE_ARRAYS, type Samples } from './samples.js'
+import { type DataType, SAMPLE_ARRAYS, type Samples, swapBytes } from './samples.js'
 
-/** How a file holds a sample, which may be in a form that JavaScript has no array of numbers for. */
-export interface StoredType {
+/** How a file stores a sample. JavaScript may have no array of that type. */
+export interface SampleType {
   kind: 'uint' | 'int' | 'float'
   bits: number
+}
+
+export interface StoredType extends SampleType {
   littleEndian: boolean
 }
 
@@ -18,11 +21,7 @@ export function dataTypeOf({ kind, bits }: StoredType): DataType | undefined {
 
 /** Puts samples of whole bytes into the machine's order, which is little-endian wherever we run. In place. */
 export function toMachineOrder(bytes: Uint8Array, { bits, littleEndian }: StoredType): void {
-  if (littleEndian) return
-  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
-  if (bits === 16) buffer.swap16()
-  else if (bits === 32) buffer.swap32()
-  else if (bits === 64) buffer.swap64()
+  if (!littleEndian) swapBytes(bytes, bits / 8)
 }
 
 /** Views aligned bytes in the machine's order as samples, widening those that need it. */
@@ -51,7 +50,7 @@ function fromHalf(half: number): number {
   return exponent === 0 ? sign * fraction * 2 ** -14 : sign * (1 + fraction) * 2 ** (exponent - 15)
 }
 
-/** A no-data value as the band's samples would hold it, or nothing when none of them can. */
+/** A no-data value as the band's samples would hold it, or undefined if they cannot. */
 export function nodataAs(dataType: DataType, value: number | undefined): number | undefined {
   if (value === undefined || dataType === 'float64') return value
   if (dataType !== 'float32') return SAMPLE_ARRAYS[dataType].of(value)[0] === value ? value : undefined

@@ -28,7 +28,7 @@ export const floatsLike = (values: Samples, length: number): Floats =>
     ? new Float32Array(length)
     : new Float64Array(length)
 
-/** A copy in which all that is not data is NaN, so that arithmetic carries the mask along. */
+/** A copy in which masked samples are NaN, so that arithmetic propagates the mask. */
 export function withNaN(plane: Plane, nodata?: number): Floats {
   const { values, mask } = maskNodata(plane, nodata)
   const floats = floatsLike(values, values.length)

@@ -16,6 +16,3 @@ export function processingUnits(workload: Workload, formatFactor = 1): number {
   const area = Math.max(0.01, workload.pixels / 512 ** 2)
   return ((area * valuesOf({ ...workload, pixels: 1 })) / 3) * formatFactor * workload.inputs.length
 }
-
-/** For one picture from Process or a map, however small. */
-export const chargeFor = (units: number): number => Math.max(0.005, units)

@@ -1,10 +1,10 @@
 // Turns a render's outputs into files.
 import { badRequest } from '../../errors.js'
 import { checkFormat, createEncoder, type EncodeOptions } from '../encode/index.js'
+import { MAX_JSON_VALUES, rawEncoder } from '../encode/raw.js'
 import type { ByteSink } from '../files.js'
 import { bytesPerSample } from '../raster/samples.js'
 import { processingUnits } from './cost.js'
-import { MAX_JSON_VALUES, plainEncoder } from './plain.js'
 import type { Output, Render } from './render.js'
 
 const FORMATS = {
@@ -37,20 +37,22 @@ export interface PlannedFile extends FileSpec {
 
 const formatOf = ({ type, cog }: FileSpec) => (cog && type === 'image/tiff' ? 'cog' : FORMATS[type].format)
 
-/** Throws unless the script has these outputs and each format can hold its own. */
+/** Throws if the script lacks one of these outputs, or a format cannot store its output. */
 export function planFiles(render: Render, files: readonly FileSpec[]): PlannedFile[] {
   return files.map((file) => {
     if (file.id === USERDATA) return { ...file, output: undefined }
     const output = render.output(file.id, { legacyAuto: file.type === 'image/tiff' ? 'uint16' : 'uint8' })
     const format = formatOf(file)
     if (output.bands === 0) {
-      throw badRequest(
-        `The output "${output.id}" has no bands. ${render.sceneCounts.found} scenes were found.`,
-        { details: { scenes: render.sceneCounts.found } },
-      )
+      const scenes = render.sceneCounts.found
+      throw badRequest(`The output "${output.id}" has no bands. ${scenes} scenes were found.`, {
+        details: { scenes },
+      })
     }
     if (format === 'json' && output.bands * render.workload.pixels > MAX_JSON_VALUES) {
-      throw badRequest(`JSON holds at most ${MAX_JSON_VALUES} pixels × bands. Ask for image/tiff.`)
+      throw badRequest(
+        `JSON output is limited to ${MAX_JSON_VALUES} pixels × bands. Request image/tiff instead.`,
+      )
     }
     if (format !== 'json' && format !== 'raw') checkFormat(format, output)
     return { ...file, output }
@@ -80,7 +82,7 @@ export async function writeFiles(render: Render, files: readonly PlannedFile[], 
     const layout = { ...output, grid: render.grid }
     const encoder =
       format === 'json' || format === 'raw'
-        ? plainEncoder(format, layout, sinks[i]!)
+        ? rawEncoder(format, layout, sinks[i]!)
         : createEncoder(format, layout, sinks[i]!, file)
     return { output, encoder }
   })

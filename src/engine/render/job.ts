@@ -1,31 +1,32 @@
 import type { Sandbox } from '../evalscript/sandbox.js'
 import type { Crs } from '../geo/crs.js'
-import type { Area } from '../geo/geometry.js'
+import type { Polygonal } from '../geo/geometry.js'
 import type { Grid } from '../geo/grid.js'
+import type { DefaultUnits } from '../image/calibrate.js'
+import type { Item } from '../image/item.js'
+import type { MosaicRule } from '../image/mosaic.js'
 import type { OpenRaster } from '../raster/raster.js'
-import type { Resampling } from '../raster/warp.js'
-import type { Item } from './item.js'
-import type { DefaultUnits } from './units.js'
+import type { Resampling } from '../raster/warp/warper.js'
 
 /** For each input of a job. */
 export const MAX_SCENES = 5000
 
-/** One collection's part in a job. */
+/** One input collection of a job. */
 export interface JobInput {
-  /** What the script's `datasource` calls it. */
+  /** Its name in the script's `datasource`. */
   id?: string | undefined
   collection: string
   /** Topmost first. */
   items: Item[]
-  /** More items matched. That matters unless these fill a simple mosaic. */
+  /** More items matched than are listed. This is an error unless the listed ones fill a simple mosaic. */
   truncated: boolean
-  /** Any item of the collection, to tell its bands by when `items` is empty. */
-  specimen?: Item | undefined
+  /** Any item of the collection, used to find its bands when `items` is empty. */
+  sampleItem?: Item | undefined
   /** The time range that was searched, in milliseconds since 1970. */
   from: number
   to: number
   defaultUnits: DefaultUnits
-  mosaicRule: 'cover' | 'fill'
+  mosaicRule: MosaicRule
   upsampling: Resampling
   downsampling: Resampling
   harmonize: boolean
@@ -38,11 +39,11 @@ export interface RenderJob {
   evalscript: string
   grid: Grid
   /** There is no data outside it. */
-  clip?: { area: Area; crs: Crs } | undefined
+  clip?: { area: Polygonal; crs: Crs } | undefined
   inputs: JobInput[]
 }
 
-export interface RenderTools {
+export interface RenderContext {
   sandbox: Sandbox
   /** For each input of the job. */
   rasters: OpenRaster[]

@@ -1,15 +1,15 @@
+import pMap from 'p-map'
 import { AS_STORED, type SceneBlock } from '../evalscript/block.js'
 import type { LoopInput } from '../evalscript/pixel-loop.js'
 import type { Window } from '../geo/grid.js'
+import { sameConversion } from '../image/calibrate.js'
+import { type Mask, pixelsOf } from '../image/masks.js'
+import { readMosaic } from '../image/mosaic.js'
 import { type DataType, SAMPLE_ARRAYS, type Samples } from '../raster/samples.js'
-import { inTurns } from '../turns.js'
-import { type Canvas, Layer, type LayerPlan, type Patch } from './layer.js'
-import { type Mask, pixelsOf } from './masks.js'
-import { mosaic } from './mosaic.js'
+import { type ReadContext, SceneLayer } from './scene-layer.js'
 import { type Source, tooManyScenes } from './sources.js'
-import { sameConversion } from './units.js'
 
-/** Hides the latency of storage without flooding it. */
+/** Enough to hide storage latency without overloading the storage. */
 const SCENES_AT_ONCE = 16
 
 /** One input of the script over one block. */
@@ -21,19 +21,19 @@ export interface SourceBlock {
 /** Reads one input of the script, block by block. */
 export class SourceReader {
   readonly source: Source
-  /** The layers that have given a pixel so far. */
-  readonly used = new Set<Layer>()
-  /** For each of a pixel's samples, the layers that it is a mosaic of. */
-  readonly #stacks: Layer[][]
+  /** The layers that have supplied a pixel so far. */
+  readonly used = new Set<SceneLayer>()
+  /** The layers of each sample's mosaic. */
+  readonly #stacks: SceneLayer[][]
   readonly #signal: AbortSignal | undefined
-  /** Kept from block to block, since each change of type means another pixel loop to compile. */
+  /** Kept from block to block, because each change of type compiles another pixel loop. */
   #bands: LoopInput['bands']
   #allValid = new Uint8Array(0)
 
-  constructor(source: Source, canvas: Canvas, signal: AbortSignal | undefined) {
+  constructor(source: Source, context: ReadContext, signal: AbortSignal | undefined) {
     this.source = source
     this.#signal = signal
-    const stacks = source.scenes.map((items) => items.map((item) => new Layer(item, source, canvas)))
+    const stacks = source.scenes.map((items) => items.map((item) => new SceneLayer(item, source, context)))
     this.#stacks = source.mosaicking === 'SIMPLE' && stacks.length > 0 ? [stacks.flat()] : stacks
     this.#bands = source.bands.map(({ name }) => ({ name, dataType: 'uint16', converted: false }))
   }
@@ -44,28 +44,31 @@ export class SourceReader {
   }
 
   async read(window: Window, inside: Mask): Promise<SourceBlock> {
-    const { input } = this.source
-    const patches = await inTurns(this.#stacks, SCENES_AT_ONCE, async (layers) => {
-      const options = { rule: input.mosaicRule, signal: this.#signal }
-      const { patch, used, full } = await mosaic(layers, window, inside, options)
+    const { input, bands: wanted } = this.source
+    const options = { rule: input.mosaicRule, inside, signal: this.#signal }
+    const readStack = async (layers: SceneLayer[]): Promise<SceneBlock> => {
+      const { planes, used, full } = await readMosaic(layers, window, options)
       if (input.truncated && !full) throw tooManyScenes(input)
       for (const layer of used) this.used.add(layer)
-      return patch
-    })
-    const present = patches.filter((patch) => patch !== undefined)
+      if (!planes) return undefined
+      const bands = planes
+        .slice(0, wanted.length)
+        .map(({ values, conversion = AS_STORED }) => ({ values, conversion }))
+      return { bands, mask: planes[0]!.mask ?? this.#ones(pixelsOf(window)) }
+    }
+    const scenes = await pMap(this.#stacks, readStack, { concurrency: SCENES_AT_ONCE })
+    const present = scenes.filter((scene) => scene !== undefined)
     if (present.length > 0) this.#bands = this.#bands.map(({ name }, b) => ({ name, ...unify(present, b) }))
-    const scenes = patches.map(
-      (patch) => patch && { bands: patch.bands, mask: patch.mask ?? this.#ones(pixelsOf(window)) },
-    )
     return { bands: this.#bands, scenes }
   }
 
   /** Reads the headers of every item, and no pixel. */
-  explain(): Promise<LayerPlan[]> {
-    return inTurns(this.#stacks.flat(), SCENES_AT_ONCE, (layer) => {
+  explain() {
+    const explainLayer = (layer: SceneLayer) => {
       this.#signal?.throwIfAborted()
       return layer.explain()
-    })
+    }
+    return pMap(this.#stacks.flat(), explainLayer, { concurrency: SCENES_AT_ONCE })
   }
 
   #ones(pixels: number): Uint8Array {
@@ -78,8 +81,8 @@ const dataTypeOf = (values: Samples) =>
   (Object.keys(SAMPLE_ARRAYS) as DataType[]).find((dataType) => values instanceof SAMPLE_ARRAYS[dataType])!
 
 /** Gives a band one type in all scenes, widening it where they differ. */
-function unify(patches: Patch[], band: number): { dataType: DataType; converted: boolean } {
-  const planes = patches.map(({ bands }) => bands[band]!)
+function unify(scenes: NonNullable<SceneBlock>[], band: number): { dataType: DataType; converted: boolean } {
+  const planes = scenes.map(({ bands }) => bands[band]!)
   const [dataType, other] = new Set(planes.map(({ values }) => dataTypeOf(values)))
   if (other) for (const plane of planes) plane.values = Float64Array.from(plane.values)
   return {

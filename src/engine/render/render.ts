@@ -3,20 +3,21 @@ import { scriptError, unknownName } from '../evalscript/errors.js'
 import { Evalscript } from '../evalscript/evalscript.js'
 import type { LoopOutput } from '../evalscript/pixel-loop.js'
 import type { SampleType, ScriptOutput, Setup } from '../evalscript/setup.js'
-import { blocksOf, type Grid, type Window, wholeOf } from '../geo/grid.js'
-import { Stencil } from '../geo/rasterize.js'
+import type { Grid, Window } from '../geo/grid.js'
+import { GeometryMask } from '../geo/rasterize.js'
+import { BLOCK_SIDE, mapBlocks, windowsOf } from '../image/blocks.js'
 import { bytesPerSample, type DataType, type Samples } from '../raster/samples.js'
-import { Warper } from '../raster/warp.js'
+import { Warper } from '../raster/warp/warper.js'
 import { valuesOf, type Workload } from './cost.js'
-import type { RenderJob, RenderTools } from './job.js'
+import type { RenderContext, RenderJob } from './job.js'
 import { type SourceBlock, SourceReader } from './reader.js'
 import { describeSource, knownBands, normalizationFactorOf, sourcesOf } from './sources.js'
 
 export const MAX_VALUES = 4e9
 const MAX_VALUES_PER_PIXEL = 50_000
-/** Blocks much smaller than the files' chunks would have a deep stack's chunks decoded again and again. */
+/** Large, because with many scenes, blocks much smaller than the files' chunks cause repeated decoding. */
 const BLOCK_BYTES = 256 << 20
-/** A larger block is not read while the one before is still held. */
+/** Larger blocks are not read ahead. */
 const READ_AHEAD_BYTES = 32 << 20
 
 /** An output of the script, and how its values are to be stored. */
@@ -30,10 +31,10 @@ export interface Block {
   inside: Uint8Array | undefined
 }
 
-/** Plans a job and lends the plan to `use`. The script's context lives until that settles. */
+/** Plans a job and passes the plan to `use`. The script's context is closed when `use` finishes. */
 export async function render<T>(
   job: RenderJob,
-  tools: RenderTools,
+  tools: RenderContext,
   use: (plan: Render) => Promise<T>,
 ): Promise<T> {
   const script = new Evalscript(job.evalscript, tools.sandbox, { owner: job.owner, signal: tools.signal })
@@ -48,12 +49,11 @@ export async function render<T>(
       normalizationFactor: normalizationFactorOf(sources[0]!),
     }
     const { kept, outputs } = await script.select(selection, setup.outputs)
-    const { grid } = job
-    const warper = new Warper(grid)
+    const warper = new Warper(job.grid)
     const readers = sources.map((source, i) => {
       const scenes = kept[i]!.map((index) => source.scenes[index]!)
-      const canvas = { grid, warper, open: tools.rasters[source.position]! }
-      return new SourceReader({ ...source, scenes }, canvas, tools.signal)
+      const context = { warper, open: tools.rasters[source.position]! }
+      return new SourceReader({ ...source, scenes }, context, tools.signal)
     })
     return await use(new Render({ job, script, dialect: setup.dialect, fused, outputs, readers }))
   } finally {
@@ -69,8 +69,8 @@ export function checkBudget(values: number): void {
   if (values <= MAX_VALUES) return
   const billions = (count: number) => `${Number((count / 1e9).toFixed(1))} billion`
   throw badRequest(
-    `Pixels × bands × scenes come to ${billions(values)}, over the limit of ${billions(MAX_VALUES)}. ` +
-      'Ask for fewer of one of them, or use the Batch API.',
+    `Pixels × bands × scenes is ${billions(values)}, more than the limit of ${billions(MAX_VALUES)}. ` +
+      'Reduce one of them, or use the Batch API.',
     { details: { values, limit: MAX_VALUES } },
   )
 }
@@ -86,28 +86,20 @@ interface Plan {
 
 /** A job whose script has chosen its bands, scenes and outputs. No pixel is read before `blocks`. */
 export class Render {
+  readonly grid: Grid
+  readonly dialect: Setup['dialect']
+  /** As the script declared them, after `updateOutput`. */
+  readonly outputs: readonly ScriptOutput[]
+  readonly readers: readonly SourceReader[]
   readonly #plan: Plan
-  #clip: Stencil | undefined
+  #clip: GeometryMask | undefined
 
   constructor(plan: Plan) {
+    this.grid = plan.job.grid
+    this.dialect = plan.dialect
+    this.outputs = plan.outputs
+    this.readers = plan.readers
     this.#plan = plan
-  }
-
-  get grid(): Grid {
-    return this.#plan.job.grid
-  }
-
-  get dialect(): Setup['dialect'] {
-    return this.#plan.dialect
-  }
-
-  /** As the script declared them, after `updateOutput`. */
-  get outputs(): readonly ScriptOutput[] {
-    return this.#plan.outputs
-  }
-
-  get readers(): readonly SourceReader[] {
-    return this.#plan.readers
   }
 
   get workload(): Workload {
@@ -117,7 +109,7 @@ export class Render {
     }
   }
 
-  /** The items that the script kept, and those of them that have given a pixel so far. */
+  /** The items that the script kept, and how many of them have supplied a pixel so far. */
   get sceneCounts(): { found: number; used: number } {
     const count = (of: (reader: SourceReader) => number) =>
       this.readers.reduce((sum, reader) => sum + of(reader), 0)
@@ -125,8 +117,8 @@ export class Render {
   }
 
   /**
-   * `unnamed` is the sample type where the script names none. `legacyAuto` is what AUTO fills under V1 and V2,
-   * where it follows the format.
+   * `unnamed` is the default sample type. `legacyAuto` is the data type of AUTO in V1 and V2,
+   * where it depends on the file format.
    */
   output(
     id: string,
@@ -136,14 +128,8 @@ export class Render {
     // A request that names no output gets the only one, whatever that is called.
     const output =
       outputs.find((one) => one.id === id) ?? (id === 'default' && outputs.length === 1 && outputs[0])
-    if (!output)
-      throw scriptError(
-        unknownName(
-          'output',
-          id,
-          outputs.map((one) => one.id),
-        ),
-      )
+    const ids = outputs.map((one) => one.id)
+    if (!output) throw scriptError(unknownName('output', id, ids))
     const sampleType = output.sampleType ?? unnamed
     const stretched = sampleType === 'AUTO'
     const auto = isLegacy(dialect) ? legacyAuto : 'uint8'
@@ -152,27 +138,21 @@ export class Render {
     return { ...output, dataType, stretched, implied: output === main }
   }
 
-  /** Square blocks, row by row. The next is read and evaluated while the caller deals with this one. */
-  async *blocks(outputs: readonly Output[]): AsyncGenerator<Block> {
+  /** Square blocks, row by row. The next is read and evaluated while the caller processes this one. */
+  blocks(outputs: readonly Output[]): AsyncGenerator<Block> {
     const { side, bytes } = this.#blockSize(outputs)
-    const ahead: Promise<Block>[] = []
     let lastRead: Promise<unknown> = Promise.resolve()
-    for (const window of blocksOf(wholeOf(this.grid), side, side)) {
+    const process = async (window: Window, previous: Promise<Block> | undefined) => {
       // One block is read at a time, and they reach the script in order.
       const read = lastRead.then(() => this.#read(window))
-      const evaluated = Promise.all([read, ahead.at(-1)]).then(([data]) =>
-        this.#evaluate(window, data, outputs),
-      )
-      // A failure is reported when its turn comes, or not at all if an earlier block failed first.
-      evaluated.catch(forget)
       lastRead = read.then(forget, forget)
-      ahead.push(evaluated)
-      if (ahead.length > 1 || bytes > READ_AHEAD_BYTES) yield ahead.shift()!
+      const [data] = await Promise.all([read, previous])
+      return this.#evaluate(window, data, outputs)
     }
-    yield* ahead
+    return mapBlocks(windowsOf(this.grid, side), process, bytes <= READ_AHEAD_BYTES)
   }
 
-  /** Call after the last block. Gives the script's `userData` as JSON. */
+  /** Call after the last block. Returns the script's `userData` as JSON. */
   finish(): Promise<string> {
     return this.#plan.script.finish()
   }
@@ -180,20 +160,22 @@ export class Render {
   #blockSize(outputs: readonly Output[]): { side: number; bytes: number } {
     const values = valuesOf({ ...this.workload, pixels: 1 })
     if (values > MAX_VALUES_PER_PIXEL) {
-      throw badRequest(`Bands × scenes come to ${values}, over the limit of ${MAX_VALUES_PER_PIXEL}.`)
+      throw badRequest(
+        `Bands × scenes is ${values}, more than the limit of ${MAX_VALUES_PER_PIXEL}. Reduce one of them.`,
+      )
     }
     const bytes = outputs.reduce(
       (sum, { bands, dataType }) => sum + bands * bytesPerSample(dataType),
       4 * values,
     )
-    let side = 512
+    let side = BLOCK_SIDE
     while (side > 8 && side * side * bytes > BLOCK_BYTES) side /= 2
     return { side, bytes: side * side * bytes }
   }
 
   async #read(window: Window) {
     const { job, readers } = this.#plan
-    this.#clip ??= job.clip && new Stencil(job.clip.area, job.clip.crs, job.grid)
+    this.#clip ??= job.clip && new GeometryMask(job.clip.area, job.clip.crs, job.grid)
     const inside = this.#clip?.mask(window)
     return { inside, inputs: await Promise.all(readers.map((reader) => reader.read(window, inside))) }
   }
@@ -214,10 +196,7 @@ export class Render {
     })
     const shape = { inputs: inputs.map((input) => input.shape), outputs, fused, ragged: dialect === 'simple' }
     const scenes = inputs.map((input) => input.scenes)
-    return {
-      window,
-      inside: data.inside,
-      outputs: await script.evaluate(shape, window.width * window.height, scenes),
-    }
+    const evaluated = await script.evaluate(shape, window.width * window.height, scenes)
+    return { window, inside: data.inside, outputs: evaluated }
   }
 }

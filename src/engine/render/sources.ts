@@ -1,16 +1,17 @@
-// Matches what a script's `setup` asked for with what the job's collections hold.
+// Matches the inputs that a script's `setup` declares to the job's collections.
 
 import { badRequest } from '../../errors.js'
 import { scriptError, unknownName } from '../evalscript/errors.js'
 import type { KnownBands } from '../evalscript/evalscript.js'
-import type { InputScenes, TileFacts } from '../evalscript/runtime/messages.js'
+import type { InputScenes, TileMetadata } from '../evalscript/runtime/messages.js'
 import type { ScriptInput } from '../evalscript/setup.js'
-import { ItemBands } from './bands.js'
-import { type Item, numberOf } from './item.js'
+import { flatBbox, ringOfBbox } from '../geo/geometry.js'
+import { calibrationOf, checkUnits } from '../image/calibrate.js'
+import { type Item, numberOf } from '../image/item.js'
+import { ItemBands } from '../image/item-bands.js'
 import { type JobInput, MAX_SCENES } from './job.js'
-import { calibrationOf, checkUnits } from './units.js'
 
-/** One input of the script, joined to one of the job. */
+/** An input of the script and its matching input of the job. */
 export interface Source extends Omit<ScriptInput, 'datasource'> {
   /** Its name in `samples` under data fusion. */
   key: string
@@ -24,19 +25,19 @@ export interface Source extends Omit<ScriptInput, 'datasource'> {
 }
 
 /** Absent where the collection is empty. */
-export function knownBands({ items, specimen }: JobInput): KnownBands | undefined {
-  const described = items.length > 0 ? items : specimen && [specimen]
+export function knownBands({ items, sampleItem }: JobInput): KnownBands | undefined {
+  const described = items.length > 0 ? items : sampleItem && [sampleItem]
   if (!described) return undefined
-  // Nearly always the first item answers, so the others are looked at only when it does not.
-  const offers: ItemBands[] = []
-  const offerOf = (item: Item, i: number) => {
-    offers[i] ??= new ItemBands(item)
-    return offers[i]
+  // The first item nearly always has the band, so the others are parsed only when it does not.
+  const parsed: ItemBands[] = []
+  const bandsOf = (item: Item, i: number) => {
+    parsed[i] ??= new ItemBands(item)
+    return parsed[i]
   }
   return {
-    has: (name) => described.some((item, i) => offerOf(item, i).find(name)),
+    has: (name) => described.some((item, i) => bandsOf(item, i).find(name)),
     get names() {
-      const names = described.slice(0, 20).flatMap((item, i) => offerOf(item, i).names)
+      const names = described.slice(0, 20).flatMap((item, i) => bandsOf(item, i).names)
       return [...new Set(names), 'dataMask']
     },
   }
@@ -51,13 +52,8 @@ function positionOf({ datasource }: ScriptInput, order: number, inputs: JobInput
     if (position < inputs.length) return position
     throw scriptError(`The evalscript has more inputs than the ${inputs.length} in input.data.`)
   }
-  throw scriptError(
-    unknownName(
-      'datasource',
-      datasource,
-      inputs.flatMap(({ id }) => id ?? []),
-    ),
-  )
+  const ids = inputs.flatMap(({ id }) => id ?? [])
+  throw scriptError(unknownName('datasource', datasource, ids))
 }
 
 function checkBands(bands: Source['bands'], input: JobInput): void {
@@ -76,9 +72,9 @@ export const tooManyScenes = ({ collection }: JobInput) =>
     { details: { maxScenes: MAX_SCENES } },
   )
 
-/** What turns the first band's digital numbers into its quantity, as far as the catalog says. */
+/** The scale of the first band, according to the catalog. */
 export function normalizationFactorOf({ input, bands }: Source): number {
-  const item = input.items[0] ?? input.specimen
+  const item = input.items[0] ?? input.sampleItem
   const band = item && bands[0] && new ItemBands(item).find(bands[0].name)
   return (band && calibrationOf(band, { dataType: 'uint16' }, item.properties).scale) ?? 1
 }
@@ -117,11 +113,11 @@ export const isoSeconds = (time: number): string => new Date(time).toISOString()
 
 const CRS84 = { type: 'name', properties: { name: 'urn:ogc:def:crs:OGC::CRS84' } }
 
-function factsOf(
+function tileMetadataOf(
   { id, time, revision, properties, assets, geometry, bbox }: Item,
   bounds: boolean,
-): TileFacts {
-  const facts = {
+): TileMetadata {
+  const metadata = {
     date: isoSeconds(time),
     shId: Number(revision),
     productId: id,
@@ -131,29 +127,22 @@ function factsOf(
     cloudCoverage: numberOf(properties['eo:cloud_cover']),
     orbitId: numberOf(properties['sat:absolute_orbit'] ?? properties['sat:relative_orbit']),
   }
-  if (!bounds || !geometry || !bbox) return facts
-  const [west, south, east, north] = bbox.length === 6 ? [bbox[0], bbox[1], bbox[3], bbox[4]] : bbox
-  const ring = [
-    [west, south],
-    [west, north],
-    [east, north],
-    [east, south],
-    [west, south],
-  ]
+  if (!bounds || !geometry || !bbox) return metadata
+  const ring = ringOfBbox(flatBbox(bbox)).reverse()
   return {
-    ...facts,
+    ...metadata,
     dataGeometry: { ...geometry, crs: CRS84 },
     dataEnvelope: { type: 'Polygon', coordinates: [ring], crs: CRS84 },
   }
 }
 
-/** A source as the script's hooks see it. */
+/** A source in the form that the script's hooks receive. */
 export function describeSource({ key, mosaicking, input, scenes, bounds }: Source): InputScenes {
   return {
     key,
     mosaicking,
     from: new Date(input.from).toISOString(),
     to: new Date(input.to).toISOString(),
-    scenes: scenes.map((items) => items.map((item) => factsOf(item, bounds))),
+    scenes: scenes.map((items) => items.map((item) => tileMetadataOf(item, bounds))),
   }
 }

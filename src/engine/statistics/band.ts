@@ -7,18 +7,18 @@ export interface BandCalculation {
 }
 
 /** JSON has no NaN or infinity, so those are strings. */
-type Figure = number | string
+type JsonNumber = number | string
 
 export interface BandStatistics {
-  stats: Record<'min' | 'max' | 'mean' | 'stDev', Figure> & {
+  stats: Record<'min' | 'max' | 'mean' | 'stDev', JsonNumber> & {
     sampleCount: number
     noDataCount: number
-    percentiles?: Record<string, Figure>
+    percentiles?: Record<string, JsonNumber>
   }
   histogram?: Histogram
 }
 
-const figure = (value: number): Figure => (Number.isFinite(value) ? value : String(value))
+const toJsonNumber = (value: number): JsonNumber => (Number.isFinite(value) ? value : String(value))
 
 export const keepsValues = ({ percentiles, histogram }: BandCalculation): boolean =>
   Boolean(percentiles ?? histogram)
@@ -36,13 +36,13 @@ function totalsOf(values: Float32Array): { sum: number; min: number; max: number
   return { sum, min, max }
 }
 
-function spreadOf(values: Float32Array, mean: number): number {
+function squaredDeviationsOf(values: Float32Array, mean: number): number {
   let spread = 0
   for (let i = 0; i < values.length; i++) spread += (values[i]! - mean) * (values[i]! - mean)
   return spread
 }
 
-/** Gathers one band's statistics block by block. It keeps the values only for percentiles and histograms. */
+/** Accumulates one band's statistics block by block. It keeps the values only for percentiles and histograms. */
 export class BandSummary {
   readonly #calculation: BandCalculation
   readonly #pixels: number
@@ -52,7 +52,7 @@ export class BandSummary {
   #max = Number.NEGATIVE_INFINITY
   #sum = 0
   /** The sum of squared distances from the mean. */
-  #spread = 0
+  #squaredDeviations = 0
 
   constructor(pixels: number, calculation: BandCalculation) {
     this.#calculation = calculation
@@ -65,15 +65,15 @@ export class BandSummary {
     if (count === 0) return
     const { sum, min, max } = totalsOf(values)
     const mean = sum / count
-    let spread = spreadOf(values, mean)
+    let spread = squaredDeviationsOf(values, mean)
 
-    // Chan's rule for joining two variances, which stays exact where a sum of squares would cancel.
+    // Chan's formula for combining variances avoids the cancellation errors of a sum of squares.
     const before = this.#count
     if (before > 0) spread += ((mean - this.#sum / before) ** 2 * before * count) / (before + count)
     this.#values?.set(values, before)
     this.#count += count
     this.#sum += sum
-    this.#spread += spread
+    this.#squaredDeviations += spread
     this.#min = Math.min(this.#min, min)
     this.#max = Math.max(this.#max, max)
   }
@@ -84,19 +84,19 @@ export class BandSummary {
     const sorted = this.#values?.subarray(0, count).sort() ?? new Float32Array(0)
     const nearestRank = (k: number) =>
       sorted[Math.max(1, Math.ceil((k * count) / 100 - 1e-9)) - 1] ?? Number.NaN
+    const entryOf = (k: number) => [
+      Number.isInteger(k) ? k.toFixed(1) : String(k),
+      toJsonNumber(nearestRank(k)),
+    ]
     return {
       stats: {
-        min: figure(count > 0 ? this.#min : Number.NaN),
-        max: figure(count > 0 ? this.#max : Number.NaN),
-        mean: figure(this.#sum / count),
-        stDev: figure(Math.sqrt(this.#spread / count)),
+        min: toJsonNumber(count > 0 ? this.#min : Number.NaN),
+        max: toJsonNumber(count > 0 ? this.#max : Number.NaN),
+        mean: toJsonNumber(this.#sum / count),
+        stDev: toJsonNumber(Math.sqrt(this.#squaredDeviations / count)),
         sampleCount: this.#pixels,
         noDataCount: this.#pixels - count,
-        ...(percentiles && {
-          percentiles: Object.fromEntries(
-            percentiles.map((k) => [Number.isInteger(k) ? k.toFixed(1) : String(k), figure(nearestRank(k))]),
-          ),
-        }),
+        ...(percentiles && { percentiles: Object.fromEntries(percentiles.map(entryOf)) }),
       },
       ...(histogram && { histogram: histogramOf(sorted, histogram) }),
     }

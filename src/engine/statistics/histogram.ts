@@ -16,7 +16,7 @@ export interface Histogram {
   underflowCount: number
 }
 
-/** `min` and `max` stand in for edges that were left out. With no values to take them from, there are no bins. */
+/** `min` and `max` are the default edges. If they are needed and there are no values, there are no bins. */
 function edgesOf(
   { bins, nBins, binWidth, lowEdge, highEdge }: HistogramSpec,
   min: number,
@@ -27,17 +27,19 @@ function edgesOf(
   const high = highEdge ?? Math.max(max, low)
   if (!Number.isFinite(high - low)) return []
   const width = binWidth ?? (high - low) / nBins!
-  // The allowance keeps 0 to 2.1 by 0.3 at seven bins, though the quotient is a hair above 7.
+  // The tolerance gives seven bins for 0 to 2.1 by 0.3, although the quotient is slightly above 7.
   const count = high === low ? 1 : (nBins ?? Math.max(1, Math.ceil((high - low) / width - 1e-9)))
   if (count > MAX_BINS) {
-    throw badRequest(`Bins of ${width} from ${low} to ${high} would be more than the limit of ${MAX_BINS}.`)
+    throw badRequest(
+      `Bins of ${width} from ${low} to ${high} would be more than the limit of ${MAX_BINS}. Use a larger binWidth.`,
+    )
   }
   const edges = Array.from({ length: count + 1 }, (_, i) => low + i * width)
   edges[count] = binWidth === undefined || highEdge !== undefined ? high : Math.max(high, edges[count]!)
   return edges
 }
 
-/** How many of the ascending values pass a test that holds for the lower ones. */
+/** Counts the leading values that pass a test, by binary search. */
 function rank(sorted: Float32Array, below: (value: number) => boolean): number {
   let [low, high] = [0, sorted.length]
   while (low < high) {

@@ -2,7 +2,7 @@ import { badRequest } from '../../errors.js'
 
 export const MAX_INTERVALS = 4000
 
-/** Milliseconds since 1970. The end is not part of it. */
+/** Milliseconds since 1970. The end is exclusive. */
 export interface Interval {
   from: number
   to: number
@@ -26,7 +26,7 @@ function parseDuration(text: string): { months: number; milliseconds: number } {
   return { months, milliseconds }
 }
 
-/** A day that the month lacks becomes its last. */
+/** A day that the month does not have becomes the month's last day. */
 function addMonths(time: number, months: number): number {
   const date = new Date(time)
   const day = date.getUTCDate()
@@ -45,7 +45,9 @@ export function splitTime(range: Interval, duration: string, last: LastIntervalB
     // Clients write the end of a day as 23:59:59, and mean the whole of it.
     if (to > range.to + 1000 && last === 'SKIP') break
     if (n === MAX_INTERVALS)
-      throw badRequest(`The time range holds more than the limit of ${MAX_INTERVALS} intervals.`)
+      throw badRequest(
+        `The time range has more than the limit of ${MAX_INTERVALS} intervals. Shorten it or use longer intervals.`,
+      )
     intervals.push({ from: edge(n), to: last === 'SHORTEN' ? Math.min(to, range.to) : to })
   }
   return intervals

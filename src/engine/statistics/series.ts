@@ -1,10 +1,10 @@
+import pMap from 'p-map'
 import { isTransient, SwathError } from '../../errors.js'
+import { type Item, textOf } from '../image/item.js'
 import { processingUnits, valuesOf, type Workload } from '../render/cost.js'
-import { type Item, textOf } from '../render/item.js'
-import type { RenderJob, RenderTools } from '../render/job.js'
+import type { RenderContext, RenderJob } from '../render/job.js'
 import { checkBudget, render } from '../render/render.js'
 import { isoSeconds, tooManyScenes } from '../render/sources.js'
-import { inTurns } from '../turns.js'
 import type { Interval } from './intervals.js'
 import { type Calculations, type OutputStatistics, planSummary, summarize } from './summarize.js'
 
@@ -30,7 +30,7 @@ const MIN_UNITS = 0.01
 
 function isDuring({ time, properties }: Item, { from, to }: Interval): boolean {
   if (properties['swath:undated'] === true) return true
-  // An item with no instant of its own stands for its whole period.
+  // An item without a `datetime` matches its whole period.
   const end = properties.datetime ? Number.NaN : Date.parse(textOf(properties.end_datetime) ?? '')
   return time < to && (time >= from || end > from)
 }
@@ -40,22 +40,22 @@ function jobDuring<Job extends SeriesJob>(job: Job, interval: Interval): Job {
     ...input,
     ...interval,
     items: input.items.filter((item) => isDuring(item, interval)),
-    specimen: input.specimen ?? input.items[0],
+    sampleItem: input.sampleItem ?? input.items[0],
   }))
   return { ...job, inputs, intervals: [interval] }
 }
 
-/** What one interval would cost, unless it has no scenes. Reads no pixel, and fails on a script that could never run. */
-export const planInterval = (job: SeriesJob, tools: RenderTools): Promise<Workload | undefined> =>
+/** The workload of one interval, if it has scenes. Validates the script and reads no pixels. */
+export const planInterval = (job: SeriesJob, tools: RenderContext): Promise<Workload | undefined> =>
   render(job, tools, async (plan) => {
     planSummary(plan, job.calculations)
     return plan.sceneCounts.found > 0 ? plan.workload : undefined
   })
 
-export const summarizeInterval = (job: SeriesJob, tools: RenderTools) =>
+export const summarizeInterval = (job: SeriesJob, tools: RenderContext) =>
   render(job, tools, (plan) => summarize(plan, planSummary(plan, job.calculations)))
 
-/** Calls those two, wherever it is that they run. */
+/** Runs `planInterval` and `summarizeInterval`, usually in a render thread. */
 export interface IntervalRunner<Job> {
   atOnce: number
   signal: AbortSignal | undefined
@@ -75,34 +75,35 @@ export async function planSeries<Job extends SeriesJob>(
   )
   const candidates = withItems.length > 0 ? withItems : job.intervals.slice(0, 1)
   let values = 0
-  const workloads = await inTurns(candidates, runner.atOnce, async (interval) => {
+  async function plan(interval: Interval) {
     const workload = await runner.plan(jobDuring(job, interval))
     values += workload ? valuesOf(workload) : 0
     checkBudget(values)
     return workload
-  })
+  }
+  const workloads = await pMap(candidates, plan, { concurrency: runner.atOnce })
   const units = workloads.reduce((sum, workload) => sum + (workload ? processingUnits(workload) : 0), 0)
   return { intervals: candidates.filter((_, i) => workloads[i]), units: Math.max(MIN_UNITS, units) }
 }
 
-/** Each interval is a render of its own. One that fails says why; if all do, so does the whole. */
+/** Renders each interval separately. A failed interval reports its error; if all fail, the series fails. */
 export async function runSeries<Job extends SeriesJob>(
   job: Job,
   runner: IntervalRunner<Job>,
 ): Promise<Series> {
-  const results = await inTurns(job.intervals, runner.atOnce, (interval) =>
+  const summarize = (interval: Interval) =>
     runner.summarize(jobDuring(job, interval)).catch((error) => {
-      // The next interval would only meet the same limit of the sandbox or the server.
+      // The next interval would reach the same limit of the sandbox or the server.
       if (!(error instanceof SwathError) || error.details?.limit || runner.signal?.aborted) throw error
       return error
-    }),
-  )
+    })
+  const results = await pMap(job.intervals, summarize, { concurrency: runner.atOnce })
   const series: Series = { data: [], status: 'OK' }
   for (const [i, { from, to }] of job.intervals.entries()) {
     const interval = { from: isoSeconds(from), to: isoSeconds(to) }
     const result = results[i]!
     if (result instanceof SwathError) {
-      // Clients ask again for an EXECUTION_ERROR.
+      // Clients retry after an EXECUTION_ERROR.
       const type = isTransient(result) ? 'EXECUTION_ERROR' : 'BAD_REQUEST'
       series.data.push({ interval, error: { type, message: result.message } })
       series.status = 'PARTIAL'

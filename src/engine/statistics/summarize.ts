@@ -1,14 +1,14 @@
 import { badRequest } from '../../errors.js'
 import { scriptError, unknownName } from '../evalscript/errors.js'
+import { countOf, pixelsOf } from '../image/masks.js'
 import type { Samples } from '../raster/samples.js'
-import { countOf, pixelsOf } from '../render/masks.js'
 import type { Output, Render } from '../render/render.js'
 import { type BandCalculation, type BandStatistics, BandSummary, keepsValues } from './band.js'
 import type { HistogramSpec } from './histogram.js'
 
 export const MAX_KEPT_VALUES = 100e6
 
-/** Keyed by output, and inside by band. At both levels, `default` stands for those not named. */
+/** Keyed by output, and inside by band. At both levels, `default` applies to those not named. */
 export type Calculations = Record<
   string,
   {
@@ -35,8 +35,8 @@ const entryFor = <T>(entries: Record<string, T> | undefined, name: string): T | 
   entries && Object.hasOwn(entries, name) ? entries[name] : entries?.default
 
 function checkKeys(kind: string, entries: object | undefined, names: string[]): void {
-  const stray = Object.keys(entries ?? {}).find((key) => key !== 'default' && !names.includes(key))
-  if (stray !== undefined) throw badRequest(`In calculations: ${unknownName(kind, stray, names)}`)
+  const unknown = Object.keys(entries ?? {}).find((key) => key !== 'default' && !names.includes(key))
+  if (unknown !== undefined) throw badRequest(`In calculations: ${unknownName(kind, unknown, names)}`)
 }
 
 function maskBandOf(mask: Output, id: string, position: number, count: number): number {
@@ -53,11 +53,8 @@ export function planSummary(render: Render, calculations: Calculations): Summary
   if (!mask) {
     throw scriptError('Statistics need an output called "dataMask", which is 0 for the pixels to leave out.')
   }
-  checkKeys(
-    'output',
-    calculations,
-    outputs.map(({ id }) => id),
-  )
+  const ids = outputs.map(({ id }) => id)
+  checkKeys('output', calculations, ids)
 
   const reported = outputs
     .filter((output) => output !== mask)
@@ -122,21 +119,18 @@ export async function summarize(render: Render, { mask, reported }: SummaryPlan)
     bands.map(({ calculation }) => new BandSummary(pixels, calculation)),
   )
   let geometryPixelCount = 0
-  let spare: Float32Array | undefined
-  for await (const { window, outputs, inside } of render.blocks([
-    mask,
-    ...reported.map(({ output }) => output),
-  ])) {
+  let buffer: Float32Array | undefined
+  const wanted = [mask, ...reported.map(({ output }) => output)]
+  for await (const { window, outputs, inside } of render.blocks(wanted)) {
     // No block is larger than the first.
-    spare ??= new Float32Array(pixelsOf(window))
-    const scratch = spare.subarray(0, pixelsOf(window))
+    buffer ??= new Float32Array(pixelsOf(window))
+    const scratch = buffer.subarray(0, pixelsOf(window))
     geometryPixelCount += inside ? countOf(inside) : scratch.length
     for (const [k, { output, maskBand }] of reported.entries()) {
       const masking = { samples: outputs[0]!, band: maskBand, bands: mask.bands }
       for (const [band, summary] of summaries[k]!.entries()) {
-        summary.add(
-          countedValues({ samples: outputs[k + 1]!, band, bands: output.bands }, masking, inside, scratch),
-        )
+        const channel = { samples: outputs[k + 1]!, band, bands: output.bands }
+        summary.add(countedValues(channel, masking, inside, scratch))
       }
     }
   }

@@ -1,17 +1,17 @@
 import type { Point } from '../geo/affine.js'
 import type { Ring } from '../geo/geometry.js'
 
-/** Cells side by side: the columns `from` up to, but without, `to`. */
+/** Adjacent cells in a row: the columns from `from` up to, but not including, `to`. */
 export interface Run {
   row: number
   from: number
   to: number
 }
 
-/** An area that only touches a cell, give or take rounding, does not cover it. */
+/** An area that only touches a cell, within this tolerance, does not cover it. */
 const TOUCH = 1e-7
 
-/** The unit squares that polygons overlap, from the top row down. The work follows their outline, not their area. */
+/** The unit squares that polygons overlap, from the top row down. The time depends on their perimeter, not their area. */
 export function runsOver(polygons: Ring[][]): Run[] {
   const runs: Run[] = []
   const cover = (row: number, a: number, b: number) => {

@@ -1,20 +1,21 @@
 // Which tiles of a grid an area needs.
 import type { Point } from '../geo/affine.js'
 import { type Crs, projection, WGS84 } from '../geo/crs.js'
-import { type Area, areaOfPolygons, bboxOf, polygonsOf, type Ring, ringOfBbox } from '../geo/geometry.js'
+import { areaOfPolygons, bboxOf, type Polygonal, polygonsOf, type Ring, ringOfBbox } from '../geo/geometry.js'
 import type { Bbox } from '../geo/grid.js'
 import { projectRing, toWgs84 } from '../geo/reproject.js'
 import { partsWithin } from '../geo/within.js'
 import { type Run, runsOver } from './cells.js'
 import type { TilingGrid, Zone } from './grids.js'
+import { tileBounds } from './tile-grid.js'
 
-/** How far a projected edge may stray from its true course. */
+/** The largest error allowed in a projected edge. */
 const TOLERANCE_METRES = 0.05
-/** Reprojection to WGS84 errs in proportion to an edge's length, so none is longer than this share of the area. */
+/** The reprojection error grows with an edge's length, so edges are split to this fraction of the area's diagonal. */
 const LONGEST_EDGE = 1 / 256
 
 export interface Region {
-  area: Area
+  area: Polygonal
   crs: Crs
 }
 
@@ -30,13 +31,12 @@ export interface GridTile {
 export function* tilesOver(grid: TilingGrid, region: Region): Generator<GridTile> {
   const { side } = grid
   for (const [zone, { row, from, to }] of runsByZone(grid, region)) {
-    const south = zone.northing + row * side
     for (let column = from; column < to; column++) {
       yield {
         number: (zone.number * 2000 + row + 1000) * 1000 + column + 180,
         name: grid.nameOf(zone, column, row),
         crs: zone.crs,
-        bbox: [column * side, south, (column + 1) * side, south + side],
+        bbox: tileBounds({ origin: [0, zone.northing], span: side }, column, row),
       }
     }
   }
@@ -75,17 +75,15 @@ function intoZone({ crs }: Zone): (ring: Ring) => Ring {
   return (ring) => projectRing(ring, how) ?? []
 }
 
-function subdivide(area: Area): Area {
+function subdivide(area: Polygonal): Polygonal {
   const [west, south, east, north] = bboxOf(area)
   const longest = LONGEST_EDGE * Math.hypot(east - west, north - south)
   const split = (ring: Ring): Ring =>
     ring.flatMap(([x, y], i) => {
       const [nextX, nextY] = ring[i + 1] ?? [x, y]
       const length = Math.min(Math.ceil(Math.hypot(nextX - x, nextY - y) / longest) || 1, maxPieces(ring))
-      return Array.from(
-        { length },
-        (_, k): Point => [x + ((nextX - x) * k) / length, y + ((nextY - y) * k) / length],
-      )
+      const at = (k: number): Point => [x + ((nextX - x) * k) / length, y + ((nextY - y) * k) / length]
+      return Array.from({ length }, (_, k) => at(k))
     })
   return areaOfPolygons(polygonsOf(area).map((rings) => rings.map(split)))
 }

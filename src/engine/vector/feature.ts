@@ -11,7 +11,7 @@ export interface Feature {
   properties: Record<string, unknown>
 }
 
-/** `key` is what the file itself calls the feature. A whole number in a property `id` outranks it. */
+/** `key` is the feature's id in the file. An integer in a property `id` overrides it. */
 export function featureOf(key: number, crs: Crs, geometry: unknown, fields: object): Feature {
   const properties = Object.fromEntries(
     Object.entries(fields).map(([name, value]) => [name.toLowerCase(), value]),

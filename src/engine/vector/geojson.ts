@@ -11,7 +11,7 @@ const Document = z.discriminatedUnion('type', [
   z.looseObject({ type: z.literal('Feature'), crs }),
 ])
 
-/** A feature without a numeric id is numbered by its place, from 1. */
+/** A feature without a numeric id is numbered by its position, from 1. */
 export function* readGeoJson(json: unknown): Generator<Feature> {
   const { data: document } = Document.safeParse(json)
   if (!document) throw unreadable('It is neither a GeoJSON FeatureCollection nor a Feature.')

@@ -1,13 +1,13 @@
 // GeoPackage's geometries: a short header, then well-known binary.
 import type { Point } from '../geo/affine.js'
-import { type Area, polygonsOf, type Ring, vertexCount } from '../geo/geometry.js'
+import type { Polygonal, Ring } from '../geo/geometry.js'
+import { encodeWkb, WKB_MULTI_POLYGON, WKB_POLYGON } from './wkb.js'
 
 const MAGIC = 0x4750
-const [POLYGON, MULTI_POLYGON] = [3, 6]
 const ENVELOPE_BYTES = [0, 32, 48, 48, 64]
 
-/** Gives nothing for any geometry but an intact polygon or multipolygon. Heights and measures are dropped. */
-export function decodeArea(blob: Uint8Array): Area | undefined {
+/** Undefined unless the geometry is a valid polygon or multipolygon. Heights and measures are dropped. */
+export function decodeArea(blob: Uint8Array): Polygonal | undefined {
   const view = new DataView(blob.buffer, blob.byteOffset, blob.length)
   let at = 0
   let little = true
@@ -41,35 +41,19 @@ export function decodeArea(blob: Uint8Array): Area | undefined {
     if (view.getUint16(0) !== MAGIC) return undefined
     at = 8 + (ENVELOPE_BYTES[(view.getUint8(3) >> 1) & 7] ?? blob.length)
     const kind = type()
-    if (kind === POLYGON) return { type: 'Polygon', coordinates: rings() }
-    if (kind !== MULTI_POLYGON) return undefined
-    return { type: 'MultiPolygon', coordinates: many(() => (type() === POLYGON ? rings() : [])) }
+    if (kind === WKB_POLYGON) return { type: 'Polygon', coordinates: rings() }
+    if (kind !== WKB_MULTI_POLYGON) return undefined
+    return { type: 'MultiPolygon', coordinates: many(() => (type() === WKB_POLYGON ? rings() : [])) }
   } catch (error) {
     if (error instanceof RangeError) return undefined
     throw error
   }
 }
 
-export function encodeArea(area: Area, srsId: number): Uint8Array {
-  const polygons = polygonsOf(area)
-  const multi = area.type === 'MultiPolygon'
-  const headers = 8 + 9 * (polygons.length + Number(multi)) + 4 * polygons.flat().length
-  const blob = Buffer.alloc(headers + 16 * vertexCount(area))
-  blob.writeUInt16BE(MAGIC)
+export function encodeArea(area: Polygonal, srsId: number): Uint8Array {
+  const header = Buffer.alloc(8)
+  header.writeUInt16BE(MAGIC)
   // Little-endian, with no envelope.
-  let at = blob.writeInt32LE(srsId, blob.writeUInt8(1, 3))
-  const begin = (type: number, count: number) => {
-    at = blob.writeUInt8(1, at)
-    at = blob.writeUInt32LE(type, at)
-    at = blob.writeUInt32LE(count, at)
-  }
-  if (multi) begin(MULTI_POLYGON, polygons.length)
-  for (const rings of polygons) {
-    begin(POLYGON, rings.length)
-    for (const ring of rings) {
-      at = blob.writeUInt32LE(ring.length, at)
-      for (const [x, y] of ring) at = blob.writeDoubleLE(y, blob.writeDoubleLE(x, at))
-    }
-  }
-  return blob
+  header.writeInt32LE(srsId, header.writeUInt8(1, 3))
+  return Buffer.concat([header, encodeWkb(area)])
 }

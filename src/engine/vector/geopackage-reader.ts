@@ -19,18 +19,11 @@ export async function* readGeoPackage(file: Bytes): AsyncGenerator<Feature> {
       const table = String(layer.table_name)
       const crs = crsOf(layer)
       const others = storedColumns(database, table).filter((name) => name !== layer.column_name)
-      const columns = [
-        'rowid as "$key"',
-        `${quoted(String(layer.column_name))} as "$blob"`,
-        ...others.map(quoted),
-      ]
+      const geometry = quoted(String(layer.column_name))
+      const columns = ['rowid as "$key"', `${geometry} as "$blob"`, ...others.map(quoted)]
       for (const { $key, $blob, ...fields } of database.rows(`select ${columns} from ${quoted(table)}`)) {
-        yield featureOf(
-          Number($key),
-          crs,
-          $blob instanceof Uint8Array ? decodeArea($blob) : undefined,
-          fields,
-        )
+        const area = $blob instanceof Uint8Array ? decodeArea($blob) : undefined
+        yield featureOf(Number($key), crs, area, fields)
       }
     }
   } catch (error) {
@@ -42,7 +35,7 @@ export async function* readGeoPackage(file: Bytes): AsyncGenerator<Feature> {
   }
 }
 
-/** Views and computed columns would run the file's own SQL, which need never end. */
+/** Views and computed columns would run the file's own SQL, which might never finish. */
 function storedColumns(database: Sqlite, table: string): string[] {
   const [entry] = database.rows('select type from pragma_table_list(?)', [table])
   const columns =

@@ -1,5 +1,5 @@
 import type { ByteSink } from '../files.js'
-import type { Area } from '../geo/geometry.js'
+import type { Polygonal } from '../geo/geometry.js'
 import { encodeArea } from './geometry-blob.js'
 import { quoted, Sqlite, type SqlValue } from './sqlite.js'
 
@@ -7,7 +7,7 @@ export interface FeatureRow {
   layer: string
   /** The same throughout a layer. */
   epsg: number
-  area: Area
+  area: Polygonal
   /** In the order of the columns. */
   values: SqlValue[]
 }

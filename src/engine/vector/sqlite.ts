@@ -15,7 +15,7 @@ export const isSqlite = (bytes: Uint8Array): boolean =>
 
 export const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`
 
-/** A database in a temporary file, so that memory does not follow its size. The caller must close it. */
+/** A database in a temporary file, so that memory use does not depend on its size. The caller must close it. */
 export class Sqlite {
   readonly #folder: string
   readonly #statements = new Map<string, Statement>()
@@ -41,7 +41,7 @@ export class Sqlite {
     }
   }
 
-  /** Writes the database that `fill` makes, of nothing or of `file`. */
+  /** Writes the database that `fill` makes, starting from an empty one or from `file`. */
   static async write(sink: ByteSink, fill: (sqlite: Sqlite) => Promise<void>, file?: Bytes): Promise<void> {
     const sqlite = await Sqlite.open(file)
     try {

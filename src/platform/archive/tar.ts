@@ -5,7 +5,7 @@ export interface TarEntry {
   bytes: Uint8Array[]
 }
 
-/** A POSIX archive as a list of parts, which are the entries' own and not copies. */
+/** A POSIX tar archive as a list of parts. The entries' bytes are not copied. */
 export function tarOf(entries: TarEntry[]): Uint8Array[] {
   const parts = entries.flatMap(({ name, bytes }) => {
     const plain = /^[ -~]{1,100}$/.test(name)
@@ -28,7 +28,7 @@ function member(name: string, type: string, bytes: Uint8Array[]): Uint8Array[] {
   octal(0, 116, 7)
   octal(size, 124, 11)
   octal(Math.floor(Date.now() / 1000), 136, 11)
-  // The checksum is taken with its own field blank.
+  // The checksum is computed with its own field set to spaces.
   header.write(`${' '.repeat(8)}${type}`, 148)
   header.write('ustar\x0000', 257)
   const checksum = header.reduce((sum, byte) => sum + byte, 0)

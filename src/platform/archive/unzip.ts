@@ -6,7 +6,7 @@ import { messageOf, SwathError, unavailable, unreadable } from '../../errors.js'
 import type { Store } from '../storage/index.js'
 
 const MAX_ENTRIES = 10_000
-/** Imagery with wide empty margins shrinks a lot, but a bomb shrinks more. */
+/** Imagery with wide empty margins has a high compression ratio, but a zip bomb has a higher one. */
 const MAX_GROWTH = 200
 const ALWAYS_ALLOWED_BYTES = 64 * 2 ** 20
 const [FILE_TYPE, SYMBOLIC_LINK] = [0o170000, 0o120000]
@@ -23,7 +23,7 @@ class StoredZip extends yauzl.RandomAccessReader {
     return Readable.from(this.#bytes(start, end), { objectMode: false })
   }
 
-  /** A fault of the storage must not pass for a damaged archive. */
+  /** A storage error must not be reported as a damaged archive. */
   async *#bytes(start: number, end: number): AsyncGenerator<Uint8Array> {
     try {
       yield* (await this.#open(start, end)) ?? []
@@ -34,28 +34,27 @@ class StoredZip extends yauzl.RandomAccessReader {
 }
 
 /**
- * Unpacks a stored zip to where `hrefOf` says. Before it writes anything, it refuses names that climb, links,
- * and contents out of all proportion to the archive.
+ * Extracts a stored zip to the locations from `hrefOf`. Before it writes anything, it rejects paths that leave
+ * the folder, symbolic links, and an excessive compression ratio.
  */
 export async function unzip(store: Store, href: string, hrefOf: (name: string) => string): Promise<void> {
   const size = (await store.stat(href))?.size ?? 0
   const open = promisify<StoredZip, number, Options, ZipFile>(yauzl.fromRandomAccessReader)
-  const zip = await open(new StoredZip(store, href), size, { lazyEntries: true, autoClose: false }).catch(
-    damaged,
-  )
+  const options = { lazyEntries: true, autoClose: false }
+  const zip = await open(new StoredZip(store, href), size, options).catch(damaged)
   try {
     if (zip.entryCount > MAX_ENTRIES) throw unreadable(`The archive has more than ${MAX_ENTRIES} entries.`)
     const files = (await entriesOf(zip).catch(damaged)).filter(({ fileName }) => !fileName.endsWith('/'))
     const link = files.find((entry) => ((entry.externalFileAttributes >>> 16) & FILE_TYPE) === SYMBOLIC_LINK)
-    if (link) throw unreadable(`The archive holds a link, ${JSON.stringify(link.fileName)}.`)
-    // yauzl holds each entry to the size that it declares.
+    if (link) throw unreadable(`The archive contains a symbolic link, ${JSON.stringify(link.fileName)}.`)
+    // yauzl checks that each entry has its declared size.
     const total = files.reduce((sum, entry) => sum + entry.uncompressedSize, 0)
     if (total > Math.max(size * MAX_GROWTH, ALWAYS_ALLOWED_BYTES)) {
-      throw unreadable(`The archive would grow to more than ${MAX_GROWTH} times its size.`)
+      throw unreadable(`The archive would expand to more than ${MAX_GROWTH} times its size.`)
     }
     for (const [entry, target] of files.map((entry) => [entry, hrefOf(entry.fileName)] as const)) {
       await store.write(target, async (sink) => {
-        for await (const bytes of contentsOf(zip, entry)) await sink(bytes)
+        for await (const bytes of readEntry(zip, entry)) await sink(bytes)
       })
     }
   } finally {
@@ -75,14 +74,14 @@ function entriesOf(zip: ZipFile): Promise<Entry[]> {
   })
 }
 
-async function* contentsOf(zip: ZipFile, entry: Entry): AsyncGenerator<Uint8Array> {
+async function* readEntry(zip: ZipFile, entry: Entry): AsyncGenerator<Uint8Array> {
   try {
     let checksum = 0
     for await (const bytes of await promisify<Entry, Readable>(zip.openReadStream.bind(zip))(entry)) {
       checksum = crc32(bytes, checksum)
       yield bytes
     }
-    if (checksum !== entry.crc32) throw new Error(`${JSON.stringify(entry.fileName)} fails its checksum`)
+    if (checksum !== entry.crc32) throw new Error(`${JSON.stringify(entry.fileName)} has a wrong checksum`)
   } catch (error) {
     damaged(error)
   }

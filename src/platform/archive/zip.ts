@@ -5,7 +5,7 @@ import type { ByteSink } from '../../engine/files.js'
 export interface ZipEntry {
   name: string
   size: number
-  /** Called when the entry's turn comes, so that only one file is open at a time. */
+  /** Called just before the entry is written, so only one file is open at a time. */
   open(): Promise<Readable>
 }
 
@@ -17,7 +17,7 @@ export const zipEntryOf = (name: string, bytes: Uint8Array): ZipEntry => ({
   open: async () => Readable.from([bytes]),
 })
 
-/** Streams an archive, in Zip64 where its size needs that. */
+/** Streams a zip archive. It uses Zip64 if the size requires it. */
 export async function writeZip(
   entries: readonly ZipEntry[],
   sink: ByteSink,

@@ -1,5 +1,5 @@
-// Arrays as parameters in PostgreSQL's binary form. As text, every quote in a thousand JSON documents is escaped
-// here and unescaped there.
+// Array parameters in PostgreSQL's binary format. The text format is slower, because every quote in the JSON
+// documents must be escaped and unescaped.
 import { type SQL, sql } from 'drizzle-orm'
 
 const HEADER_BYTES = 20
@@ -15,7 +15,7 @@ function arrayOf<T>({ name, oid, lengthOf, write }: ElementType<T>) {
   return (values: (T | null)[]): SQL => {
     const lengths = values.map((value) => (value === null ? -1 : lengthOf(value)))
     const bytes = Buffer.allocUnsafe(lengths.reduce((sum, n) => sum + 4 + Math.max(n, 0), HEADER_BYTES))
-    // One dimension, which may hold nulls and is counted from 1.
+    // The header: one dimension, nulls allowed, and a lower bound of 1.
     let offset = [1, 1, oid, values.length, 1].reduce((at, field) => bytes.writeInt32BE(field, at), 0)
     values.forEach((value, i) => {
       const length = lengths[i] as number

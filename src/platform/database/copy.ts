@@ -10,23 +10,23 @@ interface Table {
   parents: string[]
 }
 
-/** Ours and the waiting jobs, but not what belongs to an extension. Generated columns fill themselves. */
+/** Our tables, but not those of extensions. Generated columns are not copied. */
 const TABLES = `
   select c.oid::regclass::text as name,
     (select json_agg(json_build_object('name', quote_ident(attname), 'type', format_type(atttypid, atttypmod)))
      from pg_attribute where attrelid = c.oid and attnum > 0 and not attisdropped and attgenerated = '') as columns,
     array(select confrelid::regclass::text from pg_constraint where conrelid = c.oid and contype = 'f') as parents
   from pg_class c
-  where c.oid = 'pgboss.job'::regclass or (relkind = 'r' and relnamespace = 'public'::regnamespace
-    and not exists (select from pg_depend where objid = c.oid and deptype = 'e'))`
+  where relkind = 'r' and relnamespace = 'public'::regnamespace
+    and not exists (select from pg_depend where objid = c.oid and deptype = 'e')`
 
 const SEQUENCES = `
   select quote_ident(sequencename) as name, last_value from pg_sequences
   where schemaname = 'public' and last_value is not null`
 
 /**
- * Copies every row into a database of the same schema, all or nothing, replacing what that holds.
- * Values travel as text, which every version of PostgreSQL reads alike. Gives the number of rows by table.
+ * Copies every row into a database with the same schema, in one transaction, and replaces its contents. Values
+ * are copied as text, which all PostgreSQL versions read the same way. Returns the row count of each table.
  */
 export async function copyDatabase(from: Database, to: Database): Promise<Map<string, number>> {
   const [source, target] = [await from.pool.connect(), await to.pool.connect()]
@@ -67,10 +67,8 @@ async function copyTable(
   for (;;) {
     const { rows } = await source.query({ text: `fetch ${ROWS_PER_STEP} from copied`, rowMode: 'array' })
     if (rows.length === 0) break
-    await target.query(
-      insert,
-      names.map((_, i) => rows.map((row) => row[i])),
-    )
+    const values = names.map((_, i) => rows.map((row) => row[i]))
+    await target.query(insert, values)
     count += rows.length
   }
   await source.query('close copied')

@@ -12,13 +12,13 @@ import { QUERY_TIME_LIMIT_MS } from './errors.js'
 export type Db = PgDatabase<NodePgQueryResultHKT>
 
 export interface Database {
-  /** The embedded database has one connection: using `db` inside a transaction waits for ever. */
+  /** The embedded database has one connection, so using `db` inside a transaction causes a deadlock. */
   db: Db
   pool: pg.Pool
   embedded: boolean
   /** Runs a query whose cost the caller controls, such as a search, under the query time limit. */
-  bounded<Row>(query: SQL): Promise<Row[]>
-  /** Runs set-up work while no other process does. */
+  queryWithTimeout<Row>(query: SQL): Promise<Row[]>
+  /** Runs setup work under a lock that all processes share. */
   exclusively(work: () => Promise<void>): Promise<void>
   close(): Promise<void>
 }
@@ -27,14 +27,14 @@ export type DatabaseOptions = { url: string } | { folder: string }
 
 interface Driver {
   pool: pg.Pool
-  bounded(text: string, values: unknown[]): Promise<pg.QueryResult>
+  queryWithTimeout(text: string, values: unknown[]): Promise<pg.QueryResult>
   exclusively: Database['exclusively']
   close(): Promise<void>
 }
 
 const MIGRATIONS = fileURLToPath(new URL('../../../migrations', import.meta.url))
 const SETUP_LOCK = 0x73776174
-/** A new connection loads PostGIS and plans its statements anew, so an idle one outlasts a user's pause. */
+/** A new connection must load PostGIS and plan its statements again, so idle connections are kept for a long time. */
 const TIMEOUTS = { connectionTimeoutMillis: 15_000, idleTimeoutMillis: 120_000 }
 
 /** Opens PostgreSQL at a URL, or the embedded database in a folder, and brings its schema up to date. */
@@ -54,9 +54,9 @@ export async function openDatabase(options: DatabaseOptions, log: Log): Promise<
     embedded: 'folder' in options,
     exclusively: driver.exclusively,
     close: driver.close,
-    async bounded(query) {
+    async queryWithTimeout(query) {
       const { sql, params } = dialect.sqlToQuery(query)
-      return (await driver.bounded(sql, params)).rows
+      return (await driver.queryWithTimeout(sql, params)).rows
     },
   }
 }
@@ -73,13 +73,13 @@ function serverDriver(connectionString: string, log: Log): Driver {
   // JIT compilation costs PostGIS queries far more than it saves.
   const config = { connectionString, options: '-c TimeZone=UTC -c jit=off', ...TIMEOUTS }
   const pool = createPool({ ...config, max: 10 }, log)
-  // A pool of their own keeps slow searches from holding up writes.
-  // Starting parallel workers takes ten times as long as a typical search does.
+  // A separate pool keeps slow searches from blocking writes. Parallel workers are off, because starting them takes
+  // ten times as long as a typical search.
   const options = `${config.options} -c max_parallel_workers_per_gather=0`
   const searches = createPool({ ...config, options, max: 10, statement_timeout: QUERY_TIME_LIMIT_MS }, log)
   return {
     pool,
-    bounded: (text, values) => searches.query(text, values),
+    queryWithTimeout: (text, values) => searches.query(text, values),
     async exclusively(work) {
       const client = await pool.connect()
       try {
@@ -98,21 +98,12 @@ function serverDriver(connectionString: string, log: Log): Driver {
 async function embeddedDriver(folder: string, log: Log): Promise<Driver> {
   const postgres = new EmbeddedPostgres(folder, log)
   await postgres.start()
-  // PGlite is a single session, so a pool of one is what keeps transactions apart.
-  const pool = createPool(
-    {
-      max: 1,
-      idleTimeoutMillis: 0,
-      connectionTimeoutMillis: 120_000,
-      user: 'postgres',
-      ssl: false,
-      stream: () => postgres.connect(),
-    },
-    log,
-  )
+  // PGlite has a single session, so a pool with one connection keeps transactions separate.
+  const limits = { max: 1, idleTimeoutMillis: 0, connectionTimeoutMillis: 120_000 }
+  const pool = createPool({ ...limits, user: 'postgres', ssl: false, stream: () => postgres.connect() }, log)
   return {
     pool,
-    async bounded(text, values) {
+    async queryWithTimeout(text, values) {
       const client = await pool.connect()
       const deadline = setTimeout(() => postgres.cancel(), QUERY_TIME_LIMIT_MS)
       try {

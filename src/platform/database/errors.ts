@@ -17,16 +17,16 @@ export const queryTooSlow = (): SwathError =>
   new SwathError(
     400,
     'QUERY_TIME_LIMIT',
-    `The query ran past the time limit of ${QUERY_TIME_LIMIT_MS / 1000} s. Narrow it by collection, area or time.`,
+    `The query exceeded the time limit of ${QUERY_TIME_LIMIT_MS / 1000} s. Narrow it by collection, area or time.`,
   )
 
-/** The caller's view of a database error, unless it is a bug of ours. */
+/** Converts a database error to an error for the caller. Returns `undefined` if it is a bug in the server. */
 export function explainDatabaseError(error: unknown): SwathError | undefined {
   const cause = driverError(error)
   if (!cause || cause instanceof SwathError) return cause
   const code = String(cause.code)
   if (code === '57014') return queryTooSlow()
-  // Class 22 is data that PostgreSQL cannot hold, such as a NUL in text; 54 is data past its limits.
+  // Class 22 is data that PostgreSQL cannot store, such as a NUL in text. Class 54 is data that exceeds its limits.
   if (/^(22|54)/.test(code)) return badRequest(`A value cannot be stored or compared: ${cause.message}.`)
   if (code === '40P01' || CONNECTION_FAULT.test(code) || CONNECTION_MESSAGE.test(cause.message)) {
     return unavailable('The database is unavailable. Try again shortly.', { cause, retryAfterMs: 1000 })

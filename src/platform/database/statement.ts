@@ -2,20 +2,13 @@ import { createHash } from 'node:crypto'
 import type { Db } from './database.js'
 
 /**
- * Fixed SQL that each connection plans once. For the lookups on every request, where building and planning
- * a query costs several times what running it does.
+ * A prepared statement, planned once for each connection. Use it for lookups on every request, where building
+ * and planning a query costs several times more than running it.
  */
-export class Statement<Row> {
-  readonly #text: string
-  readonly #name: string
-
-  constructor(text: string) {
-    this.#text = text
-    this.#name = createHash('sha1').update(text).digest('hex')
-  }
-
-  async run(db: Db, params: unknown[]): Promise<Row[]> {
-    const query = db._.session.prepareQuery({ sql: this.#text, params }, undefined, this.#name, false)
+export function statement<Row>(sql: string): (db: Db, params: unknown[]) => Promise<Row[]> {
+  const name = createHash('sha1').update(sql).digest('hex')
+  return async (db, params) => {
+    const query = db._.session.prepareQuery({ sql, params }, undefined, name, false)
     return ((await query.execute()) as { rows: Row[] }).rows
   }
 }

@@ -1,8 +1,11 @@
 import type { Database } from './database.js'
 
-/** The embedded database has no autovacuum, so we follow its rule: act on tables that changed by a tenth. */
+/**
+ * The embedded database has no autovacuum, so this applies the same rule: vacuum tables in which 10% of rows
+ * changed.
+ */
 export async function vacuum({ pool }: Database): Promise<void> {
-  // A session reports its changes only when it is idle, which the embedded one never looks.
+  // A session reports its statistics only when it is idle, and the embedded session never counts as idle.
   await pool.query('select pg_stat_force_next_flush()')
   const { rows } = await pool.query<{ name: string }>(`
     select relid::regclass::text as name from pg_stat_user_tables join pg_class on oid = relid

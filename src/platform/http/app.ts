@@ -4,38 +4,38 @@ import { Hono } from 'hono'
 import { notFound, SwathError } from '../../errors.js'
 import { explainDatabaseError } from '../database/index.js'
 import type { Log } from '../log.js'
-import { STANDARD } from './dialects.js'
-import type { Gate } from './gate.js'
+import type { AccessControl } from './access-control.js'
+import { STANDARD } from './error-formats.js'
 import type { ProxyOptions } from './origin.js'
-import type { Api, Dialect } from './route.js'
+import type { Api, ErrorFormat } from './route.js'
 import { type HttpContext, serveRoute } from './serve-route.js'
 
 export interface AppOptions extends ProxyOptions {
   apis: readonly Api[]
-  gate: Gate
+  accessControl: AccessControl
   log: Log
   observe(request: { method: string; route: string; status: number; seconds: number }): void
 }
 
-/** Credentials never travel in cookies, so any page may call us. */
+/** Credentials are never sent in cookies, so requests from any origin are allowed. */
 const COMMON_HEADERS = [
   ['access-control-allow-origin', '*'],
   ['access-control-expose-headers', '*'],
   ['x-content-type-options', 'nosniff'],
 ] as const
 
-/** The only place where routes meet the server, so that none can skip the gate. */
+/** The only place where routes are added to the server, so no route can bypass access control. */
 export function createApp(options: AppOptions): Hono<{ Bindings: HttpBindings }> {
   const app = new Hono<{ Bindings: HttpBindings }>({ strict: false })
-  const paths = new Map<string, { dialect: Dialect; methods: string[] }>()
+  const paths = new Map<string, { errorFormat: ErrorFormat; methods: string[] }>()
 
-  for (const { prefixes, routes, dialect } of options.apis) {
+  for (const { prefixes, routes, errorFormat } of options.apis) {
     for (const prefix of prefixes) {
       for (const route of routes) {
         const path = (prefix + route.path).replace(/\/$/, '') || '/'
-        paths.set(path, { dialect, methods: [...(paths.get(path)?.methods ?? []), route.method] })
+        paths.set(path, { errorFormat, methods: [...(paths.get(path)?.methods ?? []), route.method] })
         app.on(route.method, honoPath(path), (context) =>
-          respond(context, path, dialect, options, (entry) =>
+          respond(context, path, errorFormat, options, (entry) =>
             serveRoute(context, route, prefix, {
               ...options,
               onCaller: ({ accountId }) => Object.assign(entry, { accountId }),
@@ -45,9 +45,9 @@ export function createApp(options: AppOptions): Hono<{ Bindings: HttpBindings }>
       }
     }
   }
-  for (const [path, { dialect, methods }] of paths) {
+  for (const [path, { errorFormat, methods }] of paths) {
     app.all(honoPath(path), (context) =>
-      respond(context, path, dialect, options, () => otherMethod(context, methods)),
+      respond(context, path, errorFormat, options, () => otherMethod(context, methods)),
     )
   }
   app.notFound((context) => {
@@ -55,8 +55,8 @@ export function createApp(options: AppOptions): Hono<{ Bindings: HttpBindings }>
     const api = options.apis.find(({ prefixes }) =>
       prefixes.some((prefix) => prefix && path.startsWith(prefix)),
     )
-    return respond(context, 'unknown', api?.dialect ?? STANDARD, options, () => {
-      throw notFound(`Nothing is served at ${path}. See /openapi.json for the routes.`)
+    return respond(context, 'unknown', api?.errorFormat ?? STANDARD, options, () => {
+      throw notFound(`There is no route ${path}. See /openapi.json for the routes.`)
     })
   })
   return app
@@ -79,7 +79,7 @@ function otherMethod({ req, env }: HttpContext, methods: readonly string[]): Res
 async function respond(
   context: HttpContext,
   route: string,
-  dialect: Dialect,
+  errorFormat: ErrorFormat,
   { log, observe }: AppOptions,
   work: (logEntry: object) => Response | Promise<Response>,
 ): Promise<Response> {
@@ -87,7 +87,7 @@ async function respond(
   const { incoming, outgoing } = context.env
   const given = incoming.headers['x-request-id']?.toString() ?? ''
   const requestId = /^[\w.-]{1,64}$/.test(given) ? given : randomUUID()
-  // The route's template and not the URL, which may hold a key.
+  // Log the route's template, because the URL may contain a key.
   const entry = { requestId, method: incoming.method ?? '', route }
   outgoing.setHeader('x-request-id', requestId)
   for (const [name, value] of COMMON_HEADERS) outgoing.setHeader(name, value)
@@ -98,9 +98,8 @@ async function respond(
   } catch (error) {
     const known = outgoing.destroyed ? new SwathError(499, 'CLIENT_GONE', '') : explainDatabaseError(error)
     if (!known || known.status >= 500) log[known ? 'warn' : 'error']({ ...entry, error }, 'request failed')
-    const bug = () =>
-      new SwathError(500, 'COMMON_EXCEPTION', `Internal error. The log has it under ${requestId}.`)
-    response = errorResponse(known ?? bug(), dialect)
+    const message = `Internal error. The server's log has the details under request id ${requestId}.`
+    response = errorResponse(known ?? new SwathError(500, 'COMMON_EXCEPTION', message), errorFormat)
   }
   const ms = performance.now() - started
   observe({ method: entry.method, route, status: response.status, seconds: ms / 1000 })
@@ -108,12 +107,12 @@ async function respond(
   return response
 }
 
-function errorResponse(error: SwathError, dialect: Dialect): Response {
+function errorResponse(error: SwathError, errorFormat: ErrorFormat): Response {
   const headers: Record<string, string> = { 'content-type': 'application/json' }
   const waitMs = error.retryAfterMs ?? (error.status === 503 ? 1000 : undefined)
   if (waitMs !== undefined) {
-    headers['retry-after'] = String(Math.ceil(dialect.retryAfter === 'seconds' ? waitMs / 1000 : waitMs))
+    headers['retry-after'] = String(Math.ceil(errorFormat.retryAfter === 'seconds' ? waitMs / 1000 : waitMs))
   }
   if (error.status === 401) headers['www-authenticate'] = 'Bearer'
-  return new Response(JSON.stringify(dialect.errorBody(error)), { status: error.status, headers })
+  return new Response(JSON.stringify(errorFormat.errorBody(error)), { status: error.status, headers })
 }

@@ -5,19 +5,19 @@ import { encodingOf, MAX_JSON_DEPTH } from '../../text.js'
 export const MAX_BODY_BYTES = 8 * 2 ** 20
 
 export function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer> {
-  const refusal = () => tooLarge(`The request body is larger than the limit of ${maxBytes} bytes.`)
+  const bodyTooLarge = () => tooLarge(`The request body is larger than the limit of ${maxBytes} bytes.`)
   return new Promise((resolve, reject) => {
-    if (Number(request.headers['content-length']) > maxBytes) return reject(refusal())
+    if (Number(request.headers['content-length']) > maxBytes) return reject(bodyTooLarge())
     const parts: Buffer[] = []
     let total = 0
-    // Iterating instead would destroy the socket on a refusal, before the caller could read it.
+    // An async iterator would destroy the socket on an error, before the caller could read the response.
     request.on('data', (part: Buffer) => {
       total += part.length
       if (total <= maxBytes) parts.push(part)
-      else reject(refusal())
+      else reject(bodyTooLarge())
     })
     request.on('end', () => resolve(Buffer.concat(parts)))
-    request.on('error', () => reject(badRequest('The request body broke off.')))
+    request.on('error', () => reject(badRequest('The request body was interrupted.')))
   })
 }
 

@@ -4,19 +4,14 @@ import { notFound } from '../../errors.js'
 import type { Store } from '../storage/index.js'
 import type { Call } from './route.js'
 
-export interface DownloadOptions {
-  contentType?: string | undefined
-  /** By default the last segment of the href. */
-  filename?: string
-}
-
 /** Sends a stored file, honouring HEAD, a single Range, If-Range and If-None-Match. */
 export async function download(
   call: Pick<Call, 'method' | 'header'>,
   store: Store,
   href: string,
-  { contentType, filename = href.slice(href.lastIndexOf('/') + 1) }: DownloadOptions = {},
+  contentType?: string,
 ): Promise<Response> {
+  const filename = href.slice(href.lastIndexOf('/') + 1)
   const info = await store.stat(href)
   if (!info) throw notFound(`The file ${filename} does not exist.`)
   const etag = `"${createHash('sha1').update(info.version).digest('base64url')}"`
@@ -26,7 +21,7 @@ export async function download(
     'accept-ranges': 'bytes',
     'content-type': contentType && /^[ -~]+$/.test(contentType) ? contentType : 'application/octet-stream',
     'content-disposition': disposition(filename),
-    // A stored HTML or SVG file must not run as a page of ours.
+    // A stored HTML or SVG file must not run scripts with this server's origin.
     'content-security-policy': "sandbox; default-src 'none'",
   }
   if (call.header('if-none-match') === etag) return new Response(null, { status: 304, headers })
@@ -42,7 +37,7 @@ export async function download(
   return new Response(stream ? Readable.toWeb(stream) : null, { status: range ? 206 : 200, headers })
 }
 
-/** A header that we do not understand, such as one with several ranges, gets the whole file. */
+/** If the header is not supported, for example if it has several ranges, the whole file is sent. */
 function parseRange(header: string | undefined, size: number): { start: number; end: number } | undefined {
   const [, first, last] = /^bytes=(\d*)-(\d*)$/.exec(header ?? '') ?? []
   if (first) return { start: Number(first), end: Math.min(last ? Number(last) : size, size - 1) }

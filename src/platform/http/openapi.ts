@@ -1,6 +1,8 @@
 import { z } from 'zod'
 import type { Api, Route } from './route.js'
 
+export const OPENAPI_TYPE = 'application/vnd.oai.openapi+json;version=3.0'
+
 type Json = Record<string, unknown>
 
 /** Describes routes from the same schemas that validate them. */
@@ -14,14 +16,11 @@ export function openApiDocument(apis: readonly Api[], version: string): Json {
     }
   }
   const oauth = { type: 'oauth2', flows: { clientCredentials: { tokenUrl: 'oauth/token', scopes: {} } } }
+  const tags = new Map(apis.map(({ name, prefixes }) => [name, { name, description: aliasNote(prefixes) }]))
   return {
     openapi: '3.0.3',
     info: { title: 'Swath', version },
-    tags: [
-      ...new Map(
-        apis.map(({ name, prefixes }) => [name, { name, description: aliasNote(prefixes) }]),
-      ).values(),
-    ],
+    tags: [...tags.values()],
     paths,
     components: { schemas, securitySchemes: { oauth, bearer: { type: 'http', scheme: 'bearer' } } },
   }
@@ -38,13 +37,12 @@ function operation(api: Api, route: Route, path: string, components: Json): Json
   const content = (types: readonly string[] = ['application/json'], schema: unknown = {}) =>
     Object.fromEntries(types.map((type) => [type, { schema }]))
   const credentials = [{ oauth: [] }, { bearer: [] }]
+  const security = { unmetered: [], anyone: [{}, ...credentials], account: credentials, admin: credentials }
   return {
     operationId,
     tags: [api.name],
     summary: route.summary,
-    security: { unmetered: [], anyone: [{}, ...credentials], account: credentials, admin: credentials }[
-      route.access
-    ],
+    security: security[route.access],
     parameters: [
       ...[...path.matchAll(/{(\w+)}/g)].map(([, name]) => ({
         name,
@@ -67,14 +65,14 @@ function operation(api: Api, route: Route, path: string, components: Json): Json
   }
 }
 
-/** In a URL a list of plain values is joined by commas, and anything more is text. */
+/** In a query string, a list of simple values is joined by commas. More complex values are described as strings. */
 function inQuery({ description, ...schema }: z.core.JSONSchema.BaseSchema): Json {
   const isPlain = (part: unknown) => /^(string|number|integer|boolean)$/.test(String((part as Json)?.type))
   if (isPlain(schema.items)) return { description, schema, explode: false }
   return { description, schema: isPlain(schema) ? schema : { type: 'string' } }
 }
 
-/** Zod refers to recursive parts within the schema; OpenAPI wants them among the document's components. */
+/** Zod puts recursive definitions inside the schema, but OpenAPI requires them in the document's components. */
 function jsonSchema(schema: z.ZodType, name: string, components: Json): z.core.JSONSchema.BaseSchema {
   const text = JSON.stringify(
     z.toJSONSchema(schema, { target: 'openapi-3.0', io: 'input', unrepresentable: 'any' }),

@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http'
 
 export interface ProxyOptions {
-  /** Overrides whatever the request says. */
+  /** Overrides the URL from the request's headers. */
   publicUrl: string | undefined
-  /** Believe forwarding headers from any peer, and not only from one on this machine. */
+  /** Trust forwarding headers from any peer, not only from one on this machine. */
   trustProxy: boolean
 }
 
@@ -11,7 +11,7 @@ const LOOPBACK = /^(127\.|::1$|::ffff:127\.)/
 const HOST = /^([\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?$/i
 const PREFIX = /^(\/[\w.~%-]+)*\/?$/
 
-/** Who called, and under which URL they know us. Both may come from a proxy's headers. */
+/** The caller's address, and the server URL that it used. Both may come from a proxy's headers. */
 export function originOf(
   { headers, socket }: IncomingMessage,
   { publicUrl, trustProxy }: ProxyOptions,
@@ -19,7 +19,8 @@ export function originOf(
   const peer = socket.remoteAddress ?? ''
   const trusted = trustProxy || LOOPBACK.test(peer)
   const values = (name: string) => (trusted && headers[name] ? String(headers[name]).split(/\s*,\s*/) : [])
-  // The nearest proxy appends the address that it saw; earlier ones are the caller's own claim.
+  // The nearest proxy appends the address that it saw. Earlier addresses come from the caller and cannot be
+  // trusted.
   const address = values('x-forwarded-for').at(-1) ?? peer
   if (publicUrl) return { root: publicUrl, address }
 

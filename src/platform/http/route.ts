@@ -1,15 +1,15 @@
 import type { z } from 'zod'
 import type { SwathError } from '../../errors.js'
-import type { Caller } from './gate.js'
+import type { Caller } from './access-control.js'
 
 /**
- * Who may call a route. It has no default, so no route is open by oversight.
- * `anyone` still identifies a caller who sends credentials; `unmetered` looks at none and has no rate limit.
+ * Who may call a route. There is no default, so no route is public by accident. `anyone` still identifies a
+ * caller who sends credentials. `unmetered` ignores credentials and has no rate limit.
  */
 export type Access = 'unmetered' | 'anyone' | 'account' | 'admin'
 
-/** How a family of APIs words its failures. */
-export interface Dialect {
+/** The error format of a family of APIs. */
+export interface ErrorFormat {
   errorBody(error: SwathError): unknown
   retryAfter: 'seconds' | 'milliseconds'
 }
@@ -18,7 +18,7 @@ export interface Api {
   name: string
   /** Where the routes are served. The first is the one that the OpenAPI document shows. */
   prefixes: readonly string[]
-  dialect: Dialect
+  errorFormat: ErrorFormat
   routes: readonly Route[]
 }
 
@@ -36,7 +36,7 @@ export interface Call<
   params: Params
   query: Query
   body: Body
-  /** The body before validation, for a reply that repeats it. */
+  /** The body before validation, for a response that repeats it. */
   sent: unknown
   /** The body as it was sent, for numbers that `JSON.parse` would round. */
   bodyText(): string
@@ -54,21 +54,20 @@ export interface Call<
   readonly signal: AbortSignal
   /** Charges processing units, or throws a 429. They are refunded unless the request succeeds. */
   spend(units: number): Promise<void>
-  /** Makes another account the caller, who pays for the request, as for a map key in a URL. */
+  /** Makes another account the caller and charges it for the request. Used for a map key in a URL. */
   actAs(caller: Caller): Promise<void>
 }
 
+type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE'
+
 export interface RouteDefinition<Path extends string, Who extends Access, Query, Body> {
-  method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE'
-  /** `{name}` is one segment; `{name+}` is the rest of the path. A GET route answers HEAD too. */
-  path: Path
   summary: string
   access: Who
   /** Values are strings; a repeated parameter keeps its last value. */
   query?: z.ZodType<Query>
   /** Without it, any body is ignored. */
   body?: z.ZodType<Body>
-  /** Turns the bytes into what `body` validates, where that is not just JSON. */
+  /** Decodes the bytes into the value that `body` validates, for a body that is not plain JSON. */
   decode?(bytes: Buffer, contentType: string): unknown
   /** The media types that `decode` takes. */
   consumes?: readonly string[]
@@ -77,17 +76,23 @@ export interface RouteDefinition<Path extends string, Who extends Access, Query,
   status?: number
   /** The media types of success; JSON by default. */
   produces?: readonly string[]
-  /** Gives a `Response`, a value to send as JSON, or nothing. */
+  /** Returns a `Response`, a value to send as JSON, or nothing. */
   handle(
     call: Call<Who extends 'account' | 'admin' ? Caller : Caller | undefined, PathParams<Path>, Query, Body>,
   ): unknown
 }
 
 export interface Route extends Omit<RouteDefinition<string, Access, unknown, unknown>, 'handle'> {
+  /** A GET route answers HEAD too. */
+  method: Method
+  /** `{name}` is one segment; `{name+}` is the rest of the path. */
+  path: string
   handle(call: Call): unknown
 }
 
 /** Types a handler from its path, access level and schemas. */
 export const route = <Path extends string, Who extends Access, Query = undefined, Body = undefined>(
+  method: Method,
+  path: Path,
   definition: RouteDefinition<Path, Who, Query, Body>,
-): Route => definition as unknown as Route
+): Route => ({ method, path, ...definition }) as unknown as Route

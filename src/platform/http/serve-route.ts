@@ -1,35 +1,35 @@
 import type { HttpBindings } from '@hono/node-server'
 import type { Context } from 'hono'
 import { forbidden, unauthorized } from '../../errors.js'
+import type { AccessControl, Admission, Caller } from './access-control.js'
 import { MAX_BODY_BYTES, parseJson, readBody, textOf } from './body.js'
-import type { Admission, Caller, Gate } from './gate.js'
 import { originOf, type ProxyOptions } from './origin.js'
 import type { Route } from './route.js'
 import { validate } from './validate.js'
 
 export type HttpContext = Context<{ Bindings: HttpBindings }>
 
-/** One request's way through a route: identify, admit, validate, handle, settle the bill. */
+/** Handles one request: authenticates, applies rate limits, validates, runs the handler, and records the charge. */
 export async function serveRoute(
   context: HttpContext,
   route: Route,
   prefix: string,
-  options: ProxyOptions & { gate: Gate; onCaller(caller: Caller): void },
+  options: ProxyOptions & { accessControl: AccessControl; onCaller(caller: Caller): void },
 ): Promise<Response> {
   const { incoming, outgoing } = context.env
-  const { gate } = options
+  const { accessControl } = options
   const { root, address } = originOf(incoming, options)
   const header = (name: string) => incoming.headers[name.toLowerCase()]?.toString()
 
   let caller: Caller | undefined
   let admission: Admission | undefined
   if (route.access !== 'unmetered') {
-    caller = await gate.authenticate(header('authorization'), address)
+    caller = await accessControl.authenticate(header('authorization'), address)
     if (caller) options.onCaller(caller)
     else if (route.access !== 'anyone')
       throw unauthorized('This route needs a token. Get one from /oauth/token.')
     if (route.access === 'admin' && !caller?.admin) throw forbidden('Only the administrator may do this.')
-    admission = await gate.admit(caller, address)
+    admission = await accessControl.admit(caller, address)
   }
 
   let response: Response | undefined
@@ -61,7 +61,7 @@ export async function serveRoute(
         await admission?.settle(false)
         this.caller = account
         options.onCaller(account)
-        admission = await gate.admit(account, address)
+        admission = await accessControl.admit(account, address)
       },
     })
     response = toResponse(result, route)

@@ -3,19 +3,19 @@ import { badRequest } from '../../errors.js'
 
 const MAX_ISSUES_SHOWN = 5
 
-/** Parses a value, or throws a 400 that names each field at fault. `details.field` is the first. */
+/** Parses a value, or throws a 400 that names each invalid field. `details.field` is the first one. */
 export function validate<T>(schema: z.ZodType<T>, value: unknown, subject: string): T {
   const result = schema.safeParse(value, {
     error: (issue) =>
       issue.code === 'invalid_type' && issue.input === undefined ? 'is required' : undefined,
   })
   if (result.success) return result.data
-  const faults = result.error.issues.flatMap((issue) => closest(issue, [])).slice(0, MAX_ISSUES_SHOWN)
-  const text = faults.map(({ field, message }) => (field ? `${field}: ${message}` : message)).join('; ')
-  throw badRequest(`Invalid ${subject}. ${text}`, { details: { field: faults[0]?.field } })
+  const issues = result.error.issues.flatMap((issue) => closest(issue, [])).slice(0, MAX_ISSUES_SHOWN)
+  const text = issues.map(({ field, message }) => (field ? `${field}: ${message}` : message)).join('; ')
+  throw badRequest(`Invalid ${subject}. ${text}`, { details: { field: issues[0]?.field } })
 }
 
-/** A union's own message is just "Invalid input", so report the alternative that got furthest. */
+/** A union's own message is only "Invalid input", so report the alternative that matched best. */
 function closest(issue: z.core.$ZodIssue, parent: PropertyKey[]): { field: string; message: string }[] {
   const path = [...parent, ...issue.path]
   if (issue.code === 'invalid_union' && issue.errors.length > 0 && issue.message === 'Invalid input') {

@@ -1,6 +1,6 @@
 import { PREFIX_BYTES } from './protocol.js'
 
-/** Reassembles frames from a stream, copying each byte once. `limits` guard against a child that lies. */
+/** Reassembles frames from a stream, copying each byte once. `limits` protect against false lengths from the child. */
 export function frameReader(
   limits: () => { header: number; body: number },
   onFrame: (header: string, body: Uint8Array) => void,

@@ -3,10 +3,10 @@ import { existsSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { promisify } from 'node:util'
 
-/** What surrounds a sandbox process. Plain data, so that it can be handed to a thread. */
+/** How a sandbox process is isolated. This is plain data, so it can be passed to a thread. */
 export type Jail =
   | { level: 'bubblewrap'; bwrap: string }
-  /** Node's permission model alone, which is no security boundary. */
+  /** Only Node's permission model, which is not a security boundary. */
   | { level: 'process'; reason: string }
 
 const BWRAP_PATHS = [
@@ -33,13 +33,11 @@ function bubblewrapArguments(): string[] {
 /** The command line that runs Node in a jail. */
 export function jailed(jail: Jail, nodeArguments: string[]): [command: string, args: string[]] {
   if (jail.level === 'process') return [process.execPath, nodeArguments]
-  return [
-    jail.bwrap,
-    [...bubblewrapArguments(), '--info-fd', `${INFO_FD}`, process.execPath, ...nodeArguments],
-  ]
+  const options = [...bubblewrapArguments(), '--info-fd', `${INFO_FD}`]
+  return [jail.bwrap, [...options, process.execPath, ...nodeArguments]]
 }
 
-/** Finds the strongest jail that works here, by trying it: containers often forbid the namespaces it needs. */
+/** Finds the strongest jail that works here by trying it, because containers often forbid the required namespaces. */
 export async function detectJail(path?: string): Promise<Jail> {
   if (process.platform !== 'linux') return { level: 'process', reason: 'bubblewrap needs Linux' }
   const bwrap = (path ? [path] : BWRAP_PATHS).find(existsSync)
@@ -49,13 +47,13 @@ export async function detectJail(path?: string): Promise<Jail> {
     await promisify(execFile)(bwrap, command, { env: {}, timeout: 30_000 })
     return { level: 'bubblewrap', bwrap }
   } catch (error) {
-    const [complaint] = String((error as { stderr?: string }).stderr).split('\n')
-    return { level: 'process', reason: `bubblewrap does not work here (${complaint})` }
+    const [firstLine] = String((error as { stderr?: string }).stderr).split('\n')
+    return { level: 'process', reason: `bubblewrap does not work here (${firstLine})` }
   }
 }
 
 export function describeJail(jail: Jail): string {
   return jail.level === 'bubblewrap'
     ? 'Evalscripts run under bubblewrap, with no network and no files.'
-    : `Evalscripts run in a separate process but in no jail, because ${jail.reason}. Give accounts only to people you trust.`
+    : `Evalscripts run in a separate process but without a jail, because ${jail.reason}. Give accounts only to people you trust.`
 }

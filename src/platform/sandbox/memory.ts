@@ -17,7 +17,7 @@ async function residentKilobytes(pid: number): Promise<string | undefined> {
   }
 }
 
-/** The memory that a process holds, typed arrays included, which V8's heap limit misses. 0 once it has gone. */
+/** The memory that a process uses, including typed arrays, which V8's heap limit does not count. 0 after it exits. */
 export async function residentBytes(pid: number): Promise<number> {
   return 1024 * Number((await residentKilobytes(pid).catch(() => undefined)) ?? 0)
 }

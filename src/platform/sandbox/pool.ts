@@ -17,13 +17,13 @@ const IDLE_MS = 5 * 60_000
 
 interface Idle {
   owner: string
-  /** What it ran last, and so has compiled. */
+  /** The key of the script that it ran last, which is still compiled. */
   key: string
   child: SandboxProcess
   timer: NodeJS.Timeout
 }
 
-/** Lends each realm a process to itself. A process serves one owner for its whole life. */
+/** Returns each realm exclusive use of a process. A process is never shared between owners. */
 export class SandboxPool implements Sandbox {
   readonly #options: ProcessOptions
   readonly #busy = new Set<SandboxProcess>()
@@ -41,7 +41,7 @@ export class SandboxPool implements Sandbox {
     signal?.addEventListener('abort', abort)
     let open = true
     return {
-      // A block that was being read when its render failed must not reach the process's next user.
+      // A block that was being read when its render failed must not be sent to the next user of the process.
       call: (call) => (open ? send(child, key, call) : Promise.reject(new Error('The realm is closed'))),
       close: () => {
         if (!open) return
@@ -54,7 +54,7 @@ export class SandboxPool implements Sandbox {
   }
 
   close(): void {
-    for (const entry of this.#idle) this.#retire(entry)
+    for (const entry of this.#idle) this.#discard(entry)
     for (const child of this.#busy) child.kill()
   }
 
@@ -72,10 +72,10 @@ export class SandboxPool implements Sandbox {
       child.kill()
       return
     }
-    const entry: Idle = { owner, key, child, timer: setTimeout(() => this.#retire(entry), IDLE_MS).unref() }
+    const entry: Idle = { owner, key, child, timer: setTimeout(() => this.#discard(entry), IDLE_MS).unref() }
     this.#idle.push(entry)
-    for (const surplus of this.#idle.slice(0, -MOST_IDLE)) this.#retire(surplus)
-    child.request({ type: 'close', key }).catch(() => this.#retire(entry))
+    for (const surplus of this.#idle.slice(0, -MOST_IDLE)) this.#discard(surplus)
+    child.request({ type: 'close', key }).catch(() => this.#discard(entry))
   }
 
   #forget(entry: Idle): void {
@@ -83,7 +83,7 @@ export class SandboxPool implements Sandbox {
     this.#idle = this.#idle.filter((other) => other !== entry)
   }
 
-  #retire(entry: Idle): void {
+  #discard(entry: Idle): void {
     if (!this.#idle.includes(entry)) return
     this.#forget(entry)
     entry.child.kill()
@@ -106,6 +106,6 @@ async function send(
     },
     pieces.map(({ bytes }) => bytes),
   )
-  if (response.type !== 'reply') throw new Error('The sandbox answered out of turn')
+  if (response.type !== 'reply') throw new Error('The sandbox sent an unexpected response')
   return { value: JSON.parse(response.json), output: body }
 }

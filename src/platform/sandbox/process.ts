@@ -25,9 +25,9 @@ interface Pending {
   reject(error: unknown): void
 }
 
-const MAX_REPLY_BYTES = 32 << 20
+const MAX_RESPONSE_BYTES = 32 << 20
 const WATCH_MS = process.platform === 'linux' ? 25 : 250
-/** The child keeps its own deadline. This much later, it is no longer trusted to. */
+/** The child enforces its own deadline. If it has not responded this much later, it is killed. */
 const GRACE_MS = 5000
 
 const exceeded = (limit: string, message: string) =>
@@ -43,7 +43,8 @@ function nodeArguments({ program, memoryBytes }: ProcessOptions): string[] {
     '--no-warnings',
     '--no-addons',
     '--single-threaded-gc',
-    // Nothing that a pixel allocates survives, so V8 would never grow this, and would collect every few rows.
+    // Allocations for one pixel are short-lived, so V8 would never grow this space, and would collect garbage every
+    // few rows.
     '--min-semi-space-size=4',
     `--max-old-space-size=${memoryBytes >> 20}`,
     '--input-type=module',
@@ -51,14 +52,14 @@ function nodeArguments({ program, memoryBytes }: ProcessOptions): string[] {
   ]
 }
 
-/** One child process, watched for time and memory whenever it owes an answer. */
+/** One child process. Its time and memory are monitored while a call is in progress. */
 export class SandboxProcess {
   readonly #options: ProcessOptions
   readonly #child: ChildProcessWithoutNullStreams
   readonly #pending: Pending[] = []
   #pid: number | undefined
   #heldBytes = 0
-  #lastHeard = 0
+  #lastActivity = 0
   #watchdog: NodeJS.Timeout | undefined
   #stderr = ''
   #failure: { error: unknown } | undefined
@@ -88,8 +89,8 @@ export class SandboxProcess {
   }
 
   /**
-   * Whether another request may have it. A call under way belongs to one that failed, and memory that one
-   * script left behind must not count against the next.
+   * Whether another request may use it. A call that is still in progress belongs to a failed request, and memory
+   * left by one script must not count against the next.
    */
   get reusable(): boolean {
     const working = this.#pending.some(({ type }) => type === 'call')
@@ -105,7 +106,7 @@ export class SandboxProcess {
     stdin.uncork()
 
     if (this.#pending.length === 0) {
-      this.#lastHeard = performance.now()
+      this.#lastActivity = performance.now()
       this.#watchdog = setInterval(() => this.#watch(), WATCH_MS)
     }
     const expected = request.type === 'call' ? (request.memory?.output ?? 0) : 0
@@ -114,7 +115,7 @@ export class SandboxProcess {
     )
   }
 
-  /** Ends the process. What it still owes fails with `error`. */
+  /** Ends the process. Calls in progress fail with `error`. */
   kill(error: unknown = new Error('The sandbox was closed')): void {
     if (this.#failure) return
     this.#failure = { error }
@@ -127,7 +128,7 @@ export class SandboxProcess {
   #listen(): void {
     const child = this.#child
     const read = frameReader(
-      () => ({ header: MAX_REPLY_BYTES, body: this.#pending[0]?.bodyBytes ?? 0 }),
+      () => ({ header: MAX_RESPONSE_BYTES, body: this.#pending[0]?.bodyBytes ?? 0 }),
       (header, body) => this.#receive(JSON.parse(header), body),
     )
     child.stdout.on('data', (chunk: Buffer) => {
@@ -135,14 +136,14 @@ export class SandboxProcess {
         if (!this.#failure) read(chunk)
       } catch {
         this.kill(
-          exceeded('size', `The evalscript gave back more than ${MAX_REPLY_BYTES >> 20} MB of metadata.`),
+          exceeded('size', `The evalscript returned more than ${MAX_RESPONSE_BYTES >> 20} MB of metadata.`),
         )
       }
     })
     child.stderr.on('data', (chunk: Buffer) => {
       if (this.#stderr.length < 8192) this.#stderr += chunk
     })
-    // A write to a child that has died fails; 'close' says why it did.
+    // Writing to a child that has exited fails. The 'close' event reports why it exited.
     child.stdin.on('error', () => {})
     child.on('error', (error) => this.kill(error))
     child.on('close', (code, signal) => {
@@ -152,28 +153,28 @@ export class SandboxProcess {
   }
 
   #receive(response: Response, body: Uint8Array): void {
-    this.#lastHeard = performance.now()
+    this.#lastActivity = performance.now()
     if (response.type === 'progress') return
     if (response.type === 'reply') this.#heldBytes = response.heldBytes
     if (response.type === 'stopped') this.#stop(response.cause)
     else if (body.length !== this.#pending[0]?.bodyBytes)
-      this.kill(new Error('The sandbox answered out of turn'))
+      this.kill(new Error('The sandbox sent an unexpected response'))
     else this.#pending.shift()?.resolve({ response, body })
     if (this.#pending.length === 0) clearInterval(this.#watchdog)
   }
 
   async #watch(): Promise<void> {
     const { deadlineMs, memoryBytes } = this.#options
-    if (performance.now() - this.#lastHeard > deadlineMs + GRACE_MS) this.#stop('time')
+    if (performance.now() - this.#lastActivity > deadlineMs + GRACE_MS) this.#stop('time')
     else if (this.#pid && (await residentBytes(this.#pid)) > memoryBytes) this.#stop('memory')
   }
 
   #stop(cause: 'time' | 'memory'): void {
     const { deadlineMs, memoryBytes } = this.#options
-    const fault =
+    const problem =
       cause === 'time'
-        ? `timed out: it ran for ${deadlineMs / 1000} s without getting further. Look for an endless loop.`
-        : `ran out of memory: it may use ${memoryBytes >> 20} MB.`
-    this.kill(exceeded(cause, `The evalscript ${fault}`))
+        ? `timed out: it ran for ${deadlineMs / 1000} s without progress. Check for an infinite loop.`
+        : `ran out of memory: the limit is ${memoryBytes >> 20} MB.`
+    this.kill(exceeded(cause, `The evalscript ${problem}`))
   }
 }

@@ -1,4 +1,4 @@
-// A frame is two 32-bit lengths, a JSON header and a body of bytes. The child answers every request in order.
+// A frame is two 32-bit lengths, a JSON header and a binary body. The child responds to requests in order.
 import type { Code } from '../../engine/evalscript/sandbox.js'
 
 export const PREFIX_BYTES = 8
@@ -7,7 +7,7 @@ export type Request =
   | {
       type: 'call'
       key: string
-      /** `{method, argument}` as JSON, which the child passes on unread. */
+      /** `{method, argument}` as JSON, which the child forwards without parsing. */
       request: string
       code?: Code | undefined
       /** The body holds the pieces one after another. */
@@ -16,7 +16,7 @@ export type Request =
   | { type: 'close'; key: string }
 
 export type Response =
-  /** The call goes on, and another response will follow. */
+  /** The call is still running, and another response will follow. */
   | { type: 'progress' }
   | { type: 'reply'; json: string; heldBytes: number }
   | { type: 'closed' }

@@ -10,7 +10,7 @@ export interface FileInfo {
 /** Writes a file's bytes, in order. */
 export type Produce = (sink: ByteSink) => Promise<void>
 
-/** What every source of files can do. An absent file gives `undefined`. */
+/** Read operations of any file source. They return `undefined` for a missing file. */
 export interface Source {
   read(key: string, offset: number, length: number): Promise<FileRange | undefined>
   stat(key: string): Promise<FileInfo | undefined>
@@ -20,14 +20,14 @@ export interface Source {
 
 export interface Bucket extends Source {
   list(prefix: string, shallow: boolean): AsyncIterable<{ key: string; size: number }>
-  /** The file appears whole or not at all. */
+  /** The write is atomic: a partial file is never visible. */
   write(key: string, produce: Produce, contentType?: string): Promise<void>
   remove(key: string): Promise<void>
-  /** Removes all that is under a key which ends with a slash. */
+  /** Removes all files under a key that ends with a slash. */
   clear(folder: string): Promise<void>
 }
 
-/** The size of the whole file, from a reply to a range request. */
+/** The size of the whole file, from the response to a range request. */
 export const sizeInRange = (contentRange: string | null | undefined): number | undefined =>
   Number(/\/(\d+)$/.exec(contentRange ?? '')?.[1]) || undefined
 

@@ -13,12 +13,12 @@ const ABSENT = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG']
 const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? ''
 const versionOf = ({ ino, size, mtimeMs }: Stats): string => `${ino}-${size}-${mtimeMs}`
 
-/** A local folder that stands in for a bucket. Links are followed only while they stay inside it. */
+/** A local folder used as a bucket. Symbolic links are followed only if they stay inside it. */
 export class FolderBucket implements Bucket {
   readonly #root: string
   readonly #hidden: readonly string[]
 
-  /** Both the root and the hidden folders, which hold the server's own secrets, are real paths. */
+  /** `root` and `hidden` must be real paths. The hidden folders hold the server's own secrets. */
   constructor(root: string, hidden: readonly string[]) {
     this.#root = root
     this.#hidden = hidden.filter((path) => path !== root && isWithin(root, path))
@@ -27,7 +27,7 @@ export class FolderBucket implements Bucket {
   async read(key: string, offset: number, length: number): Promise<FileRange | undefined> {
     const path = await this.#locate(key)
     if (!path) return undefined
-    // Opening a named pipe would otherwise block a thread for good.
+    // Without O_NONBLOCK, opening a named pipe would block a thread forever.
     const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch((error) => {
       throw codeOf(error) === 'EACCES' ? forbidden(`The server has no permission to read ${key}.`) : error
     })
@@ -75,7 +75,7 @@ export class FolderBucket implements Bucket {
     } catch (error) {
       await rm(partial, { force: true }).catch(() => {})
       if (!['EEXIST', 'EISDIR', 'ENOTDIR', 'ENAMETOOLONG', 'EACCES'].includes(codeOf(error))) throw error
-      throw conflict(`Cannot write ${key}: its folder cannot hold a file of that name (${codeOf(error)}).`)
+      throw conflict(`Cannot write ${key}: the file name is not valid in its folder (${codeOf(error)}).`)
     }
   }
 
@@ -94,9 +94,9 @@ export class FolderBucket implements Bucket {
     ancestors: readonly string[],
   ): AsyncGenerator<{ key: string; size: number }> {
     const found = await this.#find(folder)
-    // A link back to an ancestor would never end.
+    // A link to an ancestor folder would cause infinite recursion.
     if (!found?.stats.isDirectory() || ancestors.includes(found.path)) return
-    // Such as lost+found, which must not keep the rest of a disk from being listed.
+    // An unreadable folder, such as lost+found, must not stop the listing.
     const names = await readdir(found.path).catch((error) => {
       if (codeOf(error) === 'EACCES' && ancestors.length > 0) return []
       throw error
@@ -111,7 +111,7 @@ export class FolderBucket implements Bucket {
     }
   }
 
-  /** Checks each ancestor before making its child, so that no folder is made through a link that leaves. */
+  /** Checks each ancestor before creating its child, so no folder is created through a link that leaves the bucket. */
   async #makeFolder(key: string): Promise<void> {
     if (await this.#locate(key)) return
     if (dirname(key) !== key) await this.#makeFolder(dirname(key))
@@ -129,7 +129,7 @@ export class FolderBucket implements Bucket {
     })
     if (!path) return undefined
     if (!isWithin(this.#root, path) || this.#hidden.some((folder) => isWithin(folder, path))) {
-      throw forbidden(`The path ${key} leads out of its bucket.`)
+      throw forbidden(`The path ${key} points outside its bucket.`)
     }
     return path
   }

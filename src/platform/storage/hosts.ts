@@ -1,28 +1,28 @@
-import { badRequest, forbidden } from '../../errors.js'
+import { forbidden } from '../../errors.js'
+import { HttpClient, parseUrl } from '../http/client.js'
 
-const MAX_REDIRECTS = 5
-
-/** An Authorization header, and the one origin that gets it. */
-export interface Login {
+/** An Authorization header, and the only origin that it is sent to. */
+export interface HttpAuth {
   origin: string
   authorization: string
 }
 
-/** The only way out to an HTTP host that a caller named. Entries are `host`, `host:port` or `*.domain`. */
+/** The HTTP hosts that the server may call. Entries are `host`, `host:port` or `*.domain`. */
 export class HostAllowList {
   readonly #entries: readonly string[]
-  readonly #login: Login | undefined
+  /** Calls only these hosts, also after a redirect. */
+  readonly client: HttpClient
 
-  constructor(entries: readonly string[], login?: Login) {
-    this.#login = login
+  constructor(entries: readonly string[], auth?: HttpAuth) {
+    this.client = new HttpClient({
+      check: (href) => this.check(href),
+      credentials: auth && new Map([[auth.origin, [['authorization', auth.authorization]]]]),
+    })
     this.#entries = entries.map((entry) => entry.toLowerCase())
   }
 
   check(href: string): URL {
-    const url = URL.canParse(href) ? new URL(href) : undefined
-    if (url?.protocol !== 'http:' && url?.protocol !== 'https:') {
-      throw badRequest(`${JSON.stringify(href)} is neither s3://BUCKET/path nor an HTTP URL.`)
-    }
+    const url = parseUrl(href)
     const names = [url.hostname, `${url.hostname}:${url.port || (url.protocol === 'https:' ? 443 : 80)}`]
     const matches = (entry: string) =>
       names.some((name) => (entry.startsWith('*.') ? name.endsWith(entry.slice(1)) : name === entry))
@@ -32,23 +32,5 @@ export class HostAllowList {
       )
     }
     return url
-  }
-
-  /** `fetch`, checking every redirect. Only GET and HEAD are redirected, and credentials stay with their origin. */
-  async fetch(href: string, init: RequestInit = {}): Promise<Response> {
-    const headers = new Headers(init.headers)
-    let url = this.check(href)
-    if (url.origin === this.#login?.origin) headers.set('authorization', this.#login.authorization)
-    for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
-      const response = await fetch(url, { ...init, headers, redirect: 'manual' })
-      const location = response.headers.get('location')
-      const redirected = response.status >= 300 && response.status < 400 && location
-      if (!redirected || !['GET', 'HEAD'].includes(init.method ?? 'GET')) return response
-      await response.body?.cancel()
-      const next = this.check(new URL(location, url).href)
-      if (next.origin !== url.origin) headers.delete('authorization')
-      url = next
-    }
-    throw badRequest(`${url.host} redirects more than ${MAX_REDIRECTS} times.`)
   }
 }

@@ -5,7 +5,7 @@ const MAX_KEY_BYTES = 1024
 /** As in S3 itself, the key is taken literally: nothing is percent-encoded. */
 export const bucketHref = (bucket: string, key = ''): string => `s3://${bucket}/${key}`
 
-/** Splits `s3://bucket/key`, and gives `undefined` for any other scheme. Refuses keys that could climb. */
+/** Splits `s3://bucket/key`. Returns `undefined` for any other scheme, and rejects keys that contain "..". */
 export function parseHref(href: string): { bucket: string; key: string } | undefined {
   const [, bucket, key = ''] = /^s3:\/\/([^/]+)(?:\/(.*))?$/is.exec(href) ?? []
   if (bucket === undefined) return undefined

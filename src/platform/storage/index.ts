@@ -1,5 +1,5 @@
-export type { FileInfo, Produce } from './bucket.js'
-export { HostAllowList, type Login } from './hosts.js'
+export type { Produce } from './bucket.js'
+export { HostAllowList, type HttpAuth } from './hosts.js'
 export { bucketHref, parseHref } from './href.js'
 export type { S3Credentials } from './s3.js'
 export {

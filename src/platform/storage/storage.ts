@@ -1,7 +1,7 @@
 import { forbidden } from '../../errors.js'
 import type { Bucket } from './bucket.js'
 import { FolderBucket } from './folder.js'
-import { HostAllowList, type Login } from './hosts.js'
+import { HostAllowList, type HttpAuth } from './hosts.js'
 import { parseHref } from './href.js'
 import type { S3Credentials } from './s3.js'
 import { type Permission, Store } from './store.js'
@@ -20,14 +20,14 @@ export interface BucketConfig {
 export interface StorageConfig {
   buckets: readonly BucketConfig[]
   allowedHosts: readonly string[]
-  /** Real paths that no bucket shows, even when they lie inside it. */
+  /** Real paths that are never visible, even if they are inside a bucket. */
   hiddenFolders: readonly string[]
   s3: { endpoint: string | undefined; region: string }
 }
 
 export interface Grant {
   bucket: string
-  /** Limits the grant to keys that start so. */
+  /** Limits the grant to keys with this prefix. */
   prefix?: string
   write: boolean
 }
@@ -50,16 +50,16 @@ export class Storage {
   }
 
   /**
-   * Storage as seen with these grants. A caller's own S3 credentials replace the server's on buckets that are
-   * on S3; with an endpoint of their own, bucket names are that server's and need no grant.
+   * Storage limited to these grants. A caller's own S3 credentials replace the server's for buckets on S3. If
+   * they include an endpoint, bucket names refer to that server and need no grant.
    */
   for(grants: Grants, credentials?: S3Credentials): Store {
     return this.#store(grants, credentials, this.hosts)
   }
 
-  /** The same, signed in at one HTTP origin. What it reads there must not be cached for other callers. */
-  signedIn(grants: Grants, login: Login | undefined): Store {
-    return this.#store(grants, undefined, new HostAllowList(this.#config.allowedHosts, login))
+  /** Like `for`, with credentials for one HTTP origin. Data read from there must not be cached for other callers. */
+  withHttpAuth(grants: Grants, auth: HttpAuth | undefined): Store {
+    return this.#store(grants, undefined, new HostAllowList(this.#config.allowedHosts, auth))
   }
 
   #store(grants: Grants, credentials: S3Credentials | undefined, hosts: HostAllowList): Store {

@@ -8,20 +8,23 @@ import { WebSource } from './web.js'
 
 export type Permission = 'read' | 'write'
 
-/** Throws unless the key is within reach. The bucket comes later, since the S3 client loads on first use. */
-export type Reach = (bucket: string, key: string, permission: Permission) => () => Promise<Bucket>
+/**
+ * Throws unless access to the key is allowed. The bucket is opened later, because the S3 client loads on first
+ * use.
+ */
+export type BucketResolver = (bucket: string, key: string, permission: Permission) => () => Promise<Bucket>
 
-/** Storage as one account may use it. Every method checks its href first. */
+/** Storage limited to one account's permissions. Every method checks its href first. */
 export class Store implements Files {
-  readonly #reach: Reach
+  readonly #reach: BucketResolver
   readonly #hosts: HostAllowList
 
-  constructor(reach: Reach, hosts: HostAllowList) {
+  constructor(reach: BucketResolver, hosts: HostAllowList) {
     this.#reach = reach
     this.#hosts = hosts
   }
 
-  /** Throws unless the href may be used so. Does no I/O. */
+  /** Throws unless the href may be used with this permission. Does no I/O. */
   check(href: string, permission: Permission = 'read'): void {
     if (permission === 'read') this.#source(href)
     else this.#bucket(href, permission)
@@ -50,7 +53,7 @@ export class Store implements Files {
     }
   }
 
-  /** The file appears whole or not at all. Bytes given to the sink must not be changed afterwards. */
+  /** The write is atomic. Bytes given to the sink must not be changed afterwards. */
   async write(href: string, content: Uint8Array | Produce, contentType?: string): Promise<void> {
     const { source, key } = this.#bucket(href, 'write')
     if (key === '' || key.endsWith('/')) throw badRequest(`${href} names a folder, not a file.`)

@@ -2,14 +2,14 @@ import { Worker } from 'node:worker_threads'
 import { LRUCache } from 'lru-cache'
 import { unavailable } from '../../errors.js'
 import type { Log } from '../log.js'
-import { type FromThread, type Outcome, outcomeOf, type ToThread, unwrap } from './protocol.js'
+import { captureOutcome, type FromThread, type Outcome, type ToThread, unwrap } from './protocol.js'
 import type { Task } from './task.js'
 
 export interface RunOptions<Question = never, Answer = void> {
   signal?: AbortSignal | undefined
   /** Work with the same affinity prefers the same thread, whose caches are warm for it. */
   affinity?: string | undefined
-  /** For jobs, which the queue bounds already: never refused, and takes no slot from a waiting person. */
+  /** For jobs, which the queue already limits. They are never rejected, and take no slot from interactive requests. */
   background?: boolean
   answer?(question: Question): Answer | Promise<Answer>
 }
@@ -35,7 +35,7 @@ interface Thread {
 const SLOTS_PER_THREAD = 3
 const WAITING_PER_THREAD = 64
 
-/** Keeps pixel work off the thread that answers requests. Threads start on first use and after a crash. */
+/** Runs pixel work outside the thread that handles requests. Threads start on first use and after a crash. */
 export class ThreadPool {
   readonly #options: ThreadPoolOptions
   readonly #threads: Thread[]
@@ -61,7 +61,7 @@ export class ThreadPool {
     }
   }
 
-  /** Refuses with a 503 when too many callers are waiting already. */
+  /** Throws a 503 if too many callers are already waiting. */
   async run<Input, Output, Question, Answer>(
     task: Task<Input, Output, Question, Answer>,
     input: Input,
@@ -140,7 +140,7 @@ export class ThreadPool {
     worker.on('message', async (message: FromThread) => {
       const running = thread.running.get(message.id)
       if (message.type === 'done') return running?.settle(message.outcome)
-      const outcome = await outcomeOf(() => running?.answer?.(message.value))
+      const outcome = await captureOutcome(() => running?.answer?.(message.value))
       worker.postMessage({ type: 'answer', question: message.question, outcome } satisfies ToThread)
     })
     worker.on('error', (error) => log.error({ error }, 'a render thread crashed'))

@@ -1,6 +1,6 @@
-import { SwathError, type SwathErrorOptions } from '../../errors.js'
+import { messageOf, SwathError, type SwathErrorOptions } from '../../errors.js'
 
-/** Structured cloning drops an error's own fields, so ours travel beside it. */
+/** Structured cloning drops an error's custom fields, so they are sent separately. */
 export type Failure =
   { status: number; code: string; message: string; options: SwathErrorOptions } | { error: Error }
 
@@ -15,7 +15,7 @@ export type FromThread =
   | { type: 'done'; id: number; outcome: Outcome }
   | { type: 'ask'; id: number; question: number; value: unknown }
 
-export async function outcomeOf(work: () => unknown): Promise<Outcome> {
+export async function captureOutcome(work: () => unknown): Promise<Outcome> {
   try {
     return { value: await work() }
   } catch (error) {
@@ -23,7 +23,7 @@ export async function outcomeOf(work: () => unknown): Promise<Outcome> {
       const { status, code, message, details, retryAfterMs } = error
       return { failure: { status, code, message, options: { details, retryAfterMs } } }
     }
-    const copy = new Error(error instanceof Error ? error.message : String(error))
+    const copy = new Error(messageOf(error))
     if (error instanceof Error) copy.stack = error.stack
     return { failure: { error: copy } }
   }

@@ -1,13 +1,16 @@
 import type { MessagePort } from 'node:worker_threads'
-import { type FromThread, type Outcome, outcomeOf, type ToThread, unwrap } from './protocol.js'
+import { captureOutcome, type FromThread, type Outcome, type ToThread, unwrap } from './protocol.js'
 import type { Task, TaskCall, ThreadContext } from './task.js'
 
 type AnyTask = Task<unknown, unknown, unknown, unknown>
 
-/** By the part of a task's name in front of the dot. */
+/** Keyed by the part of a task's name before the dot. */
 export type TaskLists = Record<string, () => Promise<readonly AnyTask[]>>
 
-/** Once a thread has given a buffer away, V8 checks every typed array access in it, which slows pixel loops by a third. */
+/**
+ * After a thread has transferred a buffer, V8 checks every typed array access in it, which slows pixel loops by
+ * a third.
+ */
 const MAX_COPIED_BYTES = 64 << 20
 
 /** The thread's side of the pool: runs tasks as they arrive, several at once. */
@@ -35,12 +38,12 @@ export function serveTasks(port: MessagePort, lists: TaskLists, context: ThreadC
         return unwrap(await new Promise((resolve) => questions.set(question, resolve)))
       },
       transfer({ buffer, byteLength }) {
-        // Small buffers are slices of a pool that others use too.
+        // Small buffers are slices of a shared pool, so they cannot be transferred.
         if (buffer instanceof ArrayBuffer && buffer.byteLength === byteLength) transfers.add(buffer)
       },
     }
     running.set(id, controller)
-    const outcome = await outcomeOf(async () => {
+    const outcome = await captureOutcome(async () => {
       const found = (await listFor(name))?.find((task) => task.name === name)
       if (!found) throw new Error(`The task ${name} is not registered in the thread.`)
       return found.run(input, context, call)

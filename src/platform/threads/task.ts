@@ -3,7 +3,7 @@ import type { Files } from '../../engine/files.js'
 import type { OpenRaster } from '../../engine/raster/raster.js'
 import type { Storage } from '../storage/index.js'
 
-/** What a render thread owns. Each is a whole engine, sharing nothing with the others. */
+/** The resources of one render thread. Threads share nothing. */
 export interface ThreadContext {
   storage: Storage
   sandbox: Sandbox
@@ -13,9 +13,9 @@ export interface ThreadContext {
 
 export interface TaskCall<Question = never, Answer = void> {
   signal: AbortSignal
-  /** Asks the main thread and waits. If its handler throws, so does this. */
+  /** Sends a question to the main thread and waits for the result. Throws if the handler there throws. */
   ask(question: Question): Promise<Answer>
-  /** Marks bytes in the output to be moved instead of copied, if they are many. The thread must not use them again. */
+  /** Marks a large output buffer to be transferred instead of copied. The thread must not use it again. */
   transfer(bytes: Uint8Array): void
 }
 

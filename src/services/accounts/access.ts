@@ -1,4 +1,5 @@
-import { type Column, eq, type SQL, sql } from 'drizzle-orm'
+import { and, type Column, eq, type SQL, sql } from 'drizzle-orm'
+import type { PgTable } from 'drizzle-orm/pg-core'
 import type { Db } from '../../platform/database/index.js'
 import type { Caller } from '../../platform/http/index.js'
 import { bucketHref, type Grants, OWN_BUCKET, parseHref } from '../../platform/storage/index.js'
@@ -10,7 +11,7 @@ export const ADMIN: Caller = { accountId: '00000000-0000-4000-8000-000000000001'
 /** For work done on an account's behalf, as in a job. */
 export const callerOf = (accountId: string): Caller => ({ accountId, admin: accountId === ADMIN.accountId })
 
-/** The rows that a caller may see and change. Every query for a caller's own things goes through this. */
+/** The rows that a caller may see and change. Every query for a caller's own resources must use this. */
 export function ownedBy(caller: Caller | undefined, accountId: Column | SQL): SQL {
   if (!caller) return sql`false`
   return caller.admin ? sql`true` : eq(accountId as SQL, caller.accountId)
@@ -25,15 +26,31 @@ export const isUuid = (text: string): boolean => /^[\da-f]{8}(-[\da-f]{4}){3}-[\
 /** Matches a UUID column against text from a URL: a malformed id is simply not found. */
 export const hasId = (column: Column, id: string): SQL => (isUuid(id) ? eq(column, id) : sql`false`)
 
-/** Where the server keeps files for an account, ending in a slash. The account may read there, but not write. */
-export const homeOf = (accountId: string): string => bucketHref(OWN_BUCKET, `accounts/${accountId}/`)
+/** A row that the caller may see and change, by an id from a URL. */
+export async function findOwned<Table extends PgTable & { id: Column; accountId: Column }>(
+  db: Db,
+  caller: Caller,
+  table: Table,
+  id: string,
+  { where, lock = false }: { where?: SQL | undefined; lock?: boolean | undefined } = {},
+) {
+  const owned = and(hasId(table.id, id), ownedBy(caller, table.accountId), where)
+  const query = db
+    .select()
+    .from(table as PgTable)
+    .where(owned)
+  return (await (lock ? query.for('no key update') : query))[0] as Table['$inferSelect'] | undefined
+}
 
-export async function grantsOf(db: Db, accountId: string): Promise<Grants> {
+/** The prefix of an account's files in the server's storage, ending in a slash. The account may only read there. */
+export const accountPrefix = (accountId: string): string => bucketHref(OWN_BUCKET, `accounts/${accountId}/`)
+
+export async function loadGrants(db: Db, accountId: string): Promise<Grants> {
   if (accountId === ADMIN.accountId) return 'all'
   const { bucket, write } = bucketGrants
   const granted = await db
     .select({ bucket, write })
     .from(bucketGrants)
     .where(eq(bucketGrants.accountId, accountId))
-  return [...granted, { bucket: OWN_BUCKET, prefix: parseHref(homeOf(accountId))?.key, write: false }]
+  return [...granted, { bucket: OWN_BUCKET, prefix: parseHref(accountPrefix(accountId))?.key, write: false }]
 }

@@ -1,23 +1,19 @@
 import { z } from 'zod'
 import { type Api, route, STANDARD } from '../../platform/http/index.js'
-import { type Directory, newAccountSchema, policiesSchema } from './directory.js'
+import { type AccountStore, newAccountSchema, policiesSchema } from './account-store.js'
 import type { UsageLedger } from './usage.js'
 
 const usageQuery = z.object({ from: z.iso.date().default('1970-01-01'), to: z.iso.date().optional() })
 
 /** `{account}` is an account's id or its name. */
-export function accountsApi(directory: Directory, ledger: UsageLedger): Api {
+export function accountsApi(accountStore: AccountStore, ledger: UsageLedger): Api {
   const routes = [
-    route({
-      method: 'GET',
-      path: '/account',
-      summary: "The caller's account, with what is left of its limits",
+    route('GET', '/account', {
+      summary: "The caller's account, with its remaining allowances",
       access: 'account',
-      handle: async ({ caller }) => directory.describe(await directory.find(caller.accountId)),
+      handle: async ({ caller }) => accountStore.describe(await accountStore.find(caller.accountId)),
     }),
-    route({
-      method: 'GET',
-      path: '/account/usage',
+    route('GET', '/account/usage', {
       summary: "The caller's requests and processing units by day",
       access: 'account',
       query: usageQuery,
@@ -25,100 +21,82 @@ export function accountsApi(directory: Directory, ledger: UsageLedger): Api {
         data: await ledger.days(caller.accountId, query.from, query.to),
       }),
     }),
-    route({
-      method: 'POST',
-      path: '/accounts',
+    route('POST', '/accounts', {
       summary: 'Create an account with an OAuth client',
       access: 'admin',
       body: newAccountSchema,
       status: 201,
-      handle: ({ body }) => directory.create(body),
+      handle: ({ body }) => accountStore.create(body),
     }),
-    route({
-      method: 'GET',
-      path: '/accounts',
+    route('GET', '/accounts', {
       summary: 'List accounts',
       access: 'admin',
-      handle: async () => ({ data: await directory.list() }),
+      handle: async () => ({ data: await accountStore.list() }),
     }),
-    route({
-      method: 'GET',
-      path: '/accounts/{account}',
+    route('GET', '/accounts/{account}', {
       summary: 'An account, with its limits, grants and credentials',
       access: 'admin',
-      handle: async ({ params }) => directory.describe(await directory.find(params.account)),
+      handle: async ({ params }) => accountStore.describe(await accountStore.find(params.account)),
     }),
-    route({
-      method: 'GET',
-      path: '/accounts/{account}/usage',
+    route('GET', '/accounts/{account}/usage', {
       summary: "An account's requests and processing units by day",
       access: 'admin',
       query: usageQuery,
       async handle({ params, query }) {
-        const { id } = await directory.find(params.account)
+        const { id } = await accountStore.find(params.account)
         return { data: await ledger.days(id, query.from, query.to) }
       },
     }),
-    route({
-      method: 'PUT',
-      path: '/accounts/{account}/limits',
+    route('PUT', '/accounts/{account}/limits', {
       summary: "Replace an account's rate limits",
       access: 'admin',
       body: policiesSchema,
       status: 204,
-      handle: async ({ params, body }) => directory.setLimits(await directory.find(params.account), body),
+      handle: async ({ params, body }) =>
+        accountStore.setLimits(await accountStore.find(params.account), body),
     }),
-    route({
-      method: 'PUT',
-      path: '/accounts/{account}/buckets/{bucket}',
+    route('PUT', '/accounts/{account}/buckets/{bucket}', {
       summary: 'Grant a bucket',
       access: 'admin',
       body: z.strictObject({ write: z.boolean().default(false) }),
       status: 204,
       handle: async ({ params, body }) =>
-        directory.grant(await directory.find(params.account), params.bucket, body.write),
+        accountStore.grant(await accountStore.find(params.account), params.bucket, body.write),
     }),
-    route({
-      method: 'DELETE',
-      path: '/accounts/{account}/buckets/{bucket}',
-      summary: 'Withdraw a bucket',
+    route('DELETE', '/accounts/{account}/buckets/{bucket}', {
+      summary: 'Remove access to a bucket',
       access: 'admin',
       status: 204,
-      handle: async ({ params }) => directory.withdraw(await directory.find(params.account), params.bucket),
+      handle: async ({ params }) =>
+        accountStore.withdraw(await accountStore.find(params.account), params.bucket),
     }),
-    route({
-      method: 'POST',
-      path: '/accounts/{account}/credentials',
+    route('POST', '/accounts/{account}/credentials', {
       summary: 'Add an OAuth client or an API key',
       access: 'admin',
       body: z.strictObject({ kind: z.enum(['client', 'key']) }),
       status: 201,
       handle: async ({ params, body }) =>
-        directory.addCredential(await directory.find(params.account), body.kind),
+        accountStore.addCredential(await accountStore.find(params.account), body.kind),
     }),
-    route({
-      method: 'DELETE',
-      path: '/accounts/{account}/credentials',
+    route('DELETE', '/accounts/{account}/credentials', {
       summary: "Revoke all of an account's credentials",
       access: 'admin',
       status: 204,
-      handle: async ({ params }) => directory.revoke(await directory.find(params.account)),
+      handle: async ({ params }) => accountStore.revoke(await accountStore.find(params.account)),
     }),
-    route({
-      method: 'POST',
-      path: '/accounts/{account}/credentials/{credential}/rotate',
-      summary: 'Give a credential a new secret',
+    route('POST', '/accounts/{account}/credentials/{credential}/rotate', {
+      summary: "Replace a credential's secret",
       access: 'admin',
-      handle: async ({ params }) => directory.rotate(await directory.find(params.account), params.credential),
+      handle: async ({ params }) =>
+        accountStore.rotate(await accountStore.find(params.account), params.credential),
     }),
-    route({
-      method: 'DELETE',
-      path: '/accounts/{account}/credentials/{credential}',
+    route('DELETE', '/accounts/{account}/credentials/{credential}', {
       summary: 'Revoke a credential',
       access: 'admin',
       status: 204,
-      handle: async ({ params }) => directory.revoke(await directory.find(params.account), params.credential),
+      handle: async ({ params }) =>
+        accountStore.revoke(await accountStore.find(params.account), params.credential),
     }),
   ]
-  return { name: 'Accounts', prefixes: ['/api/v1'], dialect: STANDARD, routes }
+  return { name: 'Accounts', prefixes: ['/api/v1'], errorFormat: STANDARD, routes }
 }

@@ -22,13 +22,13 @@ export type Measure = Policy['measure']
 export type Allowance = Policy & { remaining: number }
 
 export interface Draw {
-  /** All or nothing: true only if every policy could pay. */
+  /** True only if every policy had enough. Otherwise nothing was taken. */
   granted: boolean
   /** The policies as they were before the draw. */
   allowances: Allowance[]
 }
 
-/** Forgives the rounding of many small charges. */
+/** Tolerance for the rounding errors of many small charges. */
 const EPSILON = 1e-9
 
 /**
@@ -42,7 +42,7 @@ export class RateLimits {
     this.#now = now
   }
 
-  /** Replaces an account's policies. One that stays as it was keeps what it has used. */
+  /** Replaces an account's policies. An unchanged policy keeps its current usage. */
   async replace(tx: Db, accountId: string, policies: readonly Policy[]): Promise<void> {
     const before = await tx.delete(rateLimits).where(eq(rateLimits.accountId, accountId)).returning()
     for (const policy of policies) {
@@ -69,7 +69,7 @@ export class RateLimits {
       .orderBy(asc(rateLimits.id))
   }
 
-  /** Takes from each policy of a measure with at least this period. A negative amount gives back. */
+  /** Subtracts from each policy of this measure that has at least this period. A negative amount is a refund. */
   async draw(db: Db, accountId: string, measure: Measure, amount: number, minPeriod = 0): Promise<Draw> {
     const applies = sql`(measure = ${measure} and coalesce(period_seconds >= ${minPeriod}, true))`
     const { rows } = await db.execute<Allowance & { granted: boolean }>(sql`

@@ -52,11 +52,11 @@ export class Login {
 
   /** `undefined` for wrong credentials. */
   async issueToken({ clientId, clientSecret }: ClientCredentials, address: string) {
-    // Keyed by both, so that nobody can lock a client out from elsewhere.
+    // Keyed by address and client, so failures from one address cannot lock the client out at another.
     const attempt = `${address} ${hashSecret(clientId)}`
     this.#failures.check(attempt, THROTTLED)
     const client = await this.#client(clientId)
-    // Again, as guesses sent together have all passed the first check.
+    // Check again, because concurrent guesses have all passed the first check.
     this.#failures.check(attempt, THROTTLED)
     if (!client || !sameSecret(client.secretHash, hashSecret(clientSecret))) {
       this.#failures.take(attempt)

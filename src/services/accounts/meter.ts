@@ -11,7 +11,7 @@ export interface MeterOptions {
 }
 
 const EXCEEDED = 'You have exceeded your rate limit'
-/** What we tell a caller to wait when no wait will help. */
+/** The Retry-After for a request that can never fit within the limit. */
 const NEVER_MS = 3_600_000
 const REMAINING_HEADERS = { requests: 'x-ratelimit-remaining', units: 'x-processingunits-remaining' } as const
 
@@ -40,7 +40,7 @@ export class Meter {
 
     const draw = async (measure: Measure, amount: number) => {
       const { granted, allowances } = await this.#limits.draw(this.#db, accountId, measure, amount)
-      if (!granted) throw refusal(allowances, measure, amount)
+      if (!granted) throw limitError(allowances, measure, amount)
       for (const kind of ['requests', 'units'] as const) {
         const remaining = allowances.filter((one) => one.measure === kind).map((one) => one.remaining)
         if (remaining.length > 0)
@@ -53,7 +53,7 @@ export class Meter {
       spend: async (units) => {
         if (left.units !== undefined) {
           await draw('units', units).catch(async (error) => {
-            // A caller who is told to come back should not pay for having asked.
+            // A request that is rejected by a rate limit does not count against the request limit.
             await draw('requests', -1)
             throw error
           })
@@ -75,14 +75,14 @@ export class Meter {
   }
 
   /**
-   * Sets units aside for a job, or says that there are not enough. Jobs answer only to totals and to policies
-   * of a day or longer: shorter ones protect interactive capacity, which jobs do not use.
+   * Reserves units for a job, or reports that there are not enough. Jobs count against totals and limits of a
+   * day or longer. Shorter limits protect interactive capacity, which jobs do not use.
    */
   async reserve(tx: Db, accountId: string, units: number): Promise<boolean> {
     return (await this.#limits.draw(tx, accountId, 'units', units, DAY_SECONDS)).granted
   }
 
-  /** Gives back reserved units that a job did not use. */
+  /** Refunds reserved units that a job did not use. */
   async refund(tx: Db, accountId: string, units: number): Promise<void> {
     await this.reserve(tx, accountId, -units)
   }
@@ -93,7 +93,7 @@ export class Meter {
   }
 
   #admitAnonymous(address: string): Admission {
-    this.#anonymous?.check(address, `${EXCEEDED}. Requests with a token have their own.`)
+    this.#anonymous?.check(address, `${EXCEEDED}. Send a token to use your account's limit instead.`)
     const left = this.#anonymous?.take(address)
     const headers: Record<string, string> =
       left === undefined ? {} : { [REMAINING_HEADERS.requests]: String(Math.floor(left)) }
@@ -101,11 +101,11 @@ export class Meter {
   }
 }
 
-function refusal(allowances: readonly Allowance[], measure: Measure, amount: number) {
+function limitError(allowances: readonly Allowance[], measure: Measure, amount: number) {
   const short = allowances.filter((one) => one.measure === measure && one.remaining < amount)
-  const hopeless = short.find(({ capacity, periodSeconds }) => periodSeconds === null || capacity < amount)
-  if (hopeless) {
-    const { periodSeconds, remaining, capacity } = hopeless
+  const unreachable = short.find(({ capacity, periodSeconds }) => periodSeconds === null || capacity < amount)
+  if (unreachable) {
+    const { periodSeconds, remaining, capacity } = unreachable
     const limit = periodSeconds
       ? `at most ${capacity} per ${periodSeconds} s`
       : `${rounded(remaining)} left in total`

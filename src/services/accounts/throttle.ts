@@ -4,7 +4,7 @@ import { SwathError } from '../../errors.js'
 export const rateLimited = (message: string, retryAfterMs: number): SwathError =>
   new SwathError(429, 'RATE_LIMIT_EXCEEDED', message, { retryAfterMs: Math.max(Math.ceil(retryAfterMs), 1) })
 
-/** Token buckets in this process's memory, for callers who have no account to keep one in. */
+/** Token buckets in this process's memory, for callers without an account. */
 export class Throttle {
   readonly #perMs: number
   readonly #capacity: number
@@ -23,7 +23,7 @@ export class Throttle {
     if (remaining < 1) throw rateLimited(message, (1 - remaining) / this.#perMs)
   }
 
-  /** Uses one, and gives what is left. */
+  /** Takes one token, and returns the number left. */
   take(key: string): number {
     const remaining = this.#remaining(key) - 1
     this.#buckets.set(key, { remaining, updated: this.#now() })

@@ -1,12 +1,12 @@
 import { z } from 'zod'
 import { SwathError } from '../../errors.js'
-import { type Api, type Dialect, parseJson, route } from '../../platform/http/index.js'
+import { type Api, type ErrorFormat, parseJson, route } from '../../platform/http/index.js'
 import { basicPair, type Login } from './login.js'
 
 const FORM = 'application/x-www-form-urlencoded'
 
 /** RFC 6749 wants a flat error with a lower-case code. */
-const OAUTH: Dialect = {
+const OAUTH: ErrorFormat = {
   retryAfter: 'milliseconds',
   errorBody: ({ status, code, message }) => ({
     error: /^[a-z_]+$/.test(code) ? code : status < 429 ? 'invalid_request' : 'temporarily_unavailable',
@@ -21,9 +21,7 @@ const tokenRequest = z.object({
 })
 
 export function tokenApi(login: Login): Api {
-  const token = route({
-    method: 'POST',
-    path: '/token',
+  const token = route('POST', '/token', {
     summary: 'Exchange client credentials for an access token',
     access: 'unmetered',
     body: tokenRequest,
@@ -41,10 +39,10 @@ export function tokenApi(login: Login): Api {
       const client = { clientId: body.client_id ?? user, clientSecret: body.client_secret ?? password }
       const issued = await login.issueToken(client, address)
       if (!issued) throw new SwathError(401, 'invalid_client', 'The client id or secret is wrong.')
-      const reply = { access_token: issued.token, token_type: 'Bearer', expires_in: issued.seconds }
-      return Response.json(reply, { headers: { 'cache-control': 'no-store' } })
+      const response = { access_token: issued.token, token_type: 'Bearer', expires_in: issued.seconds }
+      return Response.json(response, { headers: { 'cache-control': 'no-store' } })
     },
   })
   const realms = ['main', 'CDSE'].map((realm) => `/auth/realms/${realm}/protocol/openid-connect`)
-  return { name: 'Tokens', prefixes: ['/oauth', ...realms], dialect: OAUTH, routes: [token] }
+  return { name: 'Tokens', prefixes: ['/oauth', ...realms], errorFormat: OAUTH, routes: [token] }
 }

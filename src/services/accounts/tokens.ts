@@ -8,7 +8,7 @@ export interface Claims {
   sub: string
   /** The client, where sentinelhub-py looks for it. */
   azp: string
-  /** A fingerprint of the client's secret, so that rotating the secret ends its tokens. */
+  /** A fingerprint of the client's secret, so that rotating the secret invalidates its tokens. */
   ver: string
   exp: number
 }

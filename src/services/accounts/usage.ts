@@ -19,7 +19,7 @@ export class UsageLedger {
     this.#now = now
   }
 
-  /** Counted in memory and written within a second, which spares each request a commit. */
+  /** Counted in memory and written within a second, so a request needs no commit of its own. */
   countRequest(accountId: string, units: number): void {
     this.#hold({ accountId, day: this.#today(), requests: 1, units })
   }
@@ -44,7 +44,7 @@ export class UsageLedger {
     const rows = [...this.#pending.values()]
     this.#pending.clear()
     this.#flushing = this.#flushing.then(async () => {
-      // While the database is away the counts wait here.
+      // If the database is unavailable, the counts are kept for the next attempt.
       for (const row of rows) await add(this.#db, row).catch(() => this.#hold(row))
     })
     return this.#flushing

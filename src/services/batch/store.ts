@@ -2,13 +2,12 @@
 import { and, asc, desc, eq, gt, inArray, isNull, lt, or, sql } from 'drizzle-orm'
 import { z } from 'zod'
 import { notFound, SwathError } from '../../errors.js'
-import type { Db } from '../../platform/database/index.js'
-import type { Caller } from '../../platform/http/index.js'
+import { contains, type Db } from '../../platform/database/index.js'
+import { type Caller, keyAfter, type PageQuery, pageOf, SearchQuery } from '../../platform/http/index.js'
 import type { Keyring } from '../../platform/keyring.js'
-import { hasId, ownedBy } from '../accounts/index.js'
-import { contains, keyAfter, type PageQuery, pageOf, SearchQuery } from '../ingest/index.js'
-import type { ApiName, Secrets } from './plan.js'
-import { batchJobs, batchSpecs, batchTiles, type Job, type Spec, type Tile } from './tables.js'
+import { findOwned, hasId, ownedBy } from '../accounts/index.js'
+import type { ApiName, Secrets } from './planning/plan.js'
+import { type BatchJob, type BatchTask, batchJobs, batchSpecs, batchTiles, type Spec } from './tables.js'
 
 const TILES_PER_READ = 1000
 
@@ -19,46 +18,22 @@ export const JobQuery = SearchQuery.extend({
   collectionId: z.string().optional(),
 })
 
-export async function findJob(db: Db, id: string, { lock = false } = {}): Promise<Job | undefined> {
-  const query = db.select().from(batchJobs).where(eq(batchJobs.id, id))
-  return (await (lock ? query.for('no key update') : query))[0]
-}
+export const findJob = async (db: Db, id: string): Promise<BatchJob | undefined> =>
+  (await db.select().from(batchJobs).where(eq(batchJobs.id, id)))[0]
 
-export async function ownJob(
-  db: Db,
-  caller: Caller,
-  api: ApiName,
-  id: string,
-  { lock = false } = {},
-): Promise<Job> {
-  const query = db
-    .select()
-    .from(batchJobs)
-    .where(and(hasId(batchJobs.id, id), eq(batchJobs.api, api), ownedBy(caller, batchJobs.accountId)))
-  const [job] = await (lock ? query.for('no key update') : query)
+export async function findOwnJob(db: Db, caller: Caller, api: ApiName, id: string, { lock = false } = {}) {
+  const job = await findOwned(db, caller, batchJobs, id, { where: eq(batchJobs.api, api), lock })
   if (!job) throw notFound(`There is no request ${id}.`)
   return job
 }
 
-/** Runs `change` in a transaction that has locked the job, unless that is gone. */
-export function withJob<T>(
-  db: Db,
-  id: string,
-  change: (tx: Db, job: Job) => Promise<T>,
-): Promise<T | undefined> {
-  return db.transaction(async (tx) => {
-    const job = await findJob(tx, id, { lock: true })
-    return job && change(tx, job)
-  })
-}
-
-export async function saveJob(tx: Db, job: Job, changes: Partial<Job>): Promise<Job> {
+export async function saveJob(tx: Db, job: BatchJob, changes: Partial<BatchJob>): Promise<BatchJob> {
   const changed = { ...changes, updated: new Date() }
   await tx.update(batchJobs).set(changed).where(eq(batchJobs.id, job.id))
   return { ...job, ...changed }
 }
 
-export async function specOf(db: Db, jobId: string): Promise<Spec> {
+export async function loadSpec(db: Db, jobId: string): Promise<Spec> {
   const [spec] = await db.select().from(batchSpecs).where(eq(batchSpecs.jobId, jobId))
   if (!spec) throw notFound(`There is no request ${jobId}.`)
   return spec
@@ -74,7 +49,7 @@ export function secretsOf(keyring: Keyring, { secrets }: Spec): Secrets {
   )
 }
 
-/** `renamed` is the one status that the API calls otherwise, as the order follows the names that callers see. */
+/** `renamed` is the status that has another name in this API. Sorting uses the name that callers see. */
 export async function listJobs(
   db: Db,
   caller: Caller,
@@ -110,7 +85,7 @@ export function tilesAfter(
   db: Db,
   jobId: string,
   after: number,
-  status?: Tile['status'],
+  status?: BatchTask['status'],
   limit = TILES_PER_READ,
 ) {
   return db
@@ -126,20 +101,34 @@ export function tilesAfter(
 export async function listTiles(
   db: Db,
   jobId: string,
-  query: PageQuery & { status?: Tile['status'] | undefined },
+  query: PageQuery & { status?: BatchTask['status'] | undefined },
 ) {
   const rows = await tilesAfter(db, jobId, keyAfter(query, z.int32()) ?? 0, query.status, query.count + 1)
   return pageOf(rows, query, (row) => row.id)
 }
 
-export const findTiles = (db: Db, jobId: string, ids: number[]): Promise<Tile[]> =>
+/** Takes the keys of the tiles' tasks. A tile that has no task any more is not changed. */
+export const updateTiles = (db: Db, jobId: string, keys: string[], changes: Partial<BatchTask>) =>
+  db
+    .update(batchTiles)
+    .set(changes)
+    .where(
+      and(
+        eq(batchTiles.jobId, jobId),
+        inArray(batchTiles.id, keys.map(Number)),
+        inArray(batchTiles.status, ['QUEUED', 'PROCESSING']),
+      ),
+    )
+    .returning()
+
+export const findTiles = (db: Db, jobId: string, ids: number[]): Promise<BatchTask[]> =>
   db
     .select()
     .from(batchTiles)
     .where(and(eq(batchTiles.jobId, jobId), inArray(batchTiles.id, ids)))
     .orderBy(batchTiles.id)
 
-/** Results stay where they are. A job that filled a collection stays as long as that does. */
+/** Result files are kept. A job that filled a collection is kept as long as the collection exists. */
 export async function deleteStaleJobs(db: Db): Promise<void> {
   const { status, updated, collectionId, processed } = batchJobs
   const days = sql`case ${status} when 'CREATED' then 7 when 'FAILED' then 15 else 30 end`

@@ -1,4 +1,3 @@
-import { sql } from 'drizzle-orm'
 import {
   bigint,
   boolean,
@@ -14,8 +13,8 @@ import {
 import { instant } from '../../platform/database/columns.js'
 import { accountColumn } from '../accounts/index.js'
 import { byocCollections } from '../ingest/index.js'
-import type { Frame } from '../process/index.js'
-import { APIS, type Layout, type Plan } from './plan.js'
+import type { OutputGrid } from '../process/index.js'
+import { APIS, type OutputSchema, type Plan } from './planning/plan.js'
 
 const STATUSES = [
   'CREATED',
@@ -33,7 +32,7 @@ const count = () => integer().notNull().default(0)
 const units = () => doublePrecision().notNull().default(0)
 const time = () => instant().notNull().defaultNow()
 
-/** The part of a job that changes. Whatever changes it, or settles a tile, locks its row first. */
+/** The part of a job that changes. Lock the row before changing it. */
 export const batchJobs = pgTable(
   'batch_jobs',
   {
@@ -54,22 +53,15 @@ export const batchJobs = pgTable(
     failed: count(),
     /** Present once the job is analysed. */
     estimate: doublePrecision(),
-    /** Taken from the account's allowance. */
-    drawn: units(),
-    /** The cost of the tiles that are processed or being processed. */
-    held: units(),
     /** The cost of the tiles that are processed. */
     spent: units(),
     created: time(),
     updated: time(),
     userActionUpdated: time(),
+    /** The `updated` of the job as its last report shows it. */
     reported: time(),
   },
-  (table) => [
-    index().on(table.accountId, table.api, table.ordinal),
-    index().on(table.collectionId),
-    index('batch_jobs_processing').on(table.accountId, table.ordinal).where(sql`status = 'PROCESSING'`),
-  ],
+  (table) => [index().on(table.accountId, table.api, table.ordinal), index().on(table.collectionId)],
 )
 
 const jobColumn = () =>
@@ -83,7 +75,7 @@ export const batchSpecs = pgTable('batch_specs', {
   /** As it was sent, without credentials. */
   request: json().$type<Record<string, unknown>>().notNull(),
   plan: json().$type<Plan>().notNull(),
-  layout: json().$type<Layout>(),
+  layout: json().$type<OutputSchema>(),
   /** Sealed with the keyring. */
   secrets: text().notNull(),
 })
@@ -96,13 +88,11 @@ export const batchTiles = pgTable(
     id: integer().notNull(),
     number: bigint({ mode: 'number' }).notNull(),
     name: text(),
-    frame: json().$type<Frame>(),
+    frame: json().$type<OutputGrid>(),
     skip: boolean().notNull().default(false),
     status: text({ enum: TILE_STATUSES }).notNull().default('PENDING'),
-    /** Rises each time that the tile is queued, which makes earlier messages void. */
-    turn: count(),
     cost: units(),
-    /** Why it failed, or why it has nothing to show. */
+    /** Why it failed, is being retried, or has no data. */
     error: text(),
     delivered: boolean().notNull().default(false),
   },
@@ -112,6 +102,6 @@ export const batchTiles = pgTable(
   ],
 )
 
-export type Job = typeof batchJobs.$inferSelect
+export type BatchJob = typeof batchJobs.$inferSelect
 export type Spec = typeof batchSpecs.$inferSelect
-export type Tile = typeof batchTiles.$inferSelect
+export type BatchTask = typeof batchTiles.$inferSelect

@@ -1,4 +1,4 @@
-// The part of jobs that runs in a render thread, away from the one that answers requests.
+// The parts of batch jobs that run in a render thread.
 import { chunkWriter, type PutFile, writeGroup, type ZarrGroup } from '../../engine/encode/zarr/group.js'
 import { costOf, type FileSpec, planFiles } from '../../engine/render/files.js'
 import { render } from '../../engine/render/render.js'
@@ -7,12 +7,12 @@ import { tilingGrid } from '../../engine/tiling/grids.js'
 import { badRequest } from '../../errors.js'
 import type { Grants, S3Credentials, Store } from '../../platform/storage/index.js'
 import { task } from '../../platform/threads/index.js'
-import { type Job, toolsFor } from '../process/tasks.js'
-import { executionDatabase, featureManifest } from './inventories.js'
-import { tilesOf } from './listing.js'
-import { eachTile } from './pages.js'
-import { type GridInput, type ListedTile, MAX_TILES, type Plan } from './plan.js'
-import type { Tile } from './tables.js'
+import { type AuthorizedRender, renderContextFor } from '../process/tasks.js'
+import { eachTile } from './iterate-tiles.js'
+import { executionDatabase, featureManifest } from './outputs/manifests.js'
+import { listInputTiles } from './planning/list-tiles.js'
+import { type GridInput, type ListedTile, MAX_TILES, type Plan } from './planning/plan.js'
+import type { BatchTask } from './tables.js'
 
 const TILES_PER_MESSAGE = 500
 
@@ -32,13 +32,13 @@ export const countTask = task('batch.count', async ({ id, region }: GridInput) =
   checkCount(countTiles(tilingGrid(id), region, MAX_TILES)),
 )
 
-/** Hands the tiles to the main thread some at a time, and waits for it, so that memory does not follow their number. */
+/** Sends the tiles to the main thread in groups and waits for it, so memory use does not depend on their number. */
 export const listTask = task<Access & { plan: Plan }, void, ListedTile[]>(
   'batch.list',
   async ({ plan, grants, credentials }, { storage }, { ask, signal }) => {
     const some: ListedTile[] = []
     let count = 0
-    for await (const tile of tilesOf(plan, storage.for(grants, credentials))) {
+    for await (const tile of listInputTiles(plan, storage.for(grants, credentials))) {
       signal.throwIfAborted()
       checkCount(++count)
       if (some.push(tile) === TILES_PER_MESSAGE) await ask(some.splice(0))
@@ -48,17 +48,19 @@ export const listTask = task<Access & { plan: Plan }, void, ListedTile[]>(
   },
 )
 
-const INVENTORIES = { featureManifest, executionDatabase }
-export type Inventory = keyof typeof INVENTORIES
+const MANIFEST_WRITERS = { featureManifest, executionDatabase }
+export type ManifestKind = keyof typeof MANIFEST_WRITERS
 
 /** Asks the main thread for the tiles after an id, until there are none. */
-export const inventoryTask = task<
-  Access & { plan: Plan; kind: Inventory; href: string },
+export const manifestTask = task<
+  Access & { plan: Plan; kind: ManifestKind; href: string },
   void,
   number,
-  Tile[]
+  BatchTask[]
 >('batch.inventory', async ({ plan, kind, href, grants, credentials }, { storage }, { ask }) => {
-  await storage.for(grants, credentials).write(href, (sink) => INVENTORIES[kind](sink, eachTile(ask), plan))
+  await storage
+    .for(grants, credentials)
+    .write(href, (sink) => MANIFEST_WRITERS[kind](sink, eachTile(ask), plan))
 })
 
 type ZarrTarget = Access & { root: string; group: ZarrGroup }
@@ -74,11 +76,11 @@ export const zarrGroupTask = task(
     writeGroup(group, under(storage.for(grants, credentials), root)),
 )
 
-/** Asks the main thread to approve the cost before it reads a pixel. Gives the number of scenes found. */
-export const zarrTileTask = task<ZarrTarget & { job: Job; files: FileSpec[] }, number, number>(
+/** Asks the main thread to approve the cost before it reads a pixel. Returns the number of scenes found. */
+export const zarrTileTask = task<ZarrTarget & { job: AuthorizedRender; files: FileSpec[] }, number, number>(
   'batch.zarr-tile',
   ({ job, files, root, group, grants, credentials }, context, call) =>
-    render(job, toolsFor(job, context, call.signal), async (plan) => {
+    render(job, renderContextFor(job, context, call.signal), async (plan) => {
       const planned = planFiles(plan, files)
       const outputs = planned.flatMap(({ output }) => output ?? [])
       checkSingleBand(outputs)
@@ -97,4 +99,4 @@ export function checkSingleBand(outputs: readonly { id: string; bands: number }[
   if (wide) throw badRequest(`A Zarr array holds one band, and the output "${wide.id}" has ${wide.bands}.`)
 }
 
-export const batchTasks = [countTask, listTask, inventoryTask, zarrGroupTask, zarrTileTask]
+export const batchTasks = [countTask, listTask, manifestTask, zarrGroupTask, zarrTileTask]

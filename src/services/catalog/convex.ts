@@ -1,26 +1,21 @@
 import type { Geometry, Position } from 'geojson'
+import type { Ring } from '../../engine/geo/geometry.js'
+import { encodeWkb } from '../../engine/vector/wkb.js'
 
-/** Of a corner's turn against its two terms: far above rounding, so that GEOS must find the same sign. */
+/** The smallest cross product, relative to its terms. It is far above rounding error, so GEOS finds the same sign. */
 const CLEAR_TURN = 1e-9
 
-/** Little-endian, Polygon with an SRID, 4326, one ring. */
-const POLYGON_HEAD = Buffer.from('01' + '03000020' + 'e6100000' + '01000000', 'hex')
-
 /**
- * A footprint as EWKB, if it is one convex ring. Most scenes and all boxes are, and that proves them valid, so
- * PostGIS need neither parse nor check them.
+ * A footprint as WKB, if it is one convex ring. Most scenes and all boxes are. A convex ring is always valid, so
+ * PostGIS does not need to parse GeoJSON or validate it.
  */
 export function convexWkb(footprint: Geometry): Buffer | undefined {
   if (footprint.type !== 'MultiPolygon' || footprint.coordinates.length !== 1) return undefined
-  const [ring, hole] = footprint.coordinates[0] as Position[][]
-  if (!ring || hole || !isConvex(ring)) return undefined
-  const wkb = Buffer.allocUnsafe(POLYGON_HEAD.length + 4 + 16 * ring.length)
-  let offset = wkb.writeUInt32LE(ring.length, POLYGON_HEAD.copy(wkb))
-  for (const [x = 0, y = 0] of ring) offset = wkb.writeDoubleLE(y, wkb.writeDoubleLE(x, offset))
-  return wkb
+  const [ring, hole] = footprint.coordinates[0] as Ring[]
+  return ring && !hole && isConvex(ring) ? encodeWkb({ type: 'Polygon', coordinates: [ring] }) : undefined
 }
 
-/** Every corner of the closed ring turns the same way, and it goes round once, which a star does not. */
+/** Every corner of the closed ring turns the same way, and the ring winds only once, unlike a star. */
 function isConvex(ring: Position[]): boolean {
   const corners = ring.length - 1
   const at = (i: number, axis: number) => ring[i % corners]?.[axis] ?? 0

@@ -5,30 +5,28 @@ import { assetRoutes } from './api/asset-routes.js'
 import { bucketsApi } from './api/bucket-routes.js'
 import { collectionRoutes } from './api/collection-routes.js'
 import { collectionTransactionRoutes } from './api/collection-transactions.js'
-import type { ExtraLinks, Flavour } from './api/context.js'
+import type { ApiVariant, ExtraLinks } from './api/context.js'
 import { itemRoutes } from './api/item-routes.js'
 import { itemTransactionRoutes } from './api/item-transactions.js'
 import { landingRoutes } from './api/landing-routes.js'
 import { summaryRoutes } from './api/summary-routes.js'
 import { ITEM_FIELDS, SENTINEL_HUB_FIELDS } from './search/fields.js'
 
-export type { ExtraLinks, LinkTarget } from './api/context.js'
+export type { LinkTarget } from './api/context.js'
 export { importSources } from './import/import.js'
 export {
   type Destination,
-  type Found,
-  type ImageryReader,
   type ImportJob,
-  type PageRequest,
+  type ImportRecord,
   Progress,
   type Rejection,
   type SourceFiles,
 } from './import/job.js'
-export { nextOf } from './import/links.js'
 export { type BucketLocation, isLocal, isRemote } from './import/locations.js'
 export { cataloguedFolders, FolderDestination, setFoldersPublic } from './import/served-folder.js'
 export { currentExtent } from './search/collections.js'
-export { findScenes, type Scene, type SceneQuery, sceneDays } from './search/scenes.js'
+export { findScenes, type Scene, sceneDays } from './search/scenes.js'
+export { datetimeInterval, type StacRequest, searchItems } from './sources/stac-client.js'
 export type { Asset, CollectionSettings, Extent, Link, StacCollection, StacItem } from './stac.js'
 export { STAC_VERSION } from './stac.js'
 export {
@@ -37,7 +35,6 @@ export {
   createCollection,
   deleteCollection,
   findCollection,
-  type Manager,
   updateCollection,
 } from './store/collections.js'
 export { type CollectionRef, deleteItems, upsertItems } from './store/items.js'
@@ -53,33 +50,29 @@ const ROUTES = [
   itemTransactionRoutes,
 ]
 
-export interface Catalog {
-  apis: Api[]
-}
-
 export function createCatalog(
   { database, storage }: Pick<Platform, 'database' | 'storage'>,
-  { grantsOf, storeOf }: Pick<Accounts, 'grantsOf' | 'storeOf'>,
-  { extraLinks = () => [] }: { extraLinks?: ExtraLinks } = {},
-): Catalog {
-  const routesOf = (flavour: Flavour) =>
-    ROUTES.flatMap((routes) => routes({ database, storage, storeOf, extraLinks, flavour }))
+  { loadGrants, loadStore }: Pick<Accounts, 'loadGrants' | 'loadStore'>,
+  extraLinks: ExtraLinks,
+): { apis: Api[] } {
+  const routesOf = (variant: ApiVariant) =>
+    ROUTES.flatMap((routes) => routes({ database, storage, loadStore, extraLinks, variant }))
   return {
     apis: [
       {
         name: 'STAC',
         prefixes: ['/stac'],
-        dialect: STANDARD,
+        errorFormat: STANDARD,
         routes: routesOf({ itemFields: ITEM_FIELDS, context: false, collectionsPerPage: 100 }),
       },
       {
         name: 'Sentinel Hub Catalog',
         prefixes: ['/api/v1/catalog/1.0.0', '/catalog/v1'],
-        dialect: { ...STANDARD, retryAfter: 'milliseconds' },
+        errorFormat: { ...STANDARD, retryAfter: 'milliseconds' },
         // Its clients do not page through collections.
         routes: routesOf({ itemFields: SENTINEL_HUB_FIELDS, context: true, collectionsPerPage: 1000 }),
       },
-      bucketsApi(storage, { grantsOf, storeOf }),
+      bucketsApi(storage, { loadGrants, loadStore }),
     ],
   }
 }

@@ -2,21 +2,28 @@ import { type SQL, sql } from 'drizzle-orm'
 import type { Geometry, Position } from 'geojson'
 import { parseGeometry } from '../../engine/cql2/index.js'
 import { clipRing, MAX_AREA_VERTICES, type Ring, ringOfBbox } from '../../engine/geo/geometry.js'
+import { shiftRing } from '../../engine/geo/reproject.js'
 import { badRequest } from '../../errors.js'
 import { convexWkb } from './convex.js'
 
-/** Real footprints cross themselves and overlap their own parts, so they are repaired, not refused. */
-export const fromGeoJson = (text: SQL): SQL => sql`repaired_geometry(${text})`
+/** A footprint as it is sent to PostGIS: WKB that is known to be valid, or else GeoJSON. */
+export function encodeFootprint(footprint: Geometry): { wkb: Buffer | null; geojson: string | null } {
+  const wkb = convexWkb(footprint) ?? null
+  return { wkb, geojson: wkb ? null : JSON.stringify(footprint) }
+}
+
+/** Real footprints can cross themselves or have overlapping parts, so GeoJSON is repaired, not rejected. */
+export const decodeFootprintSql = (wkb: SQL, geojson: SQL): SQL =>
+  sql`coalesce(st_geomfromwkb(${wkb}, 4326), repaired_geometry(${geojson}))`
 
 export function geometrySql(geometry: Geometry): SQL {
-  const footprint = footprintOf(geometry)
-  const wkb = convexWkb(footprint)
-  return wkb ? sql`st_geomfromewkb(${wkb})` : fromGeoJson(sql`${JSON.stringify(footprint)}::text`)
+  const { wkb, geojson } = encodeFootprint(footprintOf(geometry))
+  return decodeFootprintSql(sql`${wkb}::bytea`, sql`${geojson}::text`)
 }
 
 /**
- * A geometry that PostGIS can take: checked, flat, and cut at the antimeridian. A ring is taken to run
- * across that line if it goes beyond ±180°, or if the item's bbox says so.
+ * Validates a geometry, drops its heights, and splits it at the antimeridian. A ring is assumed to cross the
+ * antimeridian if it goes beyond ±180°, or if the item's bbox crosses it.
  */
 export function footprintOf(given: unknown, bbox?: number[]): Geometry {
   const crosses = bbox !== undefined && Number(bbox[0]) > Number(bbox[bbox.length / 2])
@@ -42,7 +49,7 @@ export function footprintOf(given: unknown, bbox?: number[]): Geometry {
     if (points.length < 4 || points[0]?.some((value, axis) => value !== points.at(-1)?.[axis])) {
       throw badRequest("A polygon's ring needs at least four positions, and must end where it starts.")
     }
-    return crosses && jumps(points) ? points.map(([x, y]) => [x < 0 ? x + 360 : x, y]) : points
+    return crosses && crossesAntimeridian(points) ? points.map(([x, y]) => [x < 0 ? x + 360 : x, y]) : points
   }
   function flatten(geometry: Geometry): Geometry {
     switch (geometry.type) {
@@ -68,8 +75,8 @@ export function footprintOf(given: unknown, bbox?: number[]): Geometry {
   return flatten(parseGeometry(given))
 }
 
-/** An edge from one side of the map to the other, as a ring around a pole has, is not a jump. */
-const jumps = (ring: Ring): boolean =>
+/** An edge that spans the whole map, as in a ring around a pole, does not count as a crossing. */
+const crossesAntimeridian = (ring: Ring): boolean =>
   ring.some(([x], i) => {
     const step = Math.abs(x - (ring[i + 1]?.[0] ?? x))
     return step > 180 && step < 360
@@ -79,18 +86,15 @@ function cut(rings: Ring[]): Ring[][] {
   if (rings.length === 0) return []
   if (rings.every((ring) => ring.every(([x]) => Math.abs(x) <= 180))) return [rings]
   return [-360, 0, 360].flatMap((shift) => {
-    const onMap = (ring: Ring) =>
-      clipRing(
-        ring.map(([x, y]) => [x - shift, y]),
-        [-180, -91, 180, 91],
-      )
-    const [shell = [], ...holes] = rings.map(onMap)
+    const [shell = [], ...holes] = rings.map((ring) =>
+      clipRing(shiftRing(ring, -shift), [-180, -91, 180, 91]),
+    )
     const hasWidth = (ring: Ring) => ring.some(([x]) => x !== ring[0]?.[0])
     return hasWidth(shell) ? [[shell, ...holes.filter(hasWidth)]] : []
   })
 }
 
-/** `lenient` is for a declared extent, which is the publisher's to get wrong. */
+/** `lenient` is for a declared extent, which is accepted even if the publisher made it invalid. */
 export function bboxGeometry(bbox: number[], { lenient = false } = {}): Geometry {
   const [west = 0, south = 0, bottom = 0] = bbox
   const [east = 0, north = 0, top = 0] = bbox.slice(bbox.length / 2)
@@ -100,7 +104,7 @@ export function bboxGeometry(bbox: number[], { lenient = false } = {}): Geometry
     if (south < -90 || north > 90)
       throw badRequest('The bbox has a latitude beyond ±90°. Its order is west, south, east, north.')
   }
-  // A web map that has been dragged round the world reports longitudes beyond ±180°.
+  // A web map that was panned around the world reports longitudes beyond ±180°.
   const wrap = (x: number) => (Math.abs(x) <= 180 ? x : x - 360 * Math.round(x / 360))
   const [left, right] = east - west >= 360 ? [-180, 180] : [wrap(west), wrap(east)]
   const [low = 0, high = 0] = [south, north].map((y) => Math.max(-90, Math.min(90, y)))

@@ -4,7 +4,7 @@ import { parseTimestamp } from '../../engine/cql2/index.js'
 
 export const STAC_VERSION = '1.1.0'
 export const MAX_ID_LENGTH = 512
-/** Of one item or collection in a file: what a request can carry, less its envelope. */
+/** The limit for one item or collection in a file: the request body limit, minus room for the envelope. */
 export const MAX_RECORD_BYTES = 8_000_000
 
 export interface Link {
@@ -46,7 +46,7 @@ export interface Extent {
   temporal: { interval: (string | null)[][] }
 }
 
-/** What a collection leaves out of STAC's required fields gets a neutral value. */
+/** Required STAC fields that a collection omits get a default value. */
 export interface StacCollection {
   id: string
   title?: string
@@ -61,9 +61,9 @@ const Id = z
   .string()
   .min(1)
   .max(MAX_ID_LENGTH)
-  .refine((id) => !/^\.\.?$|\p{Cc}/u.test(id), 'an id cannot be "." or "..", or hold a control character')
+  .refine((id) => !/^\.\.?$|\p{Cc}/u.test(id), 'an id cannot be "." or "..", or contain a control character')
 
-/** Real catalogs leave the zone out, and mean UTC. */
+/** Some real catalogs omit the time zone, and mean UTC. */
 export const parseItemTime = (text: string): string | undefined =>
   parseTimestamp(text) ?? parseTimestamp(`${text}Z`)
 
@@ -71,12 +71,12 @@ const Time = z.string().refine(parseItemTime, 'expected a time such as 2024-01-3
 export const Bbox = z
   .array(z.number())
   .refine(({ length }) => length === 4 || length === 6, 'expected four or six numbers')
-// A number that was kept as it was spelled is a string that starts with NUL.
+// A number that `parseExact` preserved is a string that starts with NUL.
 const Text = z.string().refine((text) => !text.startsWith('\0'), 'expected string, received number')
 const Links = z.array(z.object({ rel: Text, href: Text }))
 const Assets = z.record(z.string(), z.object({ href: Text }))
 
-// These check what the catalog relies on and no more: extensions and unknown fields are the sender's.
+// These schemas check only what the catalog relies on. Extensions and unknown fields are not validated.
 export const ItemSchema = z.compile(
   z.object({
     type: z.literal('Feature'),
@@ -99,7 +99,7 @@ export const CollectionSchema = z.looseObject({
   type: z.literal('Collection').optional(),
   id: Id.refine(
     (id) => !id.includes(','),
-    'a collection id cannot hold a comma, which separates ids in a search',
+    'a collection id cannot contain a comma, because commas separate ids in a search',
   ),
   title: z.string().nullish(),
   description: z.string().optional(),
@@ -118,7 +118,10 @@ export const SettingsSchema = z.strictObject({
   public: z.boolean(),
   /** What a script gets when it names no units. REFLECTANCE applies to optical bands that declare a scale. */
   defaultUnits: z.enum(['DN', 'REFLECTANCE']),
-  /** Where scenes overlap: the top scene's cover geometry wins, or its no-data falls through to the next. */
+  /**
+   * Where scenes overlap, `cover` uses the top scene inside its cover geometry, and `fill` fills its no-data
+   * from the next.
+   */
   mosaicRule: z.enum(['cover', 'fill']),
 })
 

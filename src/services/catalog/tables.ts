@@ -16,7 +16,7 @@ import type { JsonObject } from '../../engine/exact-json.js'
 import { geometry, sortableText } from '../../platform/database/columns.js'
 import { accountColumn } from '../accounts/index.js'
 import type { CollectionSettings, Extent } from './stac.js'
-import type { Reach } from './store/reach.js'
+import type { SpaceTimeBounds } from './store/bounds.js'
 
 /** With its microseconds, and never read into a Date. */
 const instant = () => timestamp({ withTimezone: true, mode: 'string' })
@@ -38,7 +38,7 @@ export const collections = pgTable('collections', {
   properties: jsonb().notNull(),
   queryables: jsonb().$type<JsonObject>(),
   revision: integer().notNull().default(1),
-  // The extent is brought up to date when it is read: see store/extents.ts.
+  // The extent is updated when it is read: see store/extents.ts.
   extent: jsonb().$type<Extent>(),
   extentWrites: counter(),
   geometry: geometry(),
@@ -46,7 +46,7 @@ export const collections = pgTable('collections', {
   endAt: instant(),
 })
 
-/** The column that ties a row to its collection, and goes when that does. */
+/** The column that references a row's collection. The row is deleted with the collection. */
 export const collectionKey = () =>
   integer()
     .notNull()
@@ -57,20 +57,20 @@ export const items = pgTable(
   {
     collection: collectionKey(),
     id: sortableText().notNull(),
-    /** Rises with every write to any item. */
+    /** Increases with every write to any item. */
     revision: counter().notNull().generatedByDefaultAsIdentity(),
     /** The start, for an item that has only a start and an end. */
     datetime: instant().notNull(),
     startAt: instant().notNull(),
     endAt: instant().notNull(),
     undated: boolean().notNull(),
-    /** The served folder's bucket, for an item that goes when its file does. */
+    /** The served folder's bucket, for an item that is deleted when its file is removed. */
     folder: text(),
     cloudCover: numeric(),
     bottom: doublePrecision(),
     top: doublePrecision(),
-    reach: doublePrecision().array().$type<Reach>().notNull(),
-    /** Valid, flat and within the map, whatever the body holds. */
+    reach: doublePrecision().array().$type<SpaceTimeBounds>().notNull(),
+    /** Always valid, two-dimensional and within ±180°, even if the geometry in the body is not. */
     geometry: geometry(),
     properties: jsonb().notNull(),
     /** See store/stored-json.ts. */
@@ -86,16 +86,16 @@ export const items = pgTable(
   ],
 )
 
-/** What a collection's writes add up to, spread over as many rows as it has writers at once. */
-export const tallies = pgTable(
+/** The changes to a collection's count and bounds. There is one row for each concurrent writer. */
+export const deltas = pgTable(
   'collection_tallies',
   {
     id: counter().primaryKey().generatedAlwaysAsIdentity(),
     collection: collectionKey(),
     writes: counter().notNull(),
     count: counter().notNull(),
-    added: jsonb().$type<Reach>().notNull(),
-    removed: jsonb().$type<Reach>().notNull(),
+    added: jsonb().$type<SpaceTimeBounds>().notNull(),
+    removed: jsonb().$type<SpaceTimeBounds>().notNull(),
   },
   (table) => [index('tallies_by_collection').on(table.collection)],
 )

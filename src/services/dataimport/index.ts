@@ -1,17 +1,20 @@
-import { type Api, SENTINEL_HUB } from '../../platform/http/index.js'
+import { type Api, sentinelHubApi } from '../../platform/http/index.js'
 import type { Platform } from '../../platform/index.js'
+import { lockRow } from '../../platform/jobs/index.js'
 import type { Ingest } from '../ingest/index.js'
-import type { Context } from './context.js'
-import { Courier } from './courier.js'
-import { Desk } from './desk.js'
-import { Archiver } from './files.js'
+import { deliveryRoutes } from './api/deliveries.js'
+import { purchaseRoutes } from './api/purchases.js'
+import { quotaRoutes } from './api/quotas.js'
+import { searchRoutes } from './api/search.js'
+import { type Context, productSourceOf } from './context.js'
+import { Archiver } from './delivery/archives.js'
+import { DeliveryJob } from './delivery/delivery-job.js'
 import { Providers } from './providers/registry.js'
-import { deliveryRoutes } from './routes/deliveries.js'
-import { purchaseRoutes } from './routes/purchases.js'
-import { quotaRoutes } from './routes/quotas.js'
-import { searchRoutes } from './routes/search.js'
+import { PurchaseService } from './purchases/purchase-service.js'
+import { quotaBilling } from './purchases/quotas.js'
+import { SubscriptionPoller } from './purchases/subscription-poller.js'
 import type { ProviderSettings } from './settings.js'
-import { Watcher } from './watcher.js'
+import { purchases } from './tables.js'
 
 export { ProviderSettings } from './settings.js'
 
@@ -21,24 +24,28 @@ export function createDataImport(
   settings: ProviderSettings,
 ): { apis: Api[] } {
   const providers = new Providers(settings, platform.storage)
-  const context = {
+  const context: Context = {
     ...platform,
     db: platform.database.db,
     accounts,
     tiles: ingest.tiles,
     providers,
     settings,
+    purchaseJobs: platform.jobs.define({
+      lock: lockRow(purchases),
+      billing: (purchase) => quotaBilling(purchase, () => productSourceOf(context, purchase)),
+    }),
   }
-  const courier = new Courier(context)
-  const desk = new Desk(context, courier, new Watcher(context, courier))
+  const deliveryJob = new DeliveryJob(context)
+  const service = new PurchaseService(context, deliveryJob, new SubscriptionPoller(context, deliveryJob))
   const archiver = new Archiver(context)
   const routes = [
     ...searchRoutes(context),
     ...(['order', 'subscription'] as const).flatMap((kind) => [
-      ...purchaseRoutes(context, desk, kind),
+      ...purchaseRoutes(context, service, kind),
       ...deliveryRoutes(context, archiver, kind),
     ]),
     ...quotaRoutes(context),
   ]
-  return { apis: [{ name: 'Data import', prefixes: ['/api/v1/dataimport'], dialect: SENTINEL_HUB, routes }] }
+  return { apis: [sentinelHubApi('Data import', ['/api/v1/dataimport'], routes)] }
 }

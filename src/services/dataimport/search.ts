@@ -1,16 +1,23 @@
-import type { Area } from '../../engine/geo/geometry.js'
+import type { Polygonal } from '../../engine/geo/geometry.js'
 import { overlapOf, squareKilometres } from '../../engine/geo/measure.js'
 import { toWgs84 } from '../../engine/geo/reproject.js'
-import { faultOfAoi } from '../../engine/tools/aoi.js'
+import { validateAoi } from '../../engine/image/aoi.js'
 import { badRequest, notFound } from '../../errors.js'
-import type { Call } from '../../platform/http/index.js'
-import { linksOf } from '../ingest/index.js'
+import { type Call, invalidViewtoken, linksOf } from '../../platform/http/index.js'
+import { roundAmount } from '../../platform/jobs/index.js'
 import { regionOf } from '../process/index.js'
+import type { Input, SearchPage } from './api/schemas.js'
 import type { Context } from './context.js'
-import { refused } from './providers/client.js'
-import type { Layer, Offer, Paging, Product, Provider, Purpose, Results } from './providers/provider.js'
-import { rounded } from './quotas.js'
-import type { Input, SearchPage } from './schemas.js'
+import { rejected } from './providers/client.js'
+import type {
+  Paging,
+  Product,
+  ProductSource,
+  Provider,
+  Purpose,
+  Results,
+  TileFileSpec,
+} from './providers/provider.js'
 
 const PAGE_SIZE = 100
 const MAX_PAGES = 1000
@@ -20,31 +27,35 @@ const THUMBNAIL_SIDE = 512
 export interface Match {
   productId: string
   product: Product
-  area: Area
+  area: Polygonal
   sqkm: number
 }
 
 /** In WGS84. A geometry overrides a bbox. */
-export function areaOf({ bounds }: Input): Area {
+export function areaOf({ bounds }: Input): Polygonal {
   const region = regionOf(bounds.geometry ? { ...bounds, bbox: undefined } : bounds)
   const area = toWgs84(region.area, region.crs)
-  const fault = faultOfAoi(area)
-  if (fault) throw badRequest(`The area of input.bounds ${fault}.`)
+  const problem = validateAoi(area)
+  if (problem) throw badRequest(`The area of input.bounds ${problem}.`)
   return area
 }
 
-/** What a search finds, a page at a time. Products that only touch the area are left out. */
-export async function* matchesOf(offer: Offer, wanted: Area, purpose: Purpose): AsyncGenerator<Match[]> {
+/** Yields the matches of a search, one page at a time. Products that only touch the area are left out. */
+export async function* searchMatches(
+  productSource: ProductSource,
+  wanted: Polygonal,
+  purpose: Purpose,
+): AsyncGenerator<Match[]> {
   let cursor: unknown
   for (let pages = 0; pages < MAX_PAGES; pages++) {
-    const { products, next } = await offer.search(wanted, purpose, { count: PAGE_SIZE, cursor })
+    const { products, next } = await productSource.search(wanted, purpose, { count: PAGE_SIZE, cursor })
     yield products.flatMap((product) => {
       // Some servers ignore the ids that they are asked for.
       const area =
-        offer.ids?.includes(product.id) === false ? undefined : overlapOf(wanted, product.footprint)
-      const sqkm = area ? rounded(squareKilometres(area)) : 0
+        productSource.ids?.includes(product.id) === false ? undefined : overlapOf(wanted, product.footprint)
+      const sqkm = area ? roundAmount(squareKilometres(area)) : 0
       return area && sqkm > 0
-        ? { productId: product.id, product, area, sqkm: Math.max(sqkm, offer.minSqkm) }
+        ? { productId: product.id, product, area, sqkm: Math.max(sqkm, productSource.minSqkm) }
         : []
     })
     if (next === undefined) return
@@ -54,17 +65,17 @@ export async function* matchesOf(offer: Offer, wanted: Area, purpose: Purpose): 
 }
 
 /** The products of an order. */
-export async function quote(offer: Offer, area: Area): Promise<Match[]> {
+export async function quote(productSource: ProductSource, area: Polygonal): Promise<Match[]> {
   const found = new Map<string, Match>()
-  for await (const matches of matchesOf(offer, area, 'order')) {
+  for await (const matches of searchMatches(productSource, area, 'order')) {
     for (const match of matches) found.set(match.productId, match)
-    if (found.size > offer.maxProducts) {
+    if (found.size > productSource.maxProducts) {
       throw badRequest(
-        `More than ${offer.maxProducts} products match, the limit of an order. Narrow it, or subscribe.`,
+        `More than ${productSource.maxProducts} products match, the limit of an order. Narrow it, or subscribe.`,
       )
     }
   }
-  const missing = offer.ids?.filter((id) => !found.has(id)) ?? []
+  const missing = productSource.ids?.filter((id) => !found.has(id)) ?? []
   if (missing.length > 0)
     throw badRequest(`The provider offers nothing in the area for: ${missing.join(', ')}.`)
   if (found.size === 0) throw badRequest('No product matches the order.')
@@ -72,11 +83,14 @@ export async function quote(offer: Offer, area: Area): Promise<Match[]> {
 }
 
 /** The layers of the first product that matches. Searching also shows at once whether the provider can be used. */
-export async function sampleLayers(offer: Offer, area: Area): Promise<Layer[] | undefined> {
-  for await (const [match] of matchesOf(offer, area, 'subscription')) {
-    if (match) return offer.layers(match.product)
+export async function sampleLayers(
+  productSource: ProductSource,
+  area: Polygonal,
+): Promise<TileFileSpec[] | undefined> {
+  for await (const [match] of searchMatches(productSource, area, 'subscription')) {
+    if (match) return productSource.layers(match.product)
   }
-  return offer.layers()
+  return productSource.layers()
 }
 
 /** One page as the provider gave it. Its token is sealed, since a cursor names the URL that we call next. */
@@ -89,27 +103,30 @@ export async function searchPage(
   const { count, viewtoken } = call.query
   const { provider } = call.body
   const token = viewtoken ? keyring.unseal<{ provider: string; cursor: unknown }>(viewtoken) : undefined
-  if (viewtoken && token?.provider !== provider)
-    throw badRequest('The viewtoken is not one that this search gave.')
-  const { reply, next } = await search({ count, cursor: token?.cursor })
+  if (viewtoken && token?.provider !== provider) throw invalidViewtoken()
+  const { response, next } = await search({ count, cursor: token?.cursor })
   const nextToken = next === undefined ? undefined : keyring.seal({ provider, cursor: next })
-  return { ...reply, links: linksOf(call, path, { rows: [], nextToken }) }
+  return { ...response, links: linksOf(call, path, { rows: [], nextToken }) }
 }
 
-/** Always a PNG of our own making, whatever the provider has. */
-export async function thumbnailOf(provider: Provider<never>, dataset: string, id: string): Promise<Response> {
+/** Always encoded again as PNG, whatever format the provider sends. */
+export async function loadThumbnail(
+  provider: Provider<never>,
+  dataset: string,
+  id: string,
+): Promise<Response> {
   const url = await provider.thumbnail(dataset, id)
   if (typeof url !== 'string') throw notFound(`${dataset} has no product ${id} with a thumbnail.`)
   const { client } = provider
-  const picture = await client.bytesOf(await client.send(url))
+  const image = await client.readBytes(await client.send(url))
   const { default: sharp } = await import('sharp')
   try {
-    const scaled = sharp(picture).resize(THUMBNAIL_SIDE, THUMBNAIL_SIDE, {
+    const scaled = sharp(image).resize(THUMBNAIL_SIDE, THUMBNAIL_SIDE, {
       fit: 'inside',
       withoutEnlargement: true,
     })
     return new Response(await scaled.png().toBuffer(), { headers: { 'content-type': 'image/png' } })
   } catch {
-    throw refused(`${client.name} sent a thumbnail that is not an image.`)
+    throw rejected(`${client.name} sent a thumbnail that is not an image.`)
   }
 }

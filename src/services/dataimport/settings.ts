@@ -1,4 +1,4 @@
-// The file behind --providers. A provider is offered once its key is present.
+// The schema of the --providers file. A provider is offered once its key is present.
 import { z } from 'zod'
 
 const Url = z
@@ -55,7 +55,7 @@ export const ProviderSettings = z.strictObject({
   planet: Planet.optional(),
   airbus: Airbus.optional(),
   maxar: Maxar.optional(),
-  /** Between two looks at an order that a provider is working on. */
+  /** Between two status checks of a provider's order. */
   orderPollSeconds: z.number().min(0.05).max(3600).default(30),
   /** Between two searches for a subscription. */
   subscriptionPollSeconds: z.number().min(0.05).max(604_800).default(3600),

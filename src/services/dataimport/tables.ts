@@ -2,7 +2,6 @@ import {
   bigint,
   boolean,
   index,
-  integer,
   json,
   numeric,
   pgTable,
@@ -11,11 +10,11 @@ import {
   unique,
   uuid,
 } from 'drizzle-orm/pg-core'
-import type { Area } from '../../engine/geo/geometry.js'
+import type { Polygonal } from '../../engine/geo/geometry.js'
 import { instant } from '../../platform/database/columns.js'
 import { accountColumn } from '../accounts/index.js'
+import type { Input } from './api/schemas.js'
 import type { Prepared, Product } from './providers/provider.js'
-import type { Input } from './schemas.js'
 
 export const STATUSES = {
   order: ['CREATED', 'CANCELLED', 'RUNNING', 'DONE', 'PARTIAL', 'FAILED'],
@@ -32,10 +31,8 @@ export type Status = (typeof STATUSES)[Kind][number]
 const ordinal = () => bigint({ mode: 'number' }).notNull().generatedAlwaysAsIdentity()
 /** Decimal, so that a refund undoes a charge exactly. */
 const sqkm = () => numeric({ mode: 'number', precision: 18, scale: 6 })
-/** Rises whenever a job hands over to a later one, so that a repeated job cannot start a second chain. */
-const turn = () => integer().notNull().default(0)
 
-/** Orders and subscriptions. An order knows all its products from the start; a subscription keeps looking. */
+/** Orders and subscriptions. An order knows all its products from the start; a subscription keeps searching. */
 export const purchases = pgTable(
   'import_purchases',
   {
@@ -50,12 +47,11 @@ export const purchases = pgTable(
     input: json().$type<Input>().notNull(),
     /** The caller's own Planet key, sealed. */
     apiKey: text(),
-    /** What its quota is called. */
+    /** The name of its quota. */
     dataset: text().notNull(),
     sqkm: sqkm().notNull(),
     /** Whether more deliveries may be added. */
     searching: boolean().notNull(),
-    turn: turn(),
     searched: instant(),
     errorMessage: text(),
     created: instant().notNull().defaultNow(),
@@ -75,19 +71,14 @@ export const deliveries = pgTable(
     productId: text().notNull(),
     product: json().$type<Product>().notNull(),
     /** The part of the product that is wanted, in WGS84. */
-    area: json().$type<Area>().notNull(),
+    area: json().$type<Polygonal>().notNull(),
     sqkm: sqkm().notNull(),
-    /** Whether `sqkm` counts against the quota. */
-    charged: boolean().notNull().default(false),
     status: text({ enum: DELIVERY_STATUSES }).notNull().default('WAITING'),
     /** Set before the provider is asked, so that an order whose answer was lost is not placed again. */
     requested: instant(),
     providerOrder: text(),
     prepared: json().$type<Prepared>(),
     tileId: uuid(),
-    turn: turn(),
-    /** Passing faults in a row. */
-    setbacks: integer().notNull().default(0),
     errorMessage: text(),
   },
   (table) => [

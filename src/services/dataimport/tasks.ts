@@ -1,46 +1,54 @@
 // The part of a delivery that runs in a render thread: from a provider's rasters to clipped COGs.
 import { encodeImage } from '../../engine/encode/index.js'
-import type { Area } from '../../engine/geo/geometry.js'
+import type { Polygonal } from '../../engine/geo/geometry.js'
 import { pixelSizeOf } from '../../engine/geo/grid.js'
-import type { OpenRaster, Raster, RasterRef } from '../../engine/raster/raster.js'
-import { clip, crop } from '../../engine/tools/clip.js'
-import { composite, gridAround } from '../../engine/tools/composite.js'
-import { blocksIn, hasData, type Image } from '../../engine/tools/image.js'
-import { stack } from '../../engine/tools/stack.js'
+import { hasData, layoutOf, readBlocks } from '../../engine/image/blocks.js'
+import { clip, crop } from '../../engine/image/clip.js'
+import type { Image } from '../../engine/image/image.js'
+import type { Fields } from '../../engine/image/item.js'
+import { expandUnlisted } from '../../engine/image/item-bands.js'
+import { openItemImage } from '../../engine/image/item-image.js'
+import { gridAround, mosaic } from '../../engine/image/mosaic.js'
+import type { OpenRaster, RasterRef } from '../../engine/raster/raster.js'
 import { unreadable } from '../../errors.js'
-import type { Grants, Login } from '../../platform/storage/index.js'
+import type { Grants, HttpAuth } from '../../platform/storage/index.js'
 import { task } from '../../platform/threads/index.js'
-import { byocBandsOf, type Layer, type LayerBand, type Prepared } from './providers/provider.js'
+import { byocBandsOf, type Prepared, type TileFileSpec } from './providers/provider.js'
 
 const MAX_SAMPLES = 8e9
 
-export type FoundLayer = Omit<Layer, 'from'> & { pieces: RasterRef[] }
+export type FoundLayer = Omit<TileFileSpec, 'from'> & { pieces: RasterRef[] }
 
 export interface Conversion {
   layers: FoundLayer[]
-  area: Area
-  /** Where the COGs go. */
+  /** The product's, which may change how its bands are calibrated. */
+  properties: Fields
+  area: Polygonal
+  /** The folder for the COGs. */
   folder: string
-  /** What may be read. */
+  /** The grants used to read the sources. */
   grants: Grants
-  login: Login | undefined
+  login: HttpAuth | undefined
 }
 
 export const convertTask = task(
   'dataimport.convert',
-  async ({ layers, area, folder, grants, login }: Conversion, context, { signal }): Promise<Prepared> => {
-    const open = context.rasters(context.storage.signedIn(grants, login))
-    const opened = await Promise.all(layers.map((layer) => openLayer(layer, open)))
+  async (
+    { layers, properties, area, folder, grants, login }: Conversion,
+    context,
+    { signal },
+  ): Promise<Prepared> => {
+    const open = context.rasters(context.storage.withHttpAuth(grants, login))
+    const opened = await Promise.all(layers.map((layer) => openFile(layer, properties, open)))
     const finest = Math.min(...opened.map(({ image }) => pixelSizeOf(image.grid)[0]))
     const cut = opened.map((layer) => ({ ...layer, image: cutOut(layer.image, area, finest, layer.source) }))
     if (!(await anyData(cut.map(({ image }) => image))))
       throw unreadable('The product has no data in the area.')
 
     for (const { source, image } of cut) {
-      const { grid, dataType, nodata, bands } = image
-      const layout = { grid, dataType, nodata, bands: bands.length, bandScales: bands }
-      const file = { ...layout, bandNames: bands.map(({ name }) => name), blocks: blocksUntil(image, signal) }
-      // An average of classes or flags would be neither.
+      const { dataType, nodata } = image
+      const file = { ...layoutOf(image), blocks: readBlocks(image, signal) }
+      // Classes and flags must not be averaged.
       const overviewResampling = dataType === 'uint8' || nodata === undefined ? 'nearest' : 'average'
       await context.storage
         .for('all')
@@ -54,48 +62,39 @@ export const convertTask = task(
   },
 )
 
-async function openLayer(layer: FoundLayer, open: OpenRaster) {
-  const rasters = await Promise.all(layer.pieces.map(open))
-  const bands = bandsOf(layer, rasters[0] as Raster)
-  const grid = gridAround(rasters.map(({ levels }) => levels[0]))
-  const images = rasters.map((raster) => {
-    const described = bands.map(({ index, name, nodata, scale, offset }) => {
-      const header = raster.bands[index]
-      if (!header)
-        throw unreadable(`The file for ${layer.source} has no band ${index + 1}, which would be ${name}.`)
-      return {
-        index,
-        name,
-        nodata: nodata ?? header.nodata,
-        scale: scale ?? header.scale,
-        offset: offset ?? header.offset,
-      }
-    })
-    return stack([{ raster, bands: described }], grid)
-  })
-  return { source: layer.source, bands, image: images.length > 1 ? composite(images) : (images[0] as Image) }
-}
-
-function bandsOf({ bands, unlisted, indexesByCount }: FoundLayer, raster: Raster): LayerBand[] {
-  const [first] = bands
-  if (first && unlisted && raster.bands.length > 1) {
-    return raster.bands.map((_, index) => ({ ...first, index, name: `${first.name}_${index + 1}` }))
-  }
-  return bands.map((band, i) => ({
-    ...band,
-    index: indexesByCount?.[raster.bands.length]?.[i] ?? band.index,
-  }))
+/** Joins the pieces of a file. The last is on top. */
+async function openFile(file: FoundLayer, properties: Fields, open: OpenRaster) {
+  const { source, pieces, unlisted, indexesByCount } = file
+  const first = await open(pieces[0] as RasterRef)
+  const bands = unlisted
+    ? file.bands.flatMap((band) => expandUnlisted(band, first))
+    : file.bands.map((band, i) => ({
+        ...band,
+        index: indexesByCount?.[first.bands.length]?.[i] ?? band.index,
+      }))
+  const images = await Promise.all(
+    pieces.map((ref) =>
+      openItemImage(
+        { properties, geometry: null },
+        bands.map((band) => ({ ...band, asset: source, ref })),
+        open,
+      ),
+    ),
+  )
+  const grid = gridAround(images.map((image) => image.grid))
+  const layers = images.map((image) => ({ image })).reverse()
+  return { source, bands, image: images.length > 1 ? mosaic(layers, grid) : (images[0] as Image) }
 }
 
 /**
  * Pixels that are only partly in the area are kept, and the tile's cover geometry hides the rest of them. A file
  * is only cropped if it cannot mark a pixel as empty, or if the area may fall between the centres of its pixels.
  */
-function cutOut(image: Image, area: Area, finest: number, source: string): Image {
+function cutOut(image: Image, area: Polygonal, finest: number, source: string): Image {
   const cropped = crop(image, area)
   const narrow = cropped && Math.min(cropped.grid.width, cropped.grid.height) <= 2
   const maskable = image.nodata !== undefined && pixelSizeOf(image.grid)[0] <= finest && !narrow
-  const cut = maskable ? clip(image, area, { rim: true }) : cropped
+  const cut = maskable ? clip(image, area, { buffer: true }) : cropped
   if (!cut) throw unreadable(`The file for ${source} lies outside the area.`)
   const { width, height } = cut.grid
   if (width * height * cut.bands.length > MAX_SAMPLES) {
@@ -109,13 +108,6 @@ function cutOut(image: Image, area: Area, finest: number, source: string): Image
 async function anyData(images: Image[]): Promise<boolean> {
   for (const image of images) if (await hasData(image)) return true
   return false
-}
-
-async function* blocksUntil(image: Image, signal: AbortSignal) {
-  for await (const block of blocksIn(image)) {
-    signal.throwIfAborted()
-    yield block
-  }
 }
 
 export const importTasks = [convertTask]

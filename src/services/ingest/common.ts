@@ -1,7 +1,6 @@
 // What the BYOC and Zarr APIs have in common.
 import { z } from 'zod'
-import { SwathError } from '../../errors.js'
-import { type Db, explainDatabaseError } from '../../platform/database/index.js'
+import type { Db } from '../../platform/database/index.js'
 import type { Caller, Route } from '../../platform/http/index.js'
 import { ADMIN } from '../accounts/index.js'
 import {
@@ -12,12 +11,6 @@ import {
 } from '../catalog/index.js'
 
 const UNITS_PER_WRITE = 1
-
-/** Ingests a tile or a store, unless it has been reingested since. */
-export interface IngestionJob {
-  id: string
-  generation: number
-}
 
 export interface CollectionCall {
   caller: Caller
@@ -45,15 +38,6 @@ export const metered = (routes: Route[]): Route[] =>
       return route.handle(call)
     },
   }))
-
-/** Why an ingestion failed, as its owner may be told and PostgreSQL can hold. */
-export function causeOf(error: unknown): string {
-  const known = error instanceof SwathError ? error : explainDatabaseError(error)
-  const message = known?.message ?? 'The server failed; its log says why. Reingest to try again.'
-  return storable(message)
-}
-
-export const storable = (text: string): string => text.slice(0, 10_000).replace(/[\0\p{Cs}]/gu, '\uFFFD')
 
 export async function editDocument(
   tx: Db,

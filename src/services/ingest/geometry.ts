@@ -1,8 +1,8 @@
 import { z } from 'zod'
 import { type Crs, epsgOf, isGeographic, measuresOf, parseCrs, WGS84 } from '../../engine/geo/crs.js'
-import { type Area, areaOfPolygons, areaSchema, rewind } from '../../engine/geo/geometry.js'
-import { type Bbox, boundsOf, type Grid, gridOver } from '../../engine/geo/grid.js'
-import { footprintOf, outlineOf, reprojectArea, toWgs84 } from '../../engine/geo/reproject.js'
+import { areaOfPolygons, areaSchema, type Polygonal, rewind } from '../../engine/geo/geometry.js'
+import { type Bbox, boundsOf, type Grid, gridOver, outlineOf, pixelSizeOf } from '../../engine/geo/grid.js'
+import { footprintOf, reprojectArea, toWgs84 } from '../../engine/geo/reproject.js'
 import { messageOf } from '../../errors.js'
 
 const METERS_PER_DEGREE = 111_320
@@ -10,7 +10,7 @@ const METERS_PER_DEGREE = 111_320
 /** The part of a tile that has data, in the CRS in which it was given. */
 export interface Cover {
   crs: Crs
-  geometry: Area
+  geometry: Polygonal
 }
 
 export const CrsName = z.string().transform((name, context) => {
@@ -33,7 +33,7 @@ export const CoverSchema = z
     return data ? { crs: crs?.properties.name ?? WGS84, geometry: data } : z.NEVER
   })
 
-function withCrs(geometry: Area, crs: Crs) {
+function withCrs(geometry: Polygonal, crs: Crs) {
   return { ...geometry, crs: { type: 'name', properties: { name: `urn:ogc:def:crs:EPSG::${epsgOf(crs)}` } } }
 }
 
@@ -47,14 +47,14 @@ export const outlineAsGeoJson = (grid: Grid) =>
   epsgOf(grid.crs) ? withCrs(areaOf(grid), grid.crs) : withCrs(footprintOf(grid), WGS84)
 
 /** The corners of a grid in its own CRS. */
-export const areaOf = (grid: Grid): Area => areaOfPolygons([rewind([outlineOf(grid)])])
+export const areaOf = (grid: Grid): Polygonal => areaOfPolygons([rewind([outlineOf(grid)])])
 
 type Grids = readonly [Grid, ...Grid[]]
 
 /** A grid around all of these, which share a CRS. */
 export const unionOf = (grids: Grids): Grid => combine(grids, Math.min, Math.max)
 
-/** A grid over what these have in common, if anything. */
+/** A grid over the intersection of these, if there is one. */
 export function intersectionOf(grids: Grids): Grid | undefined {
   const common = combine(grids, Math.max, Math.min)
   const [across, , , , down] = common.transform
@@ -66,13 +66,13 @@ function combine(grids: Grids, low: typeof Math.min, high: typeof Math.min): Gri
   const boxes = grids.map(boundsOf)
   const side = (index: 0 | 1 | 2 | 3) => boxes.map((box) => box[index])
   const box: Bbox = [low(...side(0)), low(...side(1)), high(...side(2)), high(...side(3))]
-  // The grid itself where it will do, as it may be rotated.
+  // Keeps the grid itself if possible, because it may be rotated.
   const same = boundsOf(first).every((edge, index) => edge === box[index])
   return same ? first : gridOver(first.crs, box, first.width, first.height)
 }
 
 /** The side of a pixel, at the equator for a grid in degrees. */
-export function metersPerPixel({ crs, transform: [a, b, , d, e] }: Grid): number {
-  const unit = isGeographic(crs) ? METERS_PER_DEGREE : measuresOf(crs).metersPerUnit
-  return unit * Math.max(Math.hypot(a, d), Math.hypot(b, e))
+export function metersPerPixel(grid: Grid): number {
+  const unit = isGeographic(grid.crs) ? METERS_PER_DEGREE : measuresOf(grid.crs).metersPerUnit
+  return unit * Math.max(...pixelSizeOf(grid))
 }

@@ -21,16 +21,12 @@ const locationAt = (root: string) => ({
 })
 
 export const metadataRoutes = (db: Db): Route[] => [
-  route({
-    method: 'GET',
-    path: '/location',
+  route('GET', '/location', {
     summary: 'List the locations of this deployment',
     access: 'account',
     handle: ({ root }) => [locationAt(root)],
   }),
-  route({
-    method: 'GET',
-    path: '/location/{locationId}',
+  route('GET', '/location/{locationId}', {
     summary: 'Get a location',
     access: 'account',
     handle({ root, params: { locationId } }) {
@@ -39,9 +35,7 @@ export const metadataRoutes = (db: Db): Route[] => [
       return locationAt(root)
     },
   }),
-  route({
-    method: 'GET',
-    path: '/collection/{type}',
+  route('GET', '/collection/{type}', {
     summary: 'Get the location and bands of byoc-<id>, zarr-<id> or batch-<id>',
     access: 'account',
     async handle({ caller, root, base, params: { type } }) {

@@ -11,7 +11,7 @@ export function toBandName(text: string): string {
   return isBandName(name) ? name : `B${name}`
 }
 
-/** Hands out each name once, numbering those that are asked for again. */
+/** Makes names unique, by adding a number to repeated ones. */
 export function uniqueNames(): (name: string) => string {
   const taken = new Map<string, number>()
   return (wanted) => {

@@ -1,15 +1,5 @@
 import { sql } from 'drizzle-orm'
-import {
-  bigint,
-  doublePrecision,
-  index,
-  integer,
-  json,
-  pgTable,
-  text,
-  unique,
-  uuid,
-} from 'drizzle-orm/pg-core'
+import { bigint, doublePrecision, index, json, pgTable, text, unique, uuid } from 'drizzle-orm/pg-core'
 import type { JsonObject } from '../../engine/exact-json.js'
 import { instant, sortableText } from '../../platform/database/columns.js'
 import { accountColumn } from '../accounts/index.js'
@@ -21,7 +11,7 @@ import type { ZarrContents } from './zarr/contents.js'
 
 export const TILE_STATUSES = ['WAITING', 'QUEUED', 'INGESTING', 'INGESTED', 'FAILED'] as const
 
-/** The order of creation, without the ties that times have. */
+/** The order of creation. Unlike a time, it is unique. */
 const ordinal = () => bigint({ mode: 'number' }).notNull().generatedAlwaysAsIdentity()
 
 const collectionColumns = () => ({
@@ -35,7 +25,7 @@ const collectionColumns = () => ({
   created: instant().notNull().defaultNow(),
 })
 
-// What comes from files is `json`, as `jsonb` cannot hold every string.
+// Data from files is `json`, because `jsonb` cannot hold every string.
 export const byocCollections = pgTable(
   'byoc_collections',
   {
@@ -64,8 +54,6 @@ export const byocTiles = pgTable(
     /** Keys of further files that belong to the tile, such as a provider's metadata. */
     attachments: text().array(),
     status: text({ enum: TILE_STATUSES }).notNull().default('WAITING'),
-    /** Rises with each reingestion, which makes the jobs of earlier ones void. */
-    generation: integer().notNull().default(1),
     /** Present exactly while the tile has an item in the catalog. */
     files: json().$type<TileFile[]>(),
     cause: text(),
@@ -87,19 +75,18 @@ export const zarrCollections = pgTable(
   {
     ...collectionColumns(),
     path: text().notNull(),
-    /** As the request named it. It outranks the store's own. */
+    /** As the request named it. It overrides the store's own. */
     crs: text(),
     status: text({ enum: ['CREATED', 'INGESTING', 'INGESTED', 'FAILED'] })
       .notNull()
       .default('CREATED'),
-    generation: integer().notNull().default(1),
     ingestionErrors: text(),
     contents: json().$type<ZarrContents>(),
   },
   (table) => [index().on(table.accountId, table.ordinal)],
 )
 
-/** The items of a Zarr collection, so that reingestion can withdraw the steps that a store has lost. */
+/** The items of a Zarr collection, so that reingestion can delete the steps that the store no longer has. */
 export const zarrSteps = pgTable('zarr_steps', {
   collectionId: uuid()
     .primaryKey()
@@ -109,4 +96,4 @@ export const zarrSteps = pgTable('zarr_steps', {
 
 export type ZarrCollection = typeof zarrCollections.$inferSelect
 export type ByocCollection = typeof byocCollections.$inferSelect
-export type Tile = typeof byocTiles.$inferSelect
+export type ByocTile = typeof byocTiles.$inferSelect

@@ -2,7 +2,7 @@ import { boolean, index, json, pgTable, text, uuid } from 'drizzle-orm/pg-core'
 import { instant } from '../../platform/database/columns.js'
 import { accountColumn } from '../accounts/index.js'
 import { collectionKey } from '../catalog/index.js'
-import type { Selection } from './schemas.js'
+import type { Selection } from './layers/schemas.js'
 
 export const layers = pgTable(
   'layers',
@@ -23,7 +23,7 @@ export const layers = pgTable(
   (table) => [index().on(table.accountId), index().on(table.collectionKey)],
 )
 
-/** A secret that stands in a URL for one instance, as its account sees it. */
+/** A secret that replaces an instance's id in a URL, with its account's access. */
 export const mapKeys = pgTable(
   'map_keys',
   {

@@ -1,11 +1,11 @@
 import { badRequest, type SwathError } from '../../errors.js'
-import type { Dialect } from '../../platform/http/index.js'
+import type { ErrorFormat } from '../../platform/http/index.js'
 
-/** A fault in one field of an order. */
-export const misfit = (field: string, message: string): SwathError =>
+/** An error in one field of an order. */
+export const invalidField = (field: string, message: string): SwathError =>
   badRequest(`${field}: ${message}`, { details: { field } })
 
-export const PLANET: Dialect = {
+export const PLANET: ErrorFormat = {
   retryAfter: 'seconds',
   errorBody({ status, message, details }) {
     if (status !== 400) return { message }

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import type { Readable } from 'node:stream'
 import { unreadable } from '../../errors.js'
 import type { Produce, Store } from '../../platform/storage/index.js'
-import { homeOf } from '../accounts/index.js'
+import { accountPrefix } from '../accounts/index.js'
 
 /** A file as the manifest lists it. Its path is within the order's folder. */
 export interface OrderFile {
@@ -20,7 +20,7 @@ export interface Output extends Pick<OrderFile, 'path' | 'media_type' | 'annotat
 
 /** Where an order's files are made, and stay for download. */
 export const folderOf = ({ id, accountId }: { id: string; accountId: string }): string =>
-  `${homeOf(accountId)}orders/${id}/`
+  `${accountPrefix(accountId)}orders/${id}/`
 
 export const jsonBytes = (value: unknown): Uint8Array => Buffer.from(JSON.stringify(value, null, 2))
 

@@ -1,127 +1,100 @@
-// An order's way through the queue: a job for each part, then one that delivers.
-import { and, eq, isNull, sql } from 'drizzle-orm'
+// An order as a job: a task for each part, then one that delivers, and then the webhook's calls.
+import { and, eq, sql } from 'drizzle-orm'
 import type { Db } from '../../platform/database/index.js'
 import type { Platform } from '../../platform/index.js'
-import type { JobSender } from '../../platform/queue.js'
+import {
+  describeFailure,
+  type JobType,
+  lockRow,
+  type Outcome,
+  type Task,
+  type TaskKind,
+} from '../../platform/jobs/index.js'
 import type { Grants } from '../../platform/storage/index.js'
 import { type Accounts, callerOf } from '../accounts/index.js'
-import { scenesUnder } from './basemaps.js'
-import { folderOf } from './files.js'
-import { itemTypeOf } from './item-types.js'
-import { type Part, scenesIn } from './parts.js'
-import { ACTIVE, causeOf } from './states.js'
-import { orderParts, orders } from './tables.js'
-import { makeTask } from './tasks.js'
-import { toolsSchema } from './tool-schemas.js'
+import { defineDelivery } from './delivery/delivery.js'
+import { folderOf, type OrderFile } from './files.js'
+import { toolsSchema } from './pipeline/tools/index.js'
+import { scenesUnder } from './planning/basemaps.js'
+import { loadItemType } from './planning/item-types.js'
+import { type Part, scenesIn } from './planning/parts.js'
+import { ACTIVE, isActive, showRetry, updateOrder } from './states.js'
+import { type Order, orderParts, orders } from './tables.js'
+import { runPartTask } from './tasks.js'
 
-const CANCEL_POLL_MS = 2000
-
-type PartId = { orderId: string; position: number }
-
-const isPart = ({ orderId, position }: PartId) =>
-  and(eq(orderParts.orderId, orderId), eq(orderParts.position, position))
+const isPart = (orderId: string, key: string) =>
+  and(eq(orderParts.orderId, orderId), eq(orderParts.position, Number(key)))
 
 export class OrderJobs {
   readonly #platform: Platform
-  readonly #accounts: Pick<Accounts, 'grantsOf'>
-  readonly #parts: JobSender<PartId>
-  readonly #deliveries: JobSender<{ orderId: string }>
+  readonly #accounts: Pick<Accounts, 'loadGrants'>
+  readonly #parts: TaskKind<Order, OrderFile[]>
 
-  constructor(
-    platform: Platform,
-    accounts: Pick<Accounts, 'grantsOf'>,
-    deliveries: JobSender<{ orderId: string }>,
-  ) {
+  constructor(platform: Platform, accounts: Pick<Accounts, 'loadGrants' | 'loadStore'>) {
     this.#platform = platform
     this.#accounts = accounts
-    this.#deliveries = deliveries
-    this.#parts = platform.queue.define<PartId>({
+    const type: JobType<Order> = platform.jobs.define<Order>({
+      lock: lockRow(orders),
+      onIdle: async (tx, order) => isActive(order) && delivery.add(tx, order, [{ key: '' }]),
+    })
+    const delivery = defineDelivery(type, platform, accounts)
+    this.#parts = type.task({
       name: 'order-part',
       concurrency: platform.threads.size,
-      run: (id, signal) => this.#make(id, signal),
-      giveUp: (id, error) => this.#record(id, { error: causeOf(error) }),
+      run: (task) => this.#runPart(task),
+      onRetry: showRetry,
+      record: (tx, order, outcomes) => this.#recordParts(tx, order, outcomes),
     })
   }
 
-  /** Later parts rank lower, so a small order does not wait behind the whole of a large one. */
-  async start(tx: Db, orderId: string, parts: number): Promise<void> {
-    for (let first = 0, priority = 0; first < parts; first = 2 * first + 1, priority--) {
-      const ids = Array.from({ length: Math.min(first + 1, parts - first) }, (_, i) => ({
-        orderId,
-        position: first + i,
-      }))
-      await this.#parts.send(tx, ids, { priority })
-    }
+  start(tx: Db, order: Order): Promise<void> {
+    const tasks = Array.from({ length: order.pendingParts }, (_, position) => ({ key: String(position) }))
+    return this.#parts.add(tx, order, tasks)
+  }
+
+  async cancel(tx: Db, order: Order): Promise<void> {
+    await this.#parts.cancel(tx, order)
   }
 
   async grantsFor(parts: Part[]): Promise<Record<string, Grants>> {
     const grants: Record<string, Grants> = {}
-    for (const { owner } of parts.flatMap(scenesIn)) grants[owner] ??= await this.#accounts.grantsOf(owner)
+    for (const { owner } of parts.flatMap(scenesIn)) grants[owner] ??= await this.#accounts.loadGrants(owner)
     return grants
   }
 
-  async #make(id: PartId, stopping: AbortSignal): Promise<void> {
+  async #runPart({ jobId, key, signal }: Task): Promise<OrderFile[]> {
     const { database, threads } = this.#platform
     const { db } = database
-    const wanted = and(eq(orders.id, id.orderId), ACTIVE, sql`${orders.pendingParts} > 0`)
     const [order] = await db
       .update(orders)
       .set({ state: 'running', lastMessage: 'Processing', modified: sql`now()` })
-      .where(wanted)
+      .where(and(eq(orders.id, jobId), ACTIVE))
       .returning()
-    const [row] = await db
-      .select()
-      .from(orderParts)
-      .where(and(isPart(id), isNull(orderParts.outcome)))
-    if (!order || !row) return
+    const [row] = await db.select().from(orderParts).where(isPart(jobId, key))
+    if (!order || !row) return []
 
     const { part } = row
     if (part.kind === 'basemap') {
-      part.scenes = await scenesUnder(
-        database,
-        await itemTypeOf(db, callerOf(order.accountId), part.collectionId),
-        part,
-      )
+      const itemType = await loadItemType(db, callerOf(order.accountId), part.collectionId)
+      part.scenes = await scenesUnder(database, itemType, part)
     }
-    const work = {
+    const input = {
       part,
       folder: folderOf(order),
       tools: toolsSchema.parse(order.request.tools ?? []),
       grants: await this.grantsFor([part]),
     }
-    const unwanted = new AbortController()
-    const watch = setInterval(async () => {
-      if ((await db.$count(orders, wanted).then(Number, () => 1)) === 0) unwanted.abort()
-    }, CANCEL_POLL_MS)
-    try {
-      const signal = AbortSignal.any([stopping, unwanted.signal])
-      await this.#record(id, { files: await threads.run(makeTask, work, { signal, background: true }) })
-    } catch (error) {
-      if (!unwanted.signal.aborted) throw error
-    } finally {
-      clearInterval(watch)
-    }
+    return threads.run(runPartTask, input, { signal, background: true })
   }
 
-  /** The last part to end sends the order to delivery, as does the first to fail in an order that must be full. */
-  #record(id: PartId, outcome: NonNullable<(typeof orderParts.$inferSelect)['outcome']>): Promise<void> {
-    return this.#platform.database.db.transaction(async (tx) => {
-      const [order] = await tx
-        .select()
-        .from(orders)
-        .where(and(eq(orders.id, id.orderId), ACTIVE))
-        .for('no key update')
-      if (!order?.pendingParts) return
-      const recorded = await tx
-        .update(orderParts)
-        .set({ outcome })
-        .where(and(isPart(id), isNull(orderParts.outcome)))
-        .returning({ position: orderParts.position })
-      if (recorded.length === 0) return
-      const pendingParts =
-        'error' in outcome && order.request.order_type !== 'partial' ? 0 : order.pendingParts - 1
-      await tx.update(orders).set({ pendingParts, modified: sql`now()` }).where(eq(orders.id, order.id))
-      if (pendingParts === 0) await this.#deliveries.send(tx, [{ orderId: order.id }])
-    })
+  /** An order that must be full stops at its first failure. */
+  async #recordParts(tx: Db, order: Order, outcomes: Outcome<OrderFile[]>[]): Promise<void> {
+    for (const ended of outcomes) {
+      const outcome = 'error' in ended ? { error: describeFailure(ended.error) } : { files: ended.result }
+      await tx.update(orderParts).set({ outcome }).where(isPart(order.id, ended.key))
+    }
+    const failed = order.request.order_type !== 'partial' && outcomes.some((outcome) => 'error' in outcome)
+    if (failed) await this.cancel(tx, order)
+    await updateOrder(tx, order, { pendingParts: failed ? 0 : order.pendingParts - outcomes.length })
   }
 }

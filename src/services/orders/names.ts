@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto'
 
 const MAX_BYTES = 120
 
-/** One segment of a path. A name that had to change gets a digest of the original, so that two stay two. */
+/** One segment of a path. A name that had to change gets a digest of the original, so that different names stay different. */
 export function safeName(name: string): string {
   const letters = [...name.replace(/[^\p{L}\p{N}_.+=@() -]|^[. ]|[. ]$|\.(?=\.)/gu, '_')]
   while (Buffer.byteLength(letters.join('')) > MAX_BYTES)
@@ -22,3 +22,6 @@ export function stemAndExtension(href: string): [stem: string, extension: string
   const [, stem = '', extension = ''] = /([^/]*?)(\.[A-Za-z\d]{1,8})?$/.exec(path) ?? []
   return [stem, extension]
 }
+
+export const isXml = ({ type = '', extension }: { type: string | undefined; extension: string }): boolean =>
+  /xml/.test(type) || /^\.xml$/i.test(extension)

@@ -2,10 +2,10 @@ import { boolean, index, integer, json, pgTable, primaryKey, text, uuid } from '
 import { instant, sortableText } from '../../platform/database/columns.js'
 import { accountColumn } from '../accounts/index.js'
 import { collectionKey } from '../catalog/index.js'
+import { STATES } from './api/schemas.js'
 import type { OrderFile } from './files.js'
-import type { Profile } from './item-types.js'
-import type { Part } from './parts.js'
-import { STATES } from './schemas.js'
+import type { Profile } from './planning/item-types.js'
+import type { Part } from './planning/parts.js'
 
 export const orders = pgTable(
   'orders',
@@ -26,7 +26,7 @@ export const orders = pgTable(
     lastMessage: json().$type<string>().notNull(),
     errorHints: json().$type<string[]>().notNull(),
     results: json().$type<OrderFile[]>(),
-    /** Whether the results are with us, and not in the caller's bucket. */
+    /** Whether the results are in our storage, and not in the caller's bucket. */
     downloadable: boolean().notNull(),
     created: instant().notNull().defaultNow(),
     modified: instant().notNull().defaultNow(),
@@ -38,7 +38,7 @@ export const orders = pgTable(
 
 export type Order = typeof orders.$inferSelect
 
-/** What one job makes: the files of a scene, a composite or a quad. */
+/** The work of one task: the files of a scene, a composite or a quad. */
 export const orderParts = pgTable(
   'order_parts',
   {

@@ -3,7 +3,7 @@ import { parseJson, textOf } from '../../platform/http/body.js'
 
 export const JSON_OR_FORM = ['application/json', 'multipart/form-data']
 
-/** A file saved in a Windows code page differs from UTF-8 in little but its comments and names. */
+/** A script saved in a Windows code page usually differs from UTF-8 only in comments and names. */
 export function textOfFile(bytes: Buffer): string {
   try {
     return textOf(bytes)
@@ -12,7 +12,7 @@ export function textOfFile(bytes: Buffer): string {
   }
 }
 
-/** Reads JSON, or a form with the JSON in `request` and the script, free of JSON's escapes, in `evalscript`. */
+/** Reads JSON, or a form with the JSON in `request` and the unescaped script in `evalscript`. */
 export function jsonOrForm(join: (request: Record<string, unknown>, evalscript: string) => unknown) {
   return async (bytes: Buffer, contentType: string): Promise<unknown> => {
     if (!/^multipart\/form-data/i.test(contentType)) return parseJson(textOf(bytes))

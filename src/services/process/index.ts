@@ -5,13 +5,19 @@ import { Renderer } from './renderer.js'
 import { processApi } from './routes.js'
 
 export { JSON_OR_FORM, jsonOrForm, textOfFile } from './form.js'
-export { type Frame, frameOf, regionOf } from './frame.js'
-export { filesOf } from './negotiate.js'
-export { type Recipe, type Renderer, type RenderOptions, runOptions } from './renderer.js'
-export { replyOf } from './reply.js'
-export { collectionOf, itemOf } from './scenes.js'
+export { bareMediaType, filesOf } from './negotiate.js'
+export { type OutputGrid, outputGridOf, regionOf } from './output-grid.js'
+export {
+  type Renderer,
+  type RenderOptions,
+  type RenderRequest,
+  renderRequestOf,
+  runOptions,
+} from './renderer.js'
+export { buildResponse } from './response.js'
+export { isoBounds, itemOf, loadCollection } from './scenes.js'
 export * from './schemas.js'
-export type { Delivery, Job, Rendered, Report } from './tasks.js'
+export type { AuthorizedRender, Delivery, Rendered, Report } from './tasks.js'
 
 export interface Process {
   apis: Api[]
@@ -20,7 +26,7 @@ export interface Process {
 
 export function createProcess(
   platform: Pick<Platform, 'database' | 'threads'>,
-  accounts: Pick<Accounts, 'grantsOf'>,
+  accounts: Pick<Accounts, 'loadGrants'>,
 ): Process {
   const renderer = new Renderer(platform, accounts)
   return { apis: [processApi(renderer)], renderer }

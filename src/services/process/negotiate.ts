@@ -8,43 +8,42 @@ export type Bundle = (typeof BUNDLES)[number]
 export const MEDIA_TYPES = [...FILE_TYPES, ...BUNDLES]
 
 const isMediaType = (type: string): type is MediaType => FILE_TYPES.includes(type as MediaType)
-const bare = (type: string) =>
+export const bareMediaType = (type: string) =>
   type.replace(/;.*/s, '').trim().toLowerCase().replace('image/jpg', 'image/jpeg')
 
 /** The files that `output.responses` asks for. By default, the output `default` as PNG. */
 export function filesOf(responses: Responses | null | undefined): FileSpec[] {
-  const files = (responses?.length ? responses : ([{}] as Responses)).map(
-    ({ identifier, format }): FileSpec => {
-      const id = identifier ?? 'default'
-      const type = bare(format?.type ?? (id === USERDATA ? 'application/json' : 'image/png'))
-      if (!isMediaType(type)) {
-        throw badRequest(`Unknown format "${format?.type}". Available: ${FILE_TYPES.join(', ')}.`)
-      }
-      if (id === USERDATA && type !== 'application/json')
-        throw badRequest('userdata can only be application/json.')
-      return { id, type, quality: format?.quality ?? undefined }
-    },
-  )
+  const wanted: Responses = responses?.length ? responses : [{}]
+  const files = wanted.map(({ identifier, format }): FileSpec => {
+    const id = identifier ?? 'default'
+    const type = bareMediaType(format?.type ?? (id === USERDATA ? 'application/json' : 'image/png'))
+    if (!isMediaType(type)) {
+      throw badRequest(`Unknown format "${format?.type}". Available: ${FILE_TYPES.join(', ')}.`)
+    }
+    if (id === USERDATA && type !== 'application/json')
+      throw badRequest('userdata can only be application/json.')
+    return { id, type, quality: format?.quality ?? undefined }
+  })
   const repeated = files.find(
     (file, i) => files.findIndex(({ id, type }) => id === file.id && type === file.type) < i,
   )
-  if (repeated) throw badRequest(`The response "${repeated.id}" is asked for twice as ${repeated.type}.`)
+  if (repeated) throw badRequest(`The response "${repeated.id}" is requested twice as ${repeated.type}.`)
   return files
 }
 
-/** The types of an Accept header, the most wanted first. */
+/** The types of an Accept header, the most preferred first. */
 function accepted(header: string): string[] {
   return header
     .split(',')
-    .map((range) => ({ type: bare(range), weight: Number(/;\s*q=([\d.]+)/.exec(range)?.[1] ?? 1) }))
+    .map((range) => ({ type: bareMediaType(range), weight: Number(/;\s*q=([\d.]+)/.exec(range)?.[1] ?? 1) }))
     .filter(({ weight }) => weight > 0)
     .sort((a, b) => b.weight - a.weight)
     .map(({ type }) => type)
 }
 
 /**
- * Accept outranks a single response's own format, unless it allows that too: many HTTP libraries name
- * JSON and a wildcard unasked. Several responses go in a tar unless multipart is asked for.
+ * Accept overrides a single response's format, unless it also allows that format: many HTTP libraries send
+ * JSON and a wildcard by default. Several responses go in a tar unless multipart is asked for.
  */
 export function negotiate(
   responses: Responses | null | undefined,

@@ -5,67 +5,79 @@ import type { Platform } from '../../platform/index.js'
 import type { RunOptions } from '../../platform/threads/index.js'
 import type { Accounts } from '../accounts/index.js'
 import type { Collection } from '../catalog/index.js'
-import type { Frame } from './frame.js'
-import { collectionOf, inputOf } from './scenes.js'
-import type { Data } from './schemas.js'
+import { type OutputGrid, outputGridOf } from './output-grid.js'
+import { loadCollection, loadInput } from './scenes.js'
+import type { Data, ProcessRequest } from './schemas.js'
 import {
+  type AuthorizedRender,
   type Delivery,
   deliverTask,
   estimateTask,
   explainTask,
-  type Job,
   type Rendered,
   type Report,
   renderTask,
 } from './tasks.js'
 
 /** What to render, and where. */
-export interface Recipe extends Frame {
+export interface RenderRequest extends OutputGrid {
   evalscript: string
   data: Data[]
   /** Only these items, as for a thumbnail. */
   ids?: string[] | undefined
-  /** Only the topmost so many. The render then fails unless they fill a simple mosaic. */
+  /** Use only this many scenes from the top. The render then fails unless they fill a simple mosaic. */
   maxScenes?: number | undefined
   /** The collection of every input, where the caller has looked it up already. */
   collection?: Collection | undefined
 }
 
+export function renderRequestOf({ input, output, evalscript }: ProcessRequest): RenderRequest {
+  return { ...outputGridOf(input.bounds, output), data: input.data, evalscript }
+}
+
 export interface RenderOptions {
   signal?: AbortSignal | undefined
-  /** For jobs: never refused for load, and takes no slot from a waiting person. */
+  /** For jobs: never rejected because of load, and does not delay interactive requests. */
   background?: boolean
-  /** Hears the cost in processing units before a pixel is read, and may refuse it by throwing. */
+  /** Called with the cost in processing units before any pixel is read. It may throw to reject the render. */
   spend?(units: number): Promise<void>
+  /** The least that `spend` is given. `render` and `explain` default to the minimum for one image; jobs have their own. */
+  minimumUnits?: number
 }
 
-/** The same script over the same place finds its code compiled and its chunks decoded on the same thread. */
-export function runOptions(job: Job, { spend, ...options }: RenderOptions = {}): RunOptions<number> {
+/** What one image from Process or a map costs, however small it is. */
+const MINIMUM_UNITS = 0.005
+
+/** Similar renders go to the same thread, which has their code compiled and their chunks cached. */
+export function runOptions(
+  job: AuthorizedRender,
+  { spend, minimumUnits = 0, ...options }: RenderOptions = {},
+): RunOptions<number> {
   const affinity = `${job.owner} ${job.inputs[0]?.items[0]?.revision}`
-  return { ...options, affinity, answer: (units) => spend?.(units) }
+  return { ...options, affinity, answer: (units) => spend?.(Math.max(minimumUnits, units)) }
 }
 
-/** The one pixel path: `prepare` a job, then do any of the rest with it. */
+/** Runs evalscripts for every API: `prepare` a job, then estimate, explain, render or deliver it. */
 export class Renderer {
   readonly #platform: Pick<Platform, 'database' | 'threads'>
-  readonly #accounts: Pick<Accounts, 'grantsOf'>
+  readonly #accounts: Pick<Accounts, 'loadGrants'>
 
-  constructor(platform: Pick<Platform, 'database' | 'threads'>, accounts: Pick<Accounts, 'grantsOf'>) {
+  constructor(platform: Pick<Platform, 'database' | 'threads'>, accounts: Pick<Accounts, 'loadGrants'>) {
     this.#platform = platform
     this.#accounts = accounts
   }
 
   /** Finds the scenes among the collections that the caller may see. Not to be called inside a transaction. */
-  async prepare(caller: Caller | undefined, recipe: Recipe): Promise<Job> {
-    const { evalscript, data, ids, maxScenes, grid, clip } = recipe
+  async prepare(caller: Caller | undefined, request: RenderRequest): Promise<AuthorizedRender> {
+    const { evalscript, data, ids, maxScenes, grid, clip } = request
     const { database } = this.#platform
     const scope = { footprint: footprintOf(grid), clip: clip && toWgs84(clip.area, clip.crs), ids, maxScenes }
     const found = await Promise.all(
       data.map(async (entry) => {
-        const collection = recipe.collection ?? (await collectionOf(database, caller, entry))
+        const collection = request.collection ?? (await loadCollection(database, caller, entry))
         return Promise.all([
-          inputOf(database, collection, entry, scope),
-          this.#accounts.grantsOf(collection.accountId),
+          loadInput(database, collection, entry, scope),
+          this.#accounts.loadGrants(collection.accountId),
         ])
       }),
     )
@@ -79,31 +91,25 @@ export class Renderer {
     }
   }
 
-  /** Checks the script against the bands and formats, and gives the cost. Opens no file. */
-  estimate(job: Job, files: FileSpec[], options?: RenderOptions): Promise<Report> {
-    return this.#platform.threads.run(
-      estimateTask,
-      { job, files },
-      { ...runOptions(job, options), answer: undefined },
-    )
+  /** Checks the script against the bands and formats, and returns the cost. Opens no file. */
+  estimate(job: AuthorizedRender, files: FileSpec[], options?: RenderOptions): Promise<Report> {
+    return this.#platform.threads.run(estimateTask, { job, files }, runOptions(job, options))
   }
 
   /** The estimate, and what would be read of each scene. Reads headers only. */
-  explain(job: Job, files: FileSpec[], options?: RenderOptions) {
-    return this.#platform.threads.run(
-      explainTask,
-      { job, files },
-      { ...runOptions(job, options), answer: undefined },
-    )
+  async explain(job: AuthorizedRender, files: FileSpec[], options?: RenderOptions) {
+    const plan = await this.#platform.threads.run(explainTask, { job, files }, runOptions(job, options))
+    return { ...plan, units: Math.max(options?.minimumUnits ?? MINIMUM_UNITS, plan.units) }
   }
 
-  /** To memory, within the limits of a Process request. */
-  render(job: Job, files: FileSpec[], options?: RenderOptions): Promise<Rendered> {
-    return this.#platform.threads.run(renderTask, { job, files }, runOptions(job, options))
+  /** Renders to memory, within the limits of a Process request. */
+  render(job: AuthorizedRender, files: FileSpec[], options?: RenderOptions): Promise<Rendered> {
+    const run = runOptions(job, { minimumUnits: MINIMUM_UNITS, ...options })
+    return this.#platform.threads.run(renderTask, { job, files }, run)
   }
 
-  /** To a bucket as it goes, at any size. */
-  deliver(job: Job, delivery: Delivery, options?: RenderOptions): Promise<Report> {
+  /** Streams to a bucket, at any size. */
+  deliver(job: AuthorizedRender, delivery: Delivery, options?: RenderOptions): Promise<Report> {
     return this.#platform.threads.run(deliverTask, { job, delivery }, runOptions(job, options))
   }
 }

@@ -1,7 +1,6 @@
-// From a request's `input.data` to the items that a render reads.
-import { type Expression, parseCql2Json, parseCql2Text } from '../../engine/cql2/index.js'
-import { type Area, bboxOf } from '../../engine/geo/geometry.js'
-import type { Item } from '../../engine/render/item.js'
+import { parseCql2 } from '../../engine/cql2/index.js'
+import { bboxOf, type Polygonal } from '../../engine/geo/geometry.js'
+import type { Item } from '../../engine/image/item.js'
 import { type JobInput, MAX_SCENES } from '../../engine/render/job.js'
 import { badRequest } from '../../errors.js'
 import type { Database } from '../../platform/database/index.js'
@@ -9,7 +8,7 @@ import type { Caller } from '../../platform/http/index.js'
 import { type Collection, findCollection, findScenes, type Scene } from '../catalog/index.js'
 import type { Data } from './schemas.js'
 
-/** Older names of the hosted service's collections. They hold unless a collection has that very id. */
+/** Older names of the hosted service's collections. They apply unless a collection has that exact id. */
 const FORMER_IDS: ReadonlyMap<string, string> = new Map([
   ['S2L1C', 'sentinel-2-l1c'],
   ['S2L2A', 'sentinel-2-l2a'],
@@ -21,7 +20,7 @@ const FORMER_IDS: ReadonlyMap<string, string> = new Map([
 
 const KERNELS = { NEAREST: 'nearest', BILINEAR: 'bilinear', BICUBIC: 'cubic' } as const
 
-export async function collectionOf(
+export async function loadCollection(
   { db }: Database,
   caller: Caller | undefined,
   data: Data,
@@ -36,29 +35,26 @@ export async function collectionOf(
   return found
 }
 
-function filterOf({ dataFilter }: Data): Expression | undefined {
-  const filter = dataFilter?.filter
-  if (filter == null || filter === '') return undefined
-  return typeof filter === 'string' ? parseCql2Text(filter) : parseCql2Json(filter)
+export function itemOf({ item: { id, geometry, bbox, properties, assets }, ...scene }: Scene): Item {
+  return { ...scene, id, revision: String(scene.revision), geometry, bbox, properties, assets: assets ?? {} }
 }
 
-export function itemOf({ item: { id, geometry, bbox, properties, assets }, time, revision }: Scene): Item {
-  return { id, time, revision: String(revision), geometry, bbox, properties, assets: assets ?? {} }
+/** Converts the ends of a time range from milliseconds to text. */
+export function isoBounds({ from, to }: { from?: number | null; to?: number | null }) {
+  const iso = (time?: number | null) => (time == null ? undefined : new Date(time).toISOString())
+  return { from: iso(from), to: iso(to) }
 }
-
-const timestamp = (time: number | null | undefined) =>
-  time == null ? undefined : new Date(time).toISOString()
 
 export interface SceneScope {
   /** Of the grid, and of its clip geometry, in WGS84. */
-  footprint: Area
-  clip: Area | undefined
+  footprint: Polygonal
+  clip: Polygonal | undefined
   /** Only these items. */
   ids?: string[] | undefined
   maxScenes?: number | undefined
 }
 
-export async function inputOf(
+export async function loadInput(
   database: Database,
   collection: Collection,
   data: Data,
@@ -66,23 +62,24 @@ export async function inputOf(
 ): Promise<JobInput> {
   const { dataFilter, processing } = data
   const { from, to } = dataFilter?.timeRange ?? {}
+  const filter = dataFilter?.filter
   const scenes = await findScenes(database, collection, {
     ids,
     intersects: clip ?? footprint,
     bbox: clip && bboxOf(footprint),
-    time: { from: timestamp(from), to: timestamp(to) },
-    filter: filterOf(data),
+    time: isoBounds({ from, to }),
+    filter: filter == null || filter === '' ? undefined : parseCql2(filter),
     maxCloudCover: dataFilter?.maxCloudCoverage ?? undefined,
     order: dataFilter?.mosaickingOrder ?? undefined,
     limit: maxScenes + 1,
   })
-  const [specimen] = scenes.length > 0 ? [] : await findScenes(database, collection, { limit: 1 })
+  const [sampleItem] = scenes.length > 0 ? [] : await findScenes(database, collection, { limit: 1 })
   return {
     id: data.id ?? undefined,
     collection: collection.id,
     items: scenes.slice(0, maxScenes).map(itemOf),
     truncated: scenes.length > maxScenes,
-    specimen: specimen && itemOf(specimen),
+    sampleItem: sampleItem && itemOf(sampleItem),
     from: from ?? 0,
     to: to ?? Date.now(),
     defaultUnits: collection.defaultUnits,

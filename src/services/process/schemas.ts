@@ -1,4 +1,4 @@
-// Clients send null for what they leave out, and options of the hosted service's own collections, which are ignored.
+// Clients send null for omitted fields. They also send options for the hosted service's collections, which are ignored.
 import { z } from 'zod'
 import { parseTimestamp } from '../../engine/cql2/index.js'
 import { areaSchema } from '../../engine/geo/geometry.js'
@@ -34,7 +34,7 @@ const Resampling = z
 
 const Data = z.object({
   type: z.string().describe("A collection's STAC id"),
-  id: z.string().nullish().describe("What the evalscript's datasource calls this input"),
+  id: z.string().nullish().describe("The name of this input in the evalscript's datasource"),
   dataFilter: z
     .object({
       timeRange: TimeRange.nullish(),

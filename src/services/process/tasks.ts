@@ -9,34 +9,34 @@ import {
   sizeOf,
   writeFiles,
 } from '../../engine/render/files.js'
-import type { RenderJob, RenderTools } from '../../engine/render/job.js'
+import type { RenderContext, RenderJob } from '../../engine/render/job.js'
 import { checkBudget, MAX_VALUES, type Render, render } from '../../engine/render/render.js'
 import { badRequest } from '../../errors.js'
 import type { Grants, S3Credentials } from '../../platform/storage/index.js'
 import { type ThreadContext, task } from '../../platform/threads/index.js'
 
-/** A reply is held in memory until it is whole, so that a failure can still be an error status. */
-const MAX_REPLY_BYTES = 2 ** 30
+/** A response stays in memory until it is complete, so that a failure can still set an error status. */
+const MAX_RESPONSE_BYTES = 2 ** 30
 const CHUNK_BYTES = 2 ** 20
 
 /** A render with its scenes found, as plain data. */
-export interface Job extends RenderJob {
-  /** For each input, those of its collection's owner. */
+export interface AuthorizedRender extends RenderJob {
+  /** For each input, the grants of its collection's owner. */
   grants: Grants[]
 }
 
 export interface Delivery {
   files: (FileSpec & { href: string })[]
-  /** With which the files are written. */
+  /** The grants used to write the files. */
   grants: Grants
   credentials?: S3Credentials | undefined
 }
 
-export function toolsFor(
-  job: Job,
+export function renderContextFor(
+  job: AuthorizedRender,
   { sandbox, storage, rasters }: ThreadContext,
   signal: AbortSignal,
-): RenderTools {
+): RenderContext {
   return { sandbox, signal, rasters: job.grants.map((grants) => rasters(storage.for(grants))) }
 }
 
@@ -55,14 +55,14 @@ function reportOf(plan: Render, files: PlannedFile[]) {
 }
 
 export type Report = ReturnType<typeof reportOf>
-type Planned = { job: Job; files: FileSpec[] }
+type Planned = { job: AuthorizedRender; files: FileSpec[] }
 
 export const estimateTask = task('process.estimate', ({ job, files }: Planned, context, { signal }) =>
-  render(job, toolsFor(job, context, signal), async (plan) => reportOf(plan, planFiles(plan, files))),
+  render(job, renderContextFor(job, context, signal), async (plan) => reportOf(plan, planFiles(plan, files))),
 )
 
 export const explainTask = task('process.explain', ({ job, files }: Planned, context, { signal }) =>
-  render(job, toolsFor(job, context, signal), async (plan) => {
+  render(job, renderContextFor(job, context, signal), async (plan) => {
     const report = reportOf(plan, planFiles(plan, files))
     const inputs = await Promise.all(
       plan.readers.map(async (reader) => {
@@ -83,20 +83,13 @@ export const explainTask = task('process.explain', ({ job, files }: Planned, con
   }),
 )
 
-/** Gathers a file in buffers of its own, which can be moved to another thread whoever made the parts. */
+/** Joins a file's parts into large buffers, which can be transferred to another thread. */
 function collector(): { sink: ByteSink; close(): Uint8Array[] } {
   const chunks: Uint8Array[] = []
-  let parts: Uint8Array[] = []
+  const parts: Uint8Array[] = []
   let size = 0
   const flush = () => {
-    const chunk = Buffer.allocUnsafeSlow(size)
-    let offset = 0
-    for (const part of parts) {
-      chunk.set(part, offset)
-      offset += part.length
-    }
-    chunks.push(chunk)
-    parts = []
+    chunks.push(Buffer.concat(parts.splice(0)))
     size = 0
   }
   return {
@@ -118,35 +111,32 @@ export interface Rendered extends Report {
 
 /** Asks the main thread to approve the cost before it reads a pixel. */
 export const renderTask = task<Planned, Rendered, number>('process.render', ({ job, files }, context, call) =>
-  render(job, toolsFor(job, context, call.signal), async (plan) => {
+  render(job, renderContextFor(job, context, call.signal), async (plan) => {
     const planned = planFiles(plan, files)
     checkBudget(valuesOf(plan.workload))
-    if (sizeOf(plan, planned) > MAX_REPLY_BYTES) {
+    if (sizeOf(plan, planned) > MAX_RESPONSE_BYTES) {
       throw badRequest(
-        `The outputs come to more than the limit of ${MAX_REPLY_BYTES >> 20} MB before compression.`,
+        `The outputs are larger than the limit of ${MAX_RESPONSE_BYTES >> 20} MB before compression. Reduce the size, or use the Batch API.`,
       )
     }
     await call.ask(costOf(plan, planned))
     const collecting = files.map((file) => ({ file, ...collector() }))
-    await writeFiles(
-      plan,
-      planned,
-      collecting.map(({ sink }) => sink),
-    )
-    const made = collecting.map(({ file, close }) => ({ ...file, bytes: close() }))
-    for (const chunk of made.flatMap(({ bytes }) => bytes)) call.transfer(chunk)
-    return { ...reportOf(plan, planned), files: made }
+    const sinks = collecting.map(({ sink }) => sink)
+    await writeFiles(plan, planned, sinks)
+    const written = collecting.map(({ file, close }) => ({ ...file, bytes: close() }))
+    for (const chunk of written.flatMap(({ bytes }) => bytes)) call.transfer(chunk)
+    return { ...reportOf(plan, planned), files: written }
   }),
 )
 
-export const deliverTask = task<{ job: Job; delivery: Delivery }, Report, number>(
+export const deliverTask = task<{ job: AuthorizedRender; delivery: Delivery }, Report, number>(
   'process.deliver',
   ({ job, delivery: { files, grants, credentials } }, context, call) =>
-    render(job, toolsFor(job, context, call.signal), async (plan) => {
+    render(job, renderContextFor(job, context, call.signal), async (plan) => {
       const planned = planFiles(plan, files)
       const store = context.storage.for(grants, credentials)
       await call.ask(costOf(plan, planned))
-      // Each file is opened inside the one before, so that one pass fills them all and a failed pass leaves none.
+      // The writes are nested, so that one pass writes all files and a failed pass leaves none.
       const open = (sinks: ByteSink[]): Promise<void> => {
         const file = files[sinks.length]
         if (!file) return writeFiles(plan, planned, sinks)

@@ -17,7 +17,7 @@ export const AggregationSchema = SizeSchema.extend({
   evalscript: EvalscriptSchema,
 })
 
-/** Sentinel Hub's own examples quote these. */
+/** Sentinel Hub's examples send these numbers as strings. */
 const Numeric = z.union([z.number(), z.string().trim().min(1).transform(Number).pipe(z.number())])
 
 const Histogram = z
@@ -28,7 +28,7 @@ const Histogram = z
       .max(MAX_BINS + 1)
       .refine(
         (edges) => edges.every((edge, i) => i === 0 || edge > Number(edges[i - 1])),
-        'Edges must ascend',
+        'Edges must be in ascending order',
       ),
     nBins: Numeric.pipe(z.int().min(1).max(MAX_BINS)),
     binWidth: Numeric.pipe(z.number().positive()),

@@ -52,7 +52,7 @@ describe('text', () => {
     ['s_within(a)', 'character 1: expected 2 arguments for s_within, found 1'],
     ['s_within(a, POINT(1))', 'character 20: expected a coordinate'],
     ['a = 1e999', 'too large'],
-  ])('refuses %s', (text, message) => expect(() => parseCql2Text(text)).toThrow(message))
+  ])('rejects %s', (text, message) => expect(() => parseCql2Text(text)).toThrow(message))
 
   test.each([
     ['parentheses', '('.repeat(50_000), 'limit of 40'],
@@ -61,7 +61,7 @@ describe('text', () => {
     ['sums', `a = 1${'+1'.repeat(50_000)}`, 'limit of 40'],
     ['terms', `a in (1${',1'.repeat(6000)})`, 'limit of 5000'],
     ['characters', ' '.repeat(300_000), 'limit of 262144'],
-  ])('bounds %s', (_, text, message) => expect(() => parseCql2Text(text)).toThrow(message))
+  ])('limits %s', (_, text, message) => expect(() => parseCql2Text(text)).toThrow(message))
 })
 
 describe('JSON', () => {
@@ -76,7 +76,7 @@ describe('JSON', () => {
     [op('in', a, 1), 'filter.args[1]: expected a list'],
     [op('t_after', a, { interval: ['..', 'soon'] }), 'filter.args[1].interval[1]: expected a date'],
     [op('s_within', a, { type: 'Polygon', coordinates: [[1, 2]] }), 'positions of a Polygon'],
-  ])('refuses %j', (json, message) => expect(() => parseCql2Json(json)).toThrow(message))
+  ])('rejects %j', (json, message) => expect(() => parseCql2Json(json)).toThrow(message))
 })
 
 test.each([
@@ -92,7 +92,7 @@ test.each([
 describe('any filter', () => {
   const options = { seed: 2, numRuns: 400 }
   const number = fc.double({ noNaN: true, noDefaultInfinity: true }).map((x) => x + 0)
-  // CQL2 text cannot spell a backslash that stands before a quote.
+  // CQL2 text cannot represent a backslash before a quote.
   const string = fc.string({ unit: 'grapheme-ascii' }).filter((text) => !/\\('|$)/.test(text))
   const name = fc.oneof(
     fc.string({ minLength: 1 }),
@@ -148,7 +148,7 @@ describe('any filter', () => {
     ),
   }))
 
-  test('survives the trip from JSON to text and back', () => {
+  test('is unchanged by conversion from JSON to text and back', () => {
     const survives = (tree) => {
       expect(parseCql2Json(tree)).toEqual(tree)
       expect(parseCql2Text(printCql2(tree))).toEqual(tree)
@@ -156,7 +156,7 @@ describe('any filter', () => {
     fc.assert(fc.property(filter, survives), options)
   })
 
-  test('parses or is refused with a reason when a piece is cut out', () => {
+  test('parses, or is rejected with a reason, when a part is removed', () => {
     const isHandled = (tree, start, length) => {
       const text = printCql2(tree)
       const from = start % text.length

@@ -55,15 +55,18 @@ test.each(['jpeg', 'webp'])('%s keeps a colour', async (format) => {
   expect(channels.map(({ mean }) => mean)).toEqual([200, 100, 40].map((value) => expect.closeTo(value, -1)))
 })
 
-test.each(Object.keys(SAMPLE_ARRAYS))('geotiff.js reads back %s, and its place', async (dataType) => {
-  const samples = samplesOf(dataType, 2, (i) => 1e5 * Math.sin(i))
-  const file = await encode('tiff', samples, { bands: 2, dataType, nodata: 7 })
-  const image = await (await fromArrayBuffer(file.buffer)).getImage()
-  expect(same(await image.readRasters({ interleave: true }), samples)).toBe(true)
-  expect(image.getBoundingBox()).toEqual(BOX)
-  expect(image.getGeoKeys().ProjectedCSTypeGeoKey).toBe(32_633)
-  expect(image.getGDALNoData()).toBe(7)
-})
+test.each(Object.keys(SAMPLE_ARRAYS))(
+  'geotiff.js reads back %s, and its georeferencing',
+  async (dataType) => {
+    const samples = samplesOf(dataType, 2, (i) => 1e5 * Math.sin(i))
+    const file = await encode('tiff', samples, { bands: 2, dataType, nodata: 7 })
+    const image = await (await fromArrayBuffer(file.buffer)).getImage()
+    expect(same(await image.readRasters({ interleave: true }), samples)).toBe(true)
+    expect(image.getBoundingBox()).toEqual(BOX)
+    expect(image.getGeoKeys().ProjectedCSTypeGeoKey).toBe(32_633)
+    expect(image.getGDALNoData()).toBe(7)
+  },
+)
 
 test("a COG's overviews average the data and leave no-data out", async () => {
   const samples = samplesOf('uint16', 1, (i) => (i % 301 >= 200 ? 0 : [10, 21, 0, 40][(i % 301) % 4]))
@@ -76,7 +79,7 @@ test("a COG's overviews average the data and leave no-data out", async () => {
   expect([...values.slice(61 * 151 + 97, 61 * 151 + 102)]).toEqual([40, 16, 40, 0, 0])
 })
 
-test('a TIFF too large to wait in memory is whole', async () => {
+test('a TIFF that is too large for memory is complete', async () => {
   const samples = randomFillSync(new Uint32Array(3072 * 3072))
   const grid = gridOver('EPSG:4326', [0, 0, 1, 1], 3072, 3072)
   const file = await encode('tiff', samples, { grid, bands: 1, dataType: 'uint32', side: 512 })

@@ -7,7 +7,7 @@ import {
   signedArea,
 } from '../../../src/engine/geo/geometry.js'
 import { blocksOf, gridOver, wholeOf } from '../../../src/engine/geo/grid.js'
-import { Stencil } from '../../../src/engine/geo/rasterize.js'
+import { GeometryMask } from '../../../src/engine/geo/rasterize.js'
 import { footprintOf, toWgs84 } from '../../../src/engine/geo/reproject.js'
 
 const near = (values, digits) => values.map((value) => expect.closeTo(value, digits))
@@ -58,7 +58,7 @@ describe('a stencil', () => {
     [2.2, 2.1],
   ]
   const grid = gridOver('EPSG:32633', [0, 0, 8, 6], 8, 6)
-  const stencil = new Stencil({ type: 'Polygon', coordinates: [outer, hole] }, grid.crs, grid)
+  const stencil = new GeometryMask({ type: 'Polygon', coordinates: [outer, hole] }, grid.crs, grid)
   const byGdal = ['00001000', '01111100', '01111100', '01001110', '11111111', '11000000']
 
   test("holds the pixels that GDAL's rasterizer does, in any window", () => {
@@ -71,18 +71,18 @@ describe('a stencil', () => {
 
   test('of the whole world covers a local grid', () => {
     const local = gridOver('EPSG:32660', [600_000, 6_600_000, 800_000, 6_800_000], 20, 20)
-    const world = new Stencil(areaOfBbox([-180, -90, 180, 90]), 'EPSG:4326', local)
+    const world = new GeometryMask(areaOfBbox([-180, -90, 180, 90]), 'EPSG:4326', local)
     expect(world.mask(wholeOf(local))).not.toContain(0)
   })
 
   test('finds an area beyond the antimeridian', () => {
     const across = gridOver('EPSG:4326', [177, 0, 183, 1], 6, 1)
-    const mask = new Stencil(areaOfBbox([-179, -5, -178, 5]), 'EPSG:4326', across).mask(wholeOf(across))
+    const mask = new GeometryMask(areaOfBbox([-179, -5, -178, 5]), 'EPSG:4326', across).mask(wholeOf(across))
     expect(mask.join('')).toBe('000010')
   })
 })
 
-test('an open ring is refused', () => {
+test('an open ring is rejected', () => {
   const open = {
     type: 'Polygon',
     coordinates: [

@@ -2,7 +2,7 @@ import fc from 'fast-check'
 import proj4 from 'proj4'
 import { expect, test } from 'vitest'
 import { blocksOf, gridOver, subgrid, wholeOf } from '../../../src/engine/geo/grid.js'
-import { Warper } from '../../../src/engine/raster/warp.js'
+import { Warper } from '../../../src/engine/raster/warp/warper.js'
 import { memoryRaster } from '../../support/memory-raster.js'
 
 const UTM = 'EPSG:32633'
@@ -133,7 +133,7 @@ test('reads the coarsest overview that is fine enough', async () => {
   expect(await Promise.all([128, 64, 33, 32, 20, 16, 2].map(levelFor))).toEqual([0, 0, 0, 1, 1, 2, 3])
 })
 
-test('longitudes from 0 to 360 meet those from -180 to 180, either way round', async () => {
+test('longitudes from 0 to 360 meet those from -180 to 180, in both directions', async () => {
   const strip = (west, east) => gridOver('EPSG:4326', [west, 0, east, 1], east - west, 1)
   expect(
     await warp(

@@ -12,16 +12,14 @@ const { createAccounts } = await built('services/accounts/index')
 const { Keyring } = await built('platform/keyring')
 const { badRequest } = await built('errors')
 
-// The real gate, routes and database, with a clock that only the test moves.
+// The real access control, routes and database, with a clock that the test controls.
 let now = Date.parse('2024-05-01T12:00:00Z')
 const { database, log, close } = await openTestDatabase()
 const accounts = await createAccounts(
   { database, storage: { buckets: [] }, keyring: new Keyring('key') },
   { admin: ADMIN, tokenSeconds: 10 * 86_400, anonymousRequestsPerMinute: 3, now: () => now },
 )
-const work = route({
-  method: 'GET',
-  path: '/work',
+const work = route('GET', '/work', {
   summary: 'Costs units',
   access: 'anyone',
   query: z.object({ units: z.coerce.number().default(0), fail: z.string().optional() }),
@@ -33,10 +31,10 @@ const work = route({
 })
 const apis = [
   ...accounts.apis,
-  { name: 'Hub', prefixes: ['/hub'], dialect: SENTINEL_HUB, routes: [work] },
-  { name: 'Other', prefixes: ['/other'], dialect: STANDARD, routes: [work] },
+  { name: 'Hub', prefixes: ['/hub'], errorFormat: SENTINEL_HUB, routes: [work] },
+  { name: 'Other', prefixes: ['/other'], errorFormat: STANDARD, routes: [work] },
 ]
-const app = createApp({ apis, gate: accounts.gate, log, observe() {}, trustProxy: false })
+const app = createApp({ apis, accessControl: accounts.accessControl, log, observe() {}, trustProxy: false })
 const listener = serve({ fetch: app.fetch, hostname: '127.0.0.1', port: 0 })
 await once(listener, 'listening')
 const url = `http://127.0.0.1:${listener.address().port}`
@@ -72,7 +70,7 @@ test('under 100 requests and 100 units a minute, 50 of 100 requests of 2 units p
   expect(await passed(account, 3, 2)).toBe(1)
 })
 
-test('allowance refills evenly and does not pile up', async () => {
+test('an allowance refills evenly and never exceeds its capacity', async () => {
   const account = await server.account({ limits: [perMinute('requests', 10)] })
   now += 3_600_000
   expect(await passed(account, 15)).toBe(10)
@@ -88,7 +86,7 @@ test('every policy must hold, and a total never refills', async () => {
   expect((await account.get('/hub/work?units=1')).body.error.message).toContain('0 left in total')
 })
 
-test('only successes are charged, replies say what is left, and usage is kept by day', async () => {
+test('only successes are charged, responses report the remaining allowance, and usage is kept by day', async () => {
   const account = await server.account({ limits: [perMinute('requests', 10), perMinute('units', 10)] })
   const failed = await account.get('/hub/work?units=4&fail=1')
   expect(failed.headers.get('x-processingunits-spent')).toBeNull()

@@ -22,13 +22,13 @@ describe('the token routes', () => {
     expect(JSON.parse(atob(payload))).toMatchObject({ azp: clientId, sub: accountId })
   })
 
-  test('take the client as Basic credentials too', async () => {
+  test('accept the client as Basic credentials too', async () => {
     const { clientId, clientSecret } = await server.account()
     const authorization = `Basic ${btoa(`${clientId}:${clientSecret}`)}`
     expect((await server.anonymous.post('/oauth/token', form(), { authorization })).status).toBe(200)
   })
 
-  test('refuse in the flat form of RFC 6749', async () => {
+  test('return errors in the flat format of RFC 6749', async () => {
     const wrong = await requestToken(server.url, { clientId: 'nobody', clientSecret: 'x' })
     expect([wrong.status, wrong.body.error]).toEqual([401, 'invalid_client'])
     const password = await server.anonymous.post('/oauth/token', form({ grant_type: 'password' }))
@@ -46,14 +46,14 @@ describe('the token routes', () => {
 })
 
 describe('credentials', () => {
-  test('a token with a changed payload is refused', async () => {
+  test('a token with a changed payload is rejected', async () => {
     const account = await server.account()
     const [header, , signature] = account.authorization.split('.')
     const forged = [header, server.admin.authorization.split('.')[1], signature].join('.')
     expect((await client(server.url, forged).get('/api/v1/account')).status).toBe(401)
   })
 
-  test('rotating a client ends its secret and its tokens', async () => {
+  test('rotating a client invalidates its secret and its tokens', async () => {
     const account = await server.account()
     const path = `/api/v1/accounts/${account.accountId}/credentials/${account.clientId}/rotate`
     const rotated = await server.admin.post(path)
@@ -62,7 +62,7 @@ describe('credentials', () => {
     expect((await (await logIn(server.url, rotated.body)).get('/api/v1/account')).status).toBe(200)
   })
 
-  test('an API key works in all three spellings until it is revoked', async () => {
+  test('an API key works in all three header formats until it is revoked', async () => {
     const { accountId } = await server.account()
     const path = `/api/v1/accounts/${accountId}/credentials`
     const { keyId, apiKey } = (await server.admin.post(path, { kind: 'key' })).body

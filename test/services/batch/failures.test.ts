@@ -1,5 +1,3 @@
-import { once } from 'node:events'
-import { createServer } from 'node:http'
 import { beforeAll, test } from 'vitest'
 import {
   processRequest,
@@ -12,6 +10,7 @@ import {
   v2Request,
 } from '../../support/batch.js'
 import { collectionOf, script } from '../../support/imagery.js'
+import { serve } from '../../support/loopback.js'
 import { sharedServer } from '../../support/server.js'
 
 let server
@@ -24,20 +23,19 @@ test.concurrent('a tile whose storage keeps failing is retried, then fails with 
   onTestFinished,
 }) => {
   let requests = 0
-  const storage = createServer((_, response) => {
+  const storage = await serve((_, response) => {
     requests++
     response.writeHead(503).end()
-  }).listen(0, '127.0.0.1')
-  onTestFinished(() => storage.close())
-  await once(storage, 'listening')
-  const href = `http://127.0.0.1:${storage.address().port}/A.tif`
+  })
+  onTestFinished(storage.close)
+  const href = `${storage.url}/A.tif`
   const type = await collectionOf(server, [{ bands: { A: [1] }, bbox: tilesBox(1), assets: { A: { href } } }])
 
   const job = await submit(server.admin, V1, v1Request(processRequest(type, tilesBox(1))))
   expect(await job.run()).toMatchObject({ status: 'FAILED', tilesFailed: 1, costPU: 0 })
   expect(await job.tiles()).toMatchObject([{ status: 'FAILED', error: expect.stringContaining('A.tif') }])
-  // Five attempts at the tile, each of which asks four times.
-  expect(requests).toBe(20)
+  // The shared server makes three attempts at the tile, each of which asks five times.
+  expect(requests).toBe(15)
 })
 
 test.concurrent('a job whose first hundred tiles all fail is stopped as unhealthy', async ({ expect }) => {

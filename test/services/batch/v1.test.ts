@@ -235,7 +235,7 @@ test.each([
   [/not declared/, () => path('s3://elsewhere/out')],
   [/not of the form s3:/, () => path('results')],
   [
-    /tell the responses apart/,
+    /would have the same path/,
     () => ({ ...path('s3://local/<tileId>.tif'), ...responses(response('a'), response('b')) }),
   ],
   [

@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs'
 import { inflateSync } from 'node:zlib'
-import { GetObjectCommand } from '@aws-sdk/client-s3'
 import { beforeAll, expect, test } from 'vitest'
 import { Sqlite } from '../../../src/engine/vector/sqlite.js'
 import {
@@ -20,6 +19,7 @@ import {
   v2Request,
 } from '../../support/batch.js'
 import { polygon, readTiff, requestFor, response, script, valuesOf } from '../../support/imagery.js'
+import { startOwnS3 } from '../../support/own-s3.js'
 import { sharedServer, unique, until } from '../../support/server.js'
 
 let server
@@ -96,7 +96,7 @@ test.each([
   [/identifier of feature 1/, () => geoPackage([[square(0), '../up', 100]])],
   [/damaged GeoPackage/, async () => (await geoPackage([[square(0), 'a', 100]])).subarray(0, 5000)],
   [/no plain table "parcels"/, withEndlessView],
-  [/no GeoPackage, and it is not valid JSON/, () => 'id,wkt'],
+  [/not a GeoPackage, and it is not valid JSON/, () => 'id,wkt'],
   [/No tile or feature/, () => '{"type": "FeatureCollection", "features": []}'],
 ])('a bad file of features fails the analysis: %s', async (message, bytes) => {
   const job = await submit(
@@ -152,22 +152,14 @@ test("a large job holds up neither another account's job nor its own restart", a
 })
 
 test("results go to the caller's own S3 server, whose keys are never shown", async () => {
-  const key = unique('own')
-  const delivery = at(`s3://imagery/${key}/<tileName>.tif`, {
-    accessKey: 'AKIA',
-    secretAccessKey: 'hunter2',
-    endpoint: server.s3Endpoint,
-  })
+  const { endpoint, read, writers } = await startOwnS3()
+  const credentials = { accessKey: 'AKIA', secretAccessKey: 'hunter2', region: 'eu-1', endpoint }
+  const delivery = at('s3://own/<tileName>.tif', credentials)
   const account = await server.account()
   const job = await submit(account, V2, v2Request(processRequest(type, tilesBox(1, 2)), { delivery }))
-  const read = async (name) =>
-    Buffer.from(
-      await (
-        await server.s3.send(new GetObjectCommand({ Bucket: 'imagery', Key: `${key}/${name}` }))
-      ).Body.transformToByteArray(),
-    )
   expect((await job.run()).status).toBe('DONE')
   expect(await middleOf(await read('33TWL_2_0.tif'))).toBe(3)
+  expect(writers()).toEqual(['AKIA eu-1'])
   expect(`${await read(`request-${job.id}.json`)} ${(await account.get(V2)).text}`).not.toMatch(
     /hunter2|AKIA/,
   )
@@ -207,6 +199,9 @@ test('tiles fill their own chunks of one Zarr group, and leave out the empty one
   })
   expect(inflateSync(readLocal(server, `${root}/default/0.1.2`)).readUInt16BE(2 * 250)).toBe(2)
   expect(existsSync(localPath(server, `${root}/default/0.0.0`))).toBe(false)
+  const other = `s3://local/${unique('zarr')}`
+  await (await submit(server.admin, V2, zarrRequest(other, { fill_value: 7 }))).run()
+  expect(JSON.parse(readLocal(server, `${other}/default/.zarray`)).fill_value).toBe(7)
   expect((await (await submit(server.admin, V2, zarrRequest(root))).run()).error).toMatch(
     /holds a Zarr group already/,
   )

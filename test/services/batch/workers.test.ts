@@ -1,9 +1,7 @@
-import { once } from 'node:events'
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
-import { createServer } from 'node:http'
 import { dirname, join } from 'node:path'
 import pg from 'pg'
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import {
   localPath,
   middleOf,
@@ -17,6 +15,7 @@ import {
   v1Request,
 } from '../../support/batch.js'
 import { script } from '../../support/imagery.js'
+import { serveHeld } from '../../support/loopback.js'
 import { POSTGRES_URL, temporaryFolder } from '../../support/processes.js'
 import { deployment, until } from '../../support/server.js'
 import { ok } from '../../support/stac.js'
@@ -44,18 +43,9 @@ describe.runIf(POSTGRES_URL)('workers on PostgreSQL', () => {
 
   /** Puts scenes behind a web server that answers only once it is released, so that their tiles stay under way. */
   async function holdScenes(...scenes) {
-    let release
-    const released = new Promise((resolve) => {
-      release = resolve
-    })
-    const http = createServer(async ({ url }, response) => {
-      await released
-      response.end(readFileSync(join(folder, type, url)))
-    })
-    await once(http.listen(0, '127.0.0.1'), 'listening')
-    onTestFinished(() => http.close().closeAllConnections())
+    const { url, release } = await serveHeld((path) => readFileSync(join(folder, type, path)))
     for (const i of scenes) {
-      const href = `http://127.0.0.1:${http.address().port}/${i}/A.tif`
+      const href = `${url}/${i}/A.tif`
       ok(await server.admin.patch(`/stac/collections/${type}/items/scene-${i}`, { assets: { A: { href } } }))
     }
     return release

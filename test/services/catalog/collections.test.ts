@@ -85,10 +85,13 @@ describe('collection search', () => {
 
 describe('access', () => {
   test('a private collection does not exist for others, on any route', async () => {
-    const [owner, other] = [await server.account(), await server.account()]
-    const { id, path } = await collectionOf(owner, [item('a', { secret: 1 })])
+    const [owner, other] = [await server.account({ buckets: ['local'] }), await server.account()]
+    const assets = { x: { href: await server.put('local', `${unique('asset')}/y`, 'secret') } }
+    const { id, path } = await collectionOf(owner, [item('a', { secret: 1 }, { assets })])
+    const tails = ['', '/items', '/items/a', '/queryables', '/aggregate', '/items/a/assets/x/y']
+    for (const tail of tails) expect((await owner.get(path + tail)).status).toBe(200)
     for (const client of [other, server.anonymous]) {
-      for (const tail of ['', '/items', '/items/a', '/queryables', '/aggregate', '/items/a/assets/x/y']) {
+      for (const tail of tails) {
         expect((await client.get(path + tail)).status).toBe(404)
       }
       expect(ok(await client.get(`/stac/search?collections=${id}`)).features).toEqual([])
@@ -152,7 +155,7 @@ describe('assets', () => {
     expect((await admin.get(served.assets.red.href)).status).toBe(403)
   })
 
-  test('lead into a Zarr store, and not beside a file', async () => {
+  test('can be paths inside a Zarr store, but not siblings of a file', async () => {
     const folder = unique('asset')
     const chunk = await server.put('local', `${folder}/cube.zarr/t/0`, Buffer.from('chunk'))
     const { assets } = await published(admin, {
@@ -174,7 +177,7 @@ describe('assets', () => {
   })
 })
 
-test("the landing page's links all answer, to any origin", async () => {
+test('all links of the landing page work, from any origin', async () => {
   const { links } = ok(await server.anonymous.get('/stac/'))
   for (const { rel, href, type, method = 'GET' } of links.filter((link) => link.rel !== 'child')) {
     const { status, headers } = await server.anonymous.send(method, href)

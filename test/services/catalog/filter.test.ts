@@ -158,7 +158,7 @@ test.each([
   ['S_INTERSECTS(n, POINT(0 0))', /expected a geometry/],
   ["datetime > 'yesterday'", /expected a timestamp/],
   ['1 + 1', /expected a boolean/],
-])('%s is refused', async (filter, reason) => {
+])('%s is rejected', async (filter, reason) => {
   const reply = await things.search({ filter })
   expect(reply.status).toBe(400)
   expect(reply.body.description).toMatch(reason)

@@ -64,7 +64,7 @@ test('any layout, saved in any way and cut anywhere, gives the same records', as
   )
 })
 
-test('a record knows the line where it starts', async () => {
+test('a record has the line number where it starts', async () => {
   const records = await read('{"features": [\r\n {"a":\r\n1},\r\n\r\n null, {"b":2}\r\n]}')
   expect(records).toEqual([
     { line: 2, text: '{"a":\r\n1}' },
@@ -74,19 +74,19 @@ test('a record knows the line where it starts', async () => {
   ])
 })
 
-test('a broken, mis-encoded or oversized line spoils no other', async () => {
+test('an invalid, mis-encoded or oversized line does not affect other lines', async () => {
   const huge = `{"a":"${'x'.repeat(8_000_000)}"}`
   const content = Buffer.from(`{"a":"\n{"b":1}\n{"c":"é"}\n${huge}\n{"d":1}`, 'latin1')
   expect(await read(content, { name: 'a.ndjson' })).toEqual([
     { line: 1, text: '{"a":"' },
     { line: 2, text: '{"b":1}' },
-    { line: 3, fault: expect.stringMatching(/not valid UTF-8/) },
-    { line: 4, fault: expect.stringMatching(/limit of 8000000 bytes/) },
+    { line: 3, error: expect.stringMatching(/not valid UTF-8/) },
+    { line: 4, error: expect.stringMatching(/limit of 8000000 bytes/) },
     { line: 5, text: '{"d":1}' },
   ])
 })
 
-test('a file that was cut off does not pass for a whole one', async () => {
+test('a truncated file is not accepted as complete', async () => {
   expect((await read('{"features":[{"a":1},')).at(-1).text).toBe('{"features":[')
   await expect(read(gzipSync('{"a":1}\n').subarray(0, -6))).rejects.toThrow(/unexpected end/)
 })

@@ -84,7 +84,7 @@ test.each([
   expect(pages.map((page) => linkOf(page, 'next')?.method)).toEqual(['GET', 'GET', undefined])
 })
 
-test('a token outlives the item that it came from, but not a change of order', async () => {
+test('a token stays valid when its item is deleted, but not when the sort order changes', async () => {
   const { path } = await collectionOf(
     admin,
     ['a', 'b', 'c'].map((id) => item(id)),

@@ -15,7 +15,7 @@ const at = (id, geometry, more = {}) => item(id, {}, { geometry, ...more })
 const when = (id, datetime, more = {}) => item(id, { datetime, ...more })
 const polygon = (...ring) => ({ type: 'Polygon', coordinates: [[...ring, ring[0]]] })
 
-describe('by place', () => {
+describe('by area', () => {
   let places
   beforeAll(async () => {
     places = await collectionOf(admin, [
@@ -69,7 +69,7 @@ describe('by place', () => {
     expect(idsOf(ok(await admin.get(`${places.path}/items?bbox=${bbox}&sortby=id`)))).toEqual(ids)
   })
 
-  test('an item without a geometry is stored, and is nowhere', async () => {
+  test('an item without a geometry is stored, and matches no area', async () => {
     expect(ok(await admin.get(`${places.path}/items/nowhere`)).geometry).toBeNull()
     const found = await places.ids({ bbox: [-180, -90, 180, 90] })
     expect(found).toHaveLength(9)
@@ -188,7 +188,7 @@ describe('extensions', () => {
   })
   const first = async (query) => ok(await admin.get(`${scenes.path}/items?ids=a&${query}`)).features[0]
 
-  test('empty fields give a minimal valid item, and named ones little else', async () => {
+  test('empty fields return a minimal valid item, and named fields return little else', async () => {
     const minimal = ok(await scenes.search({ ids: ['a'], fields: {} })).features[0]
     expect(Object.keys(minimal).sort().join(' ')).toBe(
       'assets collection geometry id links properties stac_version type',
@@ -268,7 +268,7 @@ describe('extensions', () => {
     },
   )
 
-  test('aggregations count, bin and tally', async () => {
+  test('aggregations return counts, bins and frequencies', async () => {
     const names = 'total_count,datetime_max,datetime_frequency,cloud_cover_frequency,instruments_frequency'
     const { aggregations } = ok(await admin.get(`${scenes.path}/aggregate?aggregations=${names}`))
     const results = aggregations.map(
@@ -291,7 +291,7 @@ describe('extensions', () => {
     expect(offered).toEqual(expect.arrayContaining(names.split(',')))
   })
 
-  test('queryables are discovered, and declared ones win', async () => {
+  test('queryables are discovered, and declared ones override them', async () => {
     const platform = { type: 'string', enum: ['landsat-9'] }
     ok(await admin.put(`${scenes.path}/queryables`, { properties: { platform } }))
     const schema = ok(await admin.get(`${scenes.path}/queryables`))
@@ -335,7 +335,7 @@ test('a page has 10 items by default, and at most 1,000', async () => {
   expect(linkOf(page, 'next').method).toBe('POST')
 })
 
-test('the embedded database refuses beforehand a search that it could not stop', async () => {
+test('the embedded database rejects in advance a search that it could not cancel', async () => {
   const many = await collectionOf(
     admin,
     Array.from({ length: 1501 }, (_, i) => item(`i${i}`, { n: 1 })),
@@ -388,7 +388,7 @@ test.each([
   [/Not valid JSON/, `{"q":"${'\\"'.repeat(1_000_000)}`],
   [/u0000/, { ids: ['a\0'] }],
   [/limit of 8388608 bytes/, { q: 'x'.repeat(9_000_000) }],
-])('refuses with %s', async (reason, request) => {
+])('rejects with %s', async (reason, request) => {
   const reply = await admin.post('/stac/search', request)
   expect([400, 413]).toContain(reply.status)
   expect(reply.body.description).toMatch(reason)

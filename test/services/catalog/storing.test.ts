@@ -38,6 +38,6 @@ test('a ring that skips the repair is one that PostGIS finds valid and would sto
     select geojson
     from unnest(${bytesArray(convex.map(convexWkb))}, ${textArray(convex.map((one) => JSON.stringify(one)))})
       as sent (wkb, geojson)
-    where not st_isvalid(st_geomfromewkb(wkb)) or st_asewkb(repaired_geometry(geojson)) <> wkb`)
+    where not st_isvalid(st_geomfromwkb(wkb)) or st_asbinary(repaired_geometry(geojson), 'NDR') <> wkb`)
   expect(differing).toEqual([])
 })

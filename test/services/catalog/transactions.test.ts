@@ -60,7 +60,7 @@ test.each([
   [/u0000/, item('x', { a: '\0' })],
   [/ud800/, item('x', { a: '\ud800' })],
   [/limit is 10000 items/, many(...Array(10_001).fill({}))],
-])('refuses with %s', async (reason, sent) => {
+])('rejects with %s', async (reason, sent) => {
   const { path } = await collectionOf(admin)
   const reply = await admin.post(`${path}/items`, sent)
   expect([reply.status, reply.body.description]).toEqual([400, expect.stringMatching(reason)])
@@ -121,7 +121,7 @@ test('PUT replaces an item that exists, under the same id', async () => {
   expect((await admin.delete(`${path}/items/b`)).status).toBe(204)
 })
 
-test('a collection is edited under If-Match, which new items do not upset', async () => {
+test('a collection is edited with If-Match, and new items do not cause a conflict', async () => {
   const { id, path, ids } = await collectionOf(admin, [], { document: { title: 'Old', custom: 1 } })
   const guard = { 'if-match': (await admin.get(path)).headers.get('etag') }
   ok(await admin.post(`${path}/items`, item('a')))
@@ -132,4 +132,14 @@ test('a collection is edited under If-Match, which new items do not upset', asyn
   expect((await admin.delete(path)).status).toBe(204)
   expect((await admin.get(path)).status).toBe(404)
   expect(await ids()).toEqual([])
+})
+
+test.each([
+  ['little-endian', (text) => Buffer.from(text, 'utf16le')],
+  ['big-endian', (text) => Buffer.from(text, 'utf16le').swap16()],
+])('a request body may be %s UTF-16 without a byte order mark', async (_, encode) => {
+  const document = { id: unique('utf16'), description: 'Čakovec 田 🌍' }
+  const headers = { 'content-type': 'application/json' }
+  ok(await server.admin.post('/stac/collections', encode(JSON.stringify(document)), headers))
+  expect(ok(await server.admin.get(`/stac/collections/${document.id}`))).toMatchObject(document)
 })

@@ -12,25 +12,25 @@ import {
 } from '../../support/dataimport.js'
 import { box, readTiff, requestFor, script, valuesOf } from '../../support/imagery.js'
 import { AIRBUS_KEY } from '../../support/providers/airbus.js'
+import { MAXAR_LOGIN } from '../../support/providers/maxar.js'
+import { createImage, scene, valueAt } from '../../support/providers/mock-server.js'
+import { maskAt, PLANET_KEYS } from '../../support/providers/planet.js'
 import {
   delivered,
   fromAirbus,
   fromCatalog,
   fromMaxar,
   fromPlanet,
-  openMarket,
   PLACING,
   PS_SCENE,
+  startProviderServer,
   used,
   year,
-} from '../../support/providers/market.js'
-import { MAXAR_LOGIN } from '../../support/providers/maxar.js'
-import { maskAt, PLANET_KEYS } from '../../support/providers/planet.js'
-import { picture, scene, valueAt } from '../../support/providers/stand-in.js'
+} from '../../support/providers/provider-server.js'
 import { unique } from '../../support/server.js'
 import { ok } from '../../support/stac.js'
 
-const { source, planet, airbus, maxar, server, user, customer, close } = await openMarket()
+const { source, planet, airbus, maxar, server, user, customer, close } = await startProviderServer()
 afterAll(close)
 
 async function searchAll(body, route = 'search') {
@@ -85,7 +85,20 @@ describe('from search to pixels', () => {
       expect(Math.abs(edge - BOUNDS.bbox[i])).toBeLessThanOrEqual(10)
   })
 
-  test('Planet, through a rate limit, a broken download and a corrupt one', async () => {
+  test('STAC, with an offset that Earth Search has already applied', async () => {
+    const collection = await sourceCollection(source)
+    await collection.publish('applied', {
+      files: { B04: scene({ nodata: 0 }) },
+      assets: { B04: { 'raster:bands': [{ scale: 0.0001, offset: -0.1 }] } },
+      properties: { constellation: 'sentinel-2', 'earthsearch:boa_offset_applied': true },
+    })
+    const { item } = await delivered(user, fromCatalog(collection), 'applied')
+    const { image } = await readTiff((await user.get(item.assets.B04.href)).bytes)
+    const { SCALE, OFFSET = 0 } = await image.getGDALMetadata(0)
+    expect([SCALE, OFFSET].map(Number)).toEqual([0.0001, 0])
+  })
+
+  test('Planet, despite a rate limit, an interrupted download and a corrupt one', async () => {
     const ids = [0.1, 0.2, 0.3, 0.9].map((cloud_cover) =>
       planet.add(unique('ps'), { acquired: '2019-05-01T09:00:00.000Z', cloud_cover }),
     )
@@ -117,7 +130,7 @@ describe('from search to pixels', () => {
     )
   })
 
-  test('Airbus, through an expired token, a server fault and a broken download', async () => {
+  test('Airbus, despite an expired token, a server error and an interrupted download', async () => {
     const ids = [1, 2, 3, 80].map((cloudCover) =>
       airbus.add({ acquisitionDate: '2018-03-01T10:00:00.000Z', cloudCover }),
     )
@@ -138,7 +151,7 @@ describe('from search to pixels', () => {
     expect(await farmPixels(user, type, ['PAN'], 2)).toEqual(expectedPixels((x, y) => valueAt(x, y, 9), 2))
   })
 
-  test('Maxar, by way of an S3 bucket', async () => {
+  test('Maxar, through an S3 bucket', async () => {
     const ids = [1, 2, 3, 80].map((clouds) => maxar.add(unique('wv'), clouds))
     maxar.inject(/search/, { status: 429 })
     const dataFilter = { maxCloudCoverage: 10, sensor: 'WV02' }
@@ -207,7 +220,7 @@ describe('from search to pixels', () => {
 })
 
 describe('search', () => {
-  test("native search passes the provider's own fields on, and not ours", async () => {
+  test("native search forwards the provider's own fields, and not ours", async () => {
     const ids = [1, 2, 3].map(() => planet.add(unique('native')))
     const request = {
       item_types: ['PSScene'],
@@ -223,7 +236,7 @@ describe('search', () => {
 
   test('every provider has thumbnails', async () => {
     const collection = await sourceCollection(source)
-    const files = { thumbnail: await picture('png') }
+    const files = { thumbnail: await createImage('png') }
     const products = {
       STAC_second: await collection.publish(unique('pictured'), {
         files,
@@ -244,7 +257,7 @@ describe('search', () => {
     }
   })
 
-  test('a viewtoken cannot be made up', async () => {
+  test('a viewtoken cannot be forged', async () => {
     const token = Buffer.from(JSON.stringify({ provider: 'PLANET', cursor: planet.url })).toString(
       'base64url',
     )
@@ -264,9 +277,9 @@ describe('search', () => {
   })
 })
 
-describe('faults', () => {
+describe('errors', () => {
   test.each([{ hangUp: true }, { status: 502, afterWork: true }])(
-    'an order whose answer is %o is found again',
+    'an order whose response is %o is found again',
     async (fault) => {
       const [planetId, airbusId] = [planet.add(unique('ps')), airbus.add()]
       planet.inject(PLACING.planet, fault)
@@ -292,7 +305,7 @@ describe('faults', () => {
     expect([maxar.ordersFor(maxarId).length, planet.ordersFor(planetId).length]).toEqual([1, 0])
   })
 
-  test('an order that is turned away for long is placed later, once', async () => {
+  test('an order that is rate-limited for a long time is placed later, once', async () => {
     const id = planet.add(unique('ps'))
     planet.inject(PLACING.planet, ...Array(6).fill({ status: 429, headers: { 'retry-after': '0' } }))
     await delivered(user, fromPlanet(id), id)
@@ -311,13 +324,13 @@ describe('faults', () => {
     expect([(await owner.post(retry)).status, airbus.ordersFor(id).length]).toEqual([409, 1])
   })
 
-  test('an order that was turned away is not placed after it is cancelled', async () => {
+  test('a rate-limited order is not placed after it is cancelled', async () => {
     const owner = await customer({ PLANET_SCOPE: 1 })
     const id = planet.add(unique('ps'))
     planet.inject(PLACING.planet, { status: 429, headers: { 'retry-after': '30' } })
     const order = await purchase(owner, 'order', fromPlanet(id))
     ok(await order.confirm())
-    await order.when(({ errorMessage }) => errorMessage?.includes('Planet answered 429'))
+    await order.when(({ errorMessage }) => errorMessage?.includes('Planet returned status 429'))
     expect(ok(await owner.post(`${order.path}/cancel`))).toMatchObject({ status: 'CANCELLED' })
     expect([await order.deliveries(), await used(owner, 'PLANET_SCOPE'), planet.ordersFor(id)]).toEqual([
       [],
@@ -326,7 +339,7 @@ describe('faults', () => {
     ])
   })
 
-  test("a provider's own reason for failing is passed on", async () => {
+  test("a provider's own reason for a failure is reported", async () => {
     expect((await failure(fromPlanet(planet.add(unique('doomed'))))).errorMessage).toContain(
       'No access to assets',
     )
@@ -335,13 +348,21 @@ describe('faults', () => {
   const flipped = zipSync({ 'a.txt': Buffer.from('intact') }, { level: 0 })
   flipped[Buffer.from(flipped).indexOf('intact')] ^= 1
   test.each([
-    ['a name that climbs', zipSync({ '../escaped.txt': Buffer.from('x') }), 'invalid relative path'],
+    ['a name with ".."', zipSync({ '../escaped.txt': Buffer.from('x') }), 'invalid relative path'],
     ['an absolute name', zipSync({ '/escaped.txt': Buffer.from('x') }), 'absolute path'],
-    ['a link', zipSync({ link: [Buffer.from('..'), { os: 3, attrs: 0o120777 * 2 ** 16 }] }), 'holds a link'],
-    ['far more than its size', zipSync({ zeros: new Uint8Array(65 * 2 ** 20) }, { level: 1 }), 'would grow'],
-    ['a changed byte', flipped, 'fails its checksum'],
+    [
+      'a link',
+      zipSync({ link: [Buffer.from('..'), { os: 3, attrs: 0o120777 * 2 ** 16 }] }),
+      'contains a symbolic link',
+    ],
+    [
+      'far more than its size',
+      zipSync({ zeros: new Uint8Array(65 * 2 ** 20) }, { level: 1 }),
+      'would expand',
+    ],
+    ['a changed byte', flipped, 'has a wrong checksum'],
     ['no directory', Buffer.from('This is no archive, but it is long enough.'), 'cannot be unpacked'],
-  ])('an archive with %s is refused', async (_, zip, reason) => {
+  ])('an archive with %s is rejected', async (_, zip, reason) => {
     expect(await failure(fromAirbus(airbus.add({ zip })))).toMatchObject({
       status: 'DELIVERY_FAILED',
       errorMessage: expect.stringContaining(reason),
@@ -358,18 +379,18 @@ describe('faults', () => {
     expect((await owner.get(`${order.path}/deliveries/${id}/files/IMG_PHR1A_MS_1_R1C1.JP2`)).text).toBe('jp2')
   })
 
-  test('a secret that a provider repeats is not passed on', async () => {
+  test("a secret in a provider's response is hidden", async () => {
     const reply = await user.post(`${IMPORT}/search`, { ...fromPlanet('a'), planetApiKey: 'mistyped-key' })
     expect([reply.status, reply.body.error.message]).toEqual([
       400,
-      'Planet answered 401: {"message":"Bad key ***"}',
+      'Planet returned status 401: {"message":"Bad key ***"}',
     ])
   })
 })
 
-test('after all that, the log holds no secret and no error', () => {
+test('after these tests, the log contains no secret and no error', () => {
   const log = server.output.stderr + server.output.stdout
-  expect(log).toContain('delivery will be tried again')
+  expect(log).toContain('task failed')
   for (const secret of [
     AIRBUS_KEY,
     MAXAR_LOGIN.password,

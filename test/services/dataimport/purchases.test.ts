@@ -4,23 +4,23 @@ import { BYOC } from '../../support/byoc.js'
 import { FARM, IMPORT, inputOf, itemsIn, purchase, sourceCollection } from '../../support/dataimport.js'
 import { box, polygon, UTM } from '../../support/imagery.js'
 import { dimap } from '../../support/providers/airbus.js'
+import { PLANET_KEYS } from '../../support/providers/planet.js'
 import {
   delivered,
   fromAirbus,
   fromCatalog,
   fromMaxar,
   fromPlanet,
-  openMarket,
   PS_SCENE,
+  startProviderServer,
   used,
   year,
-} from '../../support/providers/market.js'
-import { PLANET_KEYS } from '../../support/providers/planet.js'
+} from '../../support/providers/provider-server.js'
 import { unique, until } from '../../support/server.js'
 import { ok } from '../../support/stac.js'
 
 const { unlisted, source, planet, airbus, maxar, server, user, customer, setQuota, close } =
-  await openMarket()
+  await startProviderServer()
 afterAll(close)
 
 async function refusal(input, fields = {}, kind = 'order') {
@@ -61,10 +61,10 @@ describe('orders', () => {
         inputOf('AIRBUS', { constellation: 'PHR', dataFilter: { timeRange: year(2015) } }),
         /^400 More than 10/,
       ],
-      [inputOf('MAXAR', { productBands: '4BB', productKernel: 'NN' }), /^400 .*kernel NN is not known/],
+      [inputOf('MAXAR', { productBands: '4BB', productKernel: 'NN' }), /^400 .*kernel NN is not supported/],
       [
         fromCatalog(collection, { assets: ['green'] }),
-        /^400 .*no GeoTIFF or Zarr asset "green". It has: red/,
+        /^400 .*no GeoTIFF, Zarr or JPEG 2000 asset "green". It has: red/,
       ],
       [fromCatalog(collection, { dataFilter: { timeRange: year(1999) } }), /^400 No product matches/],
       [fromCatalog(collection, { catalog: null }), /^400 .*second, unlisted/],
@@ -206,7 +206,7 @@ describe('quotas', () => {
         status: 'PARTIAL',
         sqkm: 10,
         deliveryCounts: { DONE: 1, DELIVERY_FAILED: 1 },
-        errorMessage: expect.stringMatching(/^doomed.*ended as STAND_IN_FAILED/),
+        errorMessage: expect.stringMatching(/^doomed.*ended as MOCK_FAILED/),
       },
     ])
     expect(await used(owner, 'MAXAR_WORLDVIEW')).toBe(5)

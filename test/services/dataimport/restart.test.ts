@@ -1,4 +1,4 @@
-import { createServer, request } from 'node:http'
+import { request } from 'node:http'
 import { expect, onTestFinished, test } from 'vitest'
 import {
   catalogAt,
@@ -11,14 +11,15 @@ import {
   purchase,
   sourceCollection,
 } from '../../support/dataimport.js'
-import { listen, scene, valueAt } from '../../support/providers/stand-in.js'
+import { serve } from '../../support/loopback.js'
+import { scene, valueAt } from '../../support/providers/mock-server.js'
 import { deployment, sharedServer, until } from '../../support/server.js'
 import { ok } from '../../support/stac.js'
 
 /** Passes requests on to a server, but can leave downloads hanging after their first bytes. */
 async function relayTo(target) {
   const relay = { stalling: false, stalled: 0 }
-  const server = createServer((incoming, outgoing) => {
+  const server = await serve((incoming, outgoing) => {
     const { method, headers, url } = incoming
     const onward = request(target + url, { method, headers }, (reply) => {
       outgoing.writeHead(reply.statusCode, reply.headers)
@@ -27,7 +28,7 @@ async function relayTo(target) {
     })
     incoming.pipe(onward.on('error', () => outgoing.destroy()))
   })
-  return Object.assign(relay, await listen(server))
+  return Object.assign(relay, server)
 }
 
 test('a subscription gets a late item once, although its worker is killed in mid-download', async () => {

@@ -44,7 +44,7 @@ test("a no-data value that the files share is the collection's, unless it has on
   }
 })
 
-test('configured bands choose their files, and the first tile settles their format', async () => {
+test('configured bands choose their files, and the first tile sets their format', async () => {
   const bands = { Green: { source: 'RGB', bandIndex: 2, bitDepth: 16 } }
   const collection = await byocCollection(server, { additionalData: { bands } })
   const tile = await collection.ingest('(BAND).tif', FILES)

@@ -134,7 +134,7 @@ describe('a tile', () => {
     ])
   })
 
-  test('that will be slow, or whose no-data value is overruled, has a warning', async () => {
+  test('that will be slow, or whose no-data value is overridden, has a warning', async () => {
     const collection = await byocCollection(server, { noData: 0 })
     const tile = await collection.ingest('big.tif', {
       'big.tif': geotiff({ width: 3000, tile: 0, nodata: 9 }),
@@ -145,7 +145,7 @@ describe('a tile', () => {
     )
   })
 
-  test('is refused for a path that is taken or leaves the bucket, or a bad time or cover', async () => {
+  test('is rejected for a path that is taken or leaves the bucket, or a bad time or cover', async () => {
     const { path } = await byocCollection(server)
     const add = async (tile) => (await server.admin.post(`${path}/tiles`, { path: 'p.tif', ...tile })).status
     for (const bad of ['/abs.tif', '../up.tif', 'nul\0.tif', 's3://local/x.tif'])
@@ -177,7 +177,7 @@ describe('a cover geometry', () => {
     ok(await update({ coverGeometry: native }))
     expect((await collection.settled(tile.id)).coverGeometry).toEqual(native)
     expect((await update({ coverGeometry: box(45.15, 15, 45.16, 15.1) })).text).toMatch(
-      /lies outside the files/,
+      /is outside the files/,
     )
     ok(await update({}))
     expect((await collection.settled(tile.id)).coverGeometry).toEqual(tile.tileGeometry)

@@ -1,7 +1,6 @@
-import { once } from 'node:events'
-import { createServer } from 'node:http'
 import { afterAll, expect, test } from 'vitest'
 import { BYOC } from '../../support/byoc.js'
+import { serve } from '../../support/loopback.js'
 import { deployment, until } from '../../support/server.js'
 import { ok } from '../../support/stac.js'
 import { geotiff } from '../../support/tiff.js'
@@ -10,33 +9,27 @@ const FILE = geotiff()
 
 /** An S3 server that has the same small file under every key, and misbehaves as the key asks. */
 const s3 = { stalled: true, tries: new Map() }
-const listener = createServer((request, response) => {
+const listener = await serve((request, response) => {
   const [name] = request.url.split('/').at(-1).split('.')
   const tries = (s3.tries.get(name) ?? 0) + 1
   s3.tries.set(name, tries)
   if (name.startsWith('stalled') && s3.stalled) return
   if (name === 'busy' && tries < 3) return response.writeHead(503).end()
-  // More failures than one read puts up with, so the job itself is tried again.
+  // More failures than one read retries, so the job itself is retried.
   if (name === 'down' && tries < 6) return response.writeHead(500).end()
   const range = `bytes 0-${FILE.length - 1}/${FILE.length}`
   response.writeHead(206, { etag: '"1"', 'content-range': range, 'content-length': FILE.length })
   if (name === 'cut' && tries < 3) response.write(FILE.subarray(0, 100), () => response.destroy())
   else response.end(FILE)
 })
-await once(listener.listen(0, '127.0.0.1'), 'listening')
 const place = await deployment()
 afterAll(async () => {
   await place.close()
-  listener.close().closeAllConnections()
+  listener.close()
 })
 
-test('neither kill -9 nor faults of the storage lose a tile or leave one stuck', async () => {
-  const flags = [
-    '--bucket',
-    'tiles=s3://tiles',
-    '--s3-endpoint',
-    `http://127.0.0.1:${listener.address().port}`,
-  ]
+test('neither kill -9 nor storage errors lose a tile or leave one stuck', async () => {
+  const flags = ['--bucket', 'tiles=s3://tiles', '--s3-endpoint', listener.url]
   let server = await place.serve(flags, { quiet: true })
   const { id } = ok(await server.admin.post(BYOC, { name: 'x', s3Bucket: 'tiles' })).data
   const add = (names) =>

@@ -1,4 +1,4 @@
-// From a BYOC tile to the values that a script sees. The first cases are faults that other servers have shipped.
+// From a BYOC tile to the values that a script sees. The first cases are bugs that other servers have had.
 import { expect, test } from 'vitest'
 import { byocCollection } from '../../support/byoc.js'
 import { fixture } from '../../support/fixtures.js'
@@ -180,7 +180,7 @@ test("the top tile's cover wins even where it has no data, and an undated tile m
   expect(await render(collection, ['v'], { width: 3, dataFilter })).toEqual([2, 0, 1])
 })
 
-test('a renamed band answers to its new name only, with the no-data value that is set now', async () => {
+test('a renamed band is found by its new name only, with the no-data value that is set now', async () => {
   const collection = await ingested({ 'v.tif': geotiff({ bands: 2 }) })
   ok(await collection.update({ noData: 2, additionalData: { bands: { height: { source: 'v' } } } }))
   expect(await render(collection, ['height', 'dataMask'])).toEqual([1, 1, 0, 0])

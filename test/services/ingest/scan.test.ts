@@ -29,7 +29,7 @@ test.each([
   expect(dateOf(path.split('/').reverse())?.time.toISOString().slice(0, 19)).toBe(expected)
 })
 
-test('a tag of the acquisition outranks the name, which outranks the time of writing', () => {
+test('an acquisition tag overrides the name, which overrides the time of writing', () => {
   const dayOf = (name, tags) => dateOf([name], new Map(Object.entries(tags))).time.toISOString()
   const written = { TIFFTAG_DATETIME: '2024:01:02 03:04:05' }
   expect(dayOf('x_20200101', { ...written, ACQUISITION_DATE: '2019-05-06T07:00:00+02:00' })).toBe(
@@ -104,7 +104,7 @@ test('swath import catalogues a folder, says what it assumed, and changes nothin
     '2020-05-01/._B08.tif': 'a twin',
     'dem.tif': HERE,
     'broken.tif': HERE.subarray(0, 300),
-    'other.jp2': 'x',
+    'other.nc': 'x',
     ...under(`${cube}.zarr`, zarrFixture('v2_mixed')),
   })
   const run = (...sources) => swath(['import', ...sources, '--url', server.url, '--json'])
@@ -116,7 +116,7 @@ test('swath import catalogues a folder, says what it assumed, and changes nothin
     /without a date.*dem/,
     /B04, B08/,
     /other bands.*-dem: 1/,
-    /other\.jp2/,
+    /other\.nc/,
     /arrays that cannot be used: 3/,
   ]) {
     expect(stderr).toMatch(line)

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
-import { RasterCache, rasterOpener } from '../../../src/engine/raster/open.js'
+import { rasterOpener } from '../../../src/engine/formats/registry.js'
+import { RasterCache } from '../../../src/engine/raster/cache.js'
 import { memoryFiles, zarrFixture } from '../../support/fixtures.js'
 import { requestFor, script, valuesOf } from '../../support/imagery.js'
 import { sharedServer, unique, until } from '../../support/server.js'
@@ -84,7 +85,7 @@ test('packed values are unpacked on request, and an absent chunk has dataMask 0'
   expect((await render(collection)).at(-1)).toBe((36 - 10) / 0.5)
 })
 
-test('longitudes from 0 to 360 wrap round', async () => {
+test('longitudes from 0 to 360 wrap around', async () => {
   const collection = await zarrCollection(zarrFixture('v2_0_to_360'))
   expect((await render(collection, { day: 5, bbox: [-180, 46, 180, 50] })).slice(0, 6)).toEqual([
     4, 5, 6, 1, 2, 3,

@@ -40,7 +40,7 @@ test.each([
   [{ collection: 'nowhere' }, 'no collection "nowhere"'],
   [{ title: ' ' }, 'title'],
   [{ title: 'a\0' }, 'NUL'],
-])('%j is refused when it is saved', async (fields, cause) => {
+])('%j is rejected when it is saved', async (fields, cause) => {
   const reply = await owner.post('/api/v1/layers', { title: 'Bad', collection, evalscript: GREY, ...fields })
   expect([reply.status, reply.body.description]).toEqual([400, expect.stringContaining(cause)])
 })
@@ -68,7 +68,7 @@ test('a key opens its own layer and nothing else, until it is revoked', async ()
   )
 })
 
-test("a key's account pays for what is drawn, and is held to its limits", async () => {
+test("a key's account pays for each render, within its limits", async () => {
   const payer = await server.account({ limits: [{ measure: 'units', capacity: 0.007 }] })
   const open = await collectionOf(server, MAY_AND_JUNE, { settings: { public: true } })
   const { key } = ok(await payer.post('/api/v1/map-keys', { instance: open }))
@@ -76,7 +76,7 @@ test("a key's account pays for what is drawn, and is held to its limits", async 
   expect((await anonymous.get(getMap(key, 'default'))).status).toBe(429)
 })
 
-test('a public layer of a private collection shows its picture and no more', async () => {
+test('a public layer of a private collection shows its image and no more', async () => {
   const { id } = await save({ public: true, dataFilter: { timeRange: { to: '2024-05-31' } } })
   expect(await pixelsOf(await anonymous.get(getMap(id, id, { TIME: '2024' })))).toEqual([grey(10), grey(20)])
   expect(await pixelsOf(await anonymous.get(getMap(id, id, { TIME: '2024-06' })))).toEqual([CLEAR, CLEAR])
@@ -96,11 +96,12 @@ test("another account's public layer stays out of a collection's list, and ends 
   expect((await stranger.get(getMap(id, id))).status).toBe(404)
 })
 
-test('ready-made layers follow the bands', async () => {
+test('default layers follow the bands', async () => {
   const bands = { red: [0, 200], green: [0, 100], blue: [0, 50], nir: [0, 250] }
   const id = await collectionOf(server, [{ bands }], { owner })
   const map = ok(await owner.get(`/api/v1/maps/${id}`))
   expect(map.layers.map((layer) => layer.id)).toEqual(['TRUE_COLOR', 'FALSE_COLOR', 'NDVI'])
+  expect(map.layers.map((layer) => layer.readyMade)).toEqual([true, true, true])
   expect(map.bands).toContainEqual({ name: 'B04', aliasOf: 'red' })
   expect((await pixelsOf(await owner.get(getMap(id, 'TRUE_COLOR'))))[1]).toEqual([200, 100, 50, 255])
   expect((await pixelsOf(await owner.get(getMap(id, 'FALSE_COLOR'))))[1]).toEqual([250, 200, 100, 255])
@@ -129,7 +130,7 @@ test("a filter in the URL is added to the layer's own", async () => {
   expect((await anonymous.get(getMap(id, id, { FILTER: 'true' }))).status).toBe(403)
 })
 
-test("a check gives a script's output, or the place of its fault", async () => {
+test("a check gives a script's output, or the position of its error", async () => {
   const check = async (evalscript) =>
     ok(await owner.post('/api/v1/layers/check', requestFor(collection, evalscript)))
   expect(await check(GREY)).toMatchObject({ output: { bands: 4, dataType: 'uint8' } })

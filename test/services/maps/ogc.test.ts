@@ -73,7 +73,7 @@ test.each([
   expect([reply.status, exception.getAttribute('code')]).toEqual([status, code])
 })
 
-test('EXCEPTIONS=BLANK gives an empty picture', async () => {
+test('EXCEPTIONS=BLANK gives an empty image', async () => {
   expect(await pixelsOf(await map({ LAYERS: 'none', EXCEPTIONS: 'BLANK' }))).toEqual([CLEAR, CLEAR])
 })
 
@@ -101,7 +101,7 @@ test.each([
   ['tilerow=2&tilecol=0', 'TileOutOfRange', 'tilerow'],
   ['tilerow=0', 'MissingParameterValue', 'tilecol'],
   ['tilerow=0&tilecol=x', 'InvalidParameterValue', 'tilecol'],
-])('WMTS refuses %s', async (query, code, locator) => {
+])('WMTS rejects %s', async (query, code, locator) => {
   const tile = `request=GetTile&layer=${id}&tilematrixset=WebMercatorQuad&tilematrix=1`
   const [exception] = xmlOf(await admin.get(`/ogc/wmts/${id}?${tile}&${query}`)).getElementsByTagName(
     'Exception',

@@ -52,7 +52,7 @@ test('TileJSON keeps within Web Mercator and passes its query on', async () => {
   })
 })
 
-test('a tile with no scene is clear', async () => {
+test('a tile with no scene is transparent', async () => {
   expect(await pixelsOf(await anonymous.get(world.tile('0/0/0.png?time=1999')))).toEqual(
     Array(65536).fill(CLEAR),
   )

@@ -1,16 +1,15 @@
 import { createHash } from 'node:crypto'
-import { once } from 'node:events'
 import { readdirSync, readFileSync, rmSync } from 'node:fs'
-import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { json } from 'node:stream/consumers'
-import { GetObjectCommand } from '@aws-sdk/client-s3'
 import { unzipSync } from 'fflate'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { Keyring } from '../../../src/platform/keyring.js'
 import { collectionOf } from '../../support/imagery.js'
 import { runSql } from '../../support/in-process.js'
+import { serveForTest, serveHeld } from '../../support/loopback.js'
 import { finished, fulfil, ORDERS, orderOf, refusalOf } from '../../support/orders.js'
+import { startOwnS3 } from '../../support/own-s3.js'
 import { deployment, sharedServer, unique, until } from '../../support/server.js'
 import { ok } from '../../support/stac.js'
 
@@ -19,13 +18,6 @@ const owner = await server.account({ buckets: ['local', 'remote'] })
 const twoScenes = () => collectionOf(server, [{ bands: { a: [1, 2] } }, { bands: { a: [3, 4] } }], { owner })
 const type = await twoScenes()
 const ids = ['scene-0', 'scene-1']
-
-async function listen(listener) {
-  const http = createServer(listener).listen(0, '127.0.0.1')
-  await once(http, 'listening')
-  onTestFinished(() => http.close().closeAllConnections())
-  return `127.0.0.1:${http.address().port}`
-}
 
 function expectManifest(files) {
   const listed = JSON.parse(Buffer.from(files['manifest.json'])).files
@@ -158,18 +150,17 @@ describe('delivery', () => {
   })
 
   test("to the caller's own S3, whose keys are never shown", async () => {
+    const own = await startOwnS3()
     const s3 = {
-      endpoint: server.s3Endpoint,
-      bucket: 'imagery',
+      endpoint: own.endpoint,
+      bucket: 'own',
       region: 'eu-1',
       access_key_id: 'AKIA1',
       secret_access_key: 'hush',
     }
     const order = await fulfil(owner, orderOf(type, [], { delivery: { s3_compatible: s3 } }))
-    const { Body } = await server.s3.send(
-      new GetObjectCommand({ Bucket: 'imagery', Key: `${order.id}/manifest.json` }),
-    )
-    expect(JSON.parse(await Body.transformToString()).files).toHaveLength(2)
+    expect(JSON.parse(await own.read(`${order.id}/manifest.json`)).files).toHaveLength(2)
+    expect(own.writers()).toEqual(['AKIA1 eu-1'])
     expect(JSON.stringify([order, (await owner.get(ORDERS)).body])).not.toMatch(/hush|AKIA1/)
     const missing = await fulfil(
       owner,
@@ -191,7 +182,7 @@ describe('webhooks', () => {
     async (per_order, counts) => {
       const calls = []
       let failures = 1
-      const host = await listen(async (request, response) => {
+      const { host } = await serveForTest(async (request, response) => {
         const body = await json(request)
         if (failures-- <= 0) calls.push({ ...body, authorization: request.headers.authorization })
         response.writeHead(failures < 0 ? 200 : 503).end()
@@ -208,7 +199,7 @@ describe('webhooks', () => {
 
   test('on a host that is not allowed are refused', async () => {
     let calls = 0
-    const host = (await listen((_, response) => response.end(String(++calls)))).replace(
+    const host = (await serveForTest((_, response) => response.end(String(++calls)))).host.replace(
       '127.0.0.1',
       'localhost',
     )
@@ -246,21 +237,13 @@ test('orders are listed, filtered, sorted and paged, by API key too', async () =
 
 /** An item with a sidecar that the test serves, and holds back until `release`. Only a running order asks for it. */
 async function holdSidecar(client, collection) {
-  const held = { requests: [], released: false }
-  const host = await listen((_, response) =>
-    held.released ? response.end('rpc') : held.requests.push(response),
-  )
+  const held = await serveHeld(() => 'rpc')
   ok(
     await client.patch(`/stac/collections/${collection}/items/scene-0`, {
-      assets: { rpc: { href: `http://${host}/rpc.txt` } },
+      assets: { rpc: { href: `${held.url}/rpc.txt` } },
     }),
   )
-  return Object.assign(held, {
-    release() {
-      held.released = true
-      for (const response of held.requests) response.end('rpc')
-    },
-  })
+  return held
 }
 
 test('a running order can be cancelled, alone or in bulk, and a finished one cannot', async () => {

@@ -161,7 +161,7 @@ describe('clip', () => {
       ],
       'at least four positions',
     ],
-  ])('refuses a bad %s (%#)', async (type, coordinates, cause) => {
+  ])('rejects a bad %s (%#)', async (type, coordinates, cause) => {
     const message = await refusalOf(admin, orderOf(planet, [{ clip: { aoi: { type, coordinates } } }]))
     expect(message).toContain('tools[0].clip.aoi')
     expect(message).toContain(cause)
@@ -171,6 +171,11 @@ describe('clip', () => {
 describe('toar', () => {
   test.each([
     ['a byte order mark and CRLF', Buffer.from(`\ufeff${XML.replaceAll('\n', '\r\n')}`)],
+    ['UTF-16 without a byte order mark', Buffer.from(XML.replace('UTF-8', 'UTF-16'), 'utf16le')],
+    [
+      'big-endian UTF-16 without a byte order mark',
+      Buffer.from(XML.replace('UTF-8', 'UTF-16'), 'utf16le').swap16(),
+    ],
     ['UTF-16', Buffer.from(`\ufeff${XML.replace('UTF-8', 'UTF-16')}`, 'utf16le')],
     ['Latin-1 and a blank first line', Buffer.from(`\n${XML.replace('UTF-8', 'ISO-8859-1')}`, 'latin1')],
   ])('reads coefficients from XML saved with %s', async (_, bytes) => {
@@ -213,13 +218,13 @@ test('harmonize uses the gains of the item or the collection, and passes other i
   expect((await order.values('2_analytic_harmonize.tif')).slice(0, 2)).toEqual([1000, 1000])
 })
 
-test('bandmath gives 15 bands, and evaluates no-data too', async () => {
+test('bandmath gives 15 bands, with no data where its input has none', async () => {
   const bands = Object.fromEntries(Array.from({ length: 15 }, (_, i) => [`b${i + 1}`, `b2 + ${i}`]))
   const { samples } = await (
     await fulfil(admin, orderOf(plain, [{ bandmath: { ...bands, pixel_type: '32R' } }]))
   ).tiff('bandmath.tif')
   expect(samples).toBeInstanceOf(Float32Array)
-  expect([samples.length, samples[14], samples[5 * 15 + 14]]).toEqual([90, 25, 14])
+  expect([samples.length, samples[14], samples[5 * 15 + 14]]).toEqual([90, 25, NaN])
 })
 
 test('reproject resamples masks by nearest neighbour', async () => {
@@ -272,7 +277,7 @@ describe('composite', async () => {
       admin,
       orderOf(id, [{ composite: {} }, { bandmath: { b1: 'b1 + 1' } }], { ids }),
     )
-    expect(await order.values('composite.tif')).toEqual([1001, 3001, 5001, 3001, 5001, 1])
+    expect(await order.values('composite.tif')).toEqual([1001, 3001, 5001, 3001, 5001, 65_535])
     expect(await order.values('composite_udm2.tif')).toEqual(
       [CLEAR, CLOUD, CLEAR, CLOUD, CLEAR, BLACK].flat(),
     )
@@ -392,7 +397,7 @@ describe('basemaps', async () => {
     [{ quad_ids: ['1-1'] }, [{ merge: {} }], 'tools.merge: needs a geometry'],
     [{ geometry: aoi(1) }, [{ toar: {} }], 'tools.toar: basemaps take only'],
     [{ geometry: polygon([0, 0, 50, 50]) }, [], 'limit of 1000 quads'],
-  ])('refuse %j with %j', async (product, tools, cause) => {
+  ])('reject %j with %j', async (product, tools, cause) => {
     expect(await refusalOf(admin, basemap(product, tools))).toContain(cause)
   })
 })
@@ -412,7 +417,7 @@ test.each([
     [{ tile: { tile_size: 9, name_template: '../{tilex}_{tiley}' } }],
     'name_template: must be a plain file name',
   ],
-  [[{ tile: { tile_size: 9, name_template: '{tilex}' } }], 'must hold both'],
+  [[{ tile: { tile_size: 9, name_template: '{tilex}' } }], 'must contain both'],
   [[{ composite: { group_by: 'strip_id' } }], 'has no strip_id'],
   [[{ composite: {} }, { coregister: { anchor_item: 'scene-0' } }], 'cannot be used with composite'],
   [[{ coregister: { anchor_item: 'other' } }], 'must be one of the items'],
@@ -421,6 +426,6 @@ test.each([
     'NITF holds only WGS84',
   ],
   [[{ merge: {} }], 'is for basemaps'],
-])('%j is refused when the order is placed', async (tools, cause) => {
+])('%j is rejected when the order is placed', async (tools, cause) => {
   expect(await refusalOf(admin, orderOf(plain, tools))).toContain(cause)
 })

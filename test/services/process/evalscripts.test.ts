@@ -181,7 +181,7 @@ describe('errors', () => {
     [script(['B04'], 'evaluatePixel(s)'), 'Maximum call stack size exceeded'],
     ['let a = 1', 'setup and evaluatePixel'],
     [`return ${'['.repeat(100_000)}`, /nested too deeply|stack/],
-  ])('case %# says what is wrong', async (source, text) => {
+  ])('case %# reports the cause', async (source, text) => {
     expect(await fail(source)).toMatchObject({
       status: 400,
       message: expect.stringMatching(text instanceof RegExp ? text : text.replace(/[?.]/g, '\\$&')),

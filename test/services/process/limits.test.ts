@@ -17,11 +17,11 @@ afterAll(() => site.close())
 const request = (result, options) => requestFor(id, script(['v'], result), options)
 const stillServes = async () => expect(await valuesOf(server.admin, request('[3]'))).toEqual([3, 3])
 
-test('the server says at start that it has no jail', () => {
-  expect(server.output.stdout).toContain('in no jail, because bubblewrap is not installed')
+test('the server reports at start that it has no jail', () => {
+  expect(server.output.stdout).toContain('without a jail, because bubblewrap is not installed')
 })
 
-test('--require-jail refuses to start without one', async () => {
+test('--require-jail does not start without one', async () => {
   const { code, stderr } = await swath([
     'serve',
     '--data',
@@ -43,7 +43,7 @@ test.each([
     'out of memory',
   ],
   ['memory', '(() => { for (const kept = []; ; ) kept.push(new Array(1e6).fill(0.5)) })()', 'out of memory'],
-])('a script over its %s gets a 400, and the server carries on', async (limit, result, text) => {
+])('a script over its %s gets a 400, and the server keeps working', async (limit, result, text) => {
   expect(await errorOf(server.admin, request(result))).toMatchObject({
     status: 400,
     message: expect.stringContaining(text),
@@ -52,9 +52,10 @@ test.each([
   await stillServes()
 })
 
-test('overload is a 503 with Retry-After, and clients that leave free their places', async () => {
-  // Each would take hours, and never meet the deadline, as it keeps getting further.
-  const slow = '(() => { for (const end = Date.now() + 1; Date.now() < end; ); return [0] })()'
+test('overload is a 503 with Retry-After, and clients that leave free their slots', async () => {
+  // Each would take an hour, but never times out, because it keeps making progress.
+  const slow =
+    '(() => { for (const end = Date.now() + (Math.random() < 0.2); Date.now() < end; ); return [0] })()'
   const leave = new AbortController()
   const replies = Array.from({ length: 70 }, () =>
     fetch(`${server.url}/api/v1/process`, {

@@ -115,7 +115,7 @@ describe('dataFilter', () => {
 })
 
 describe('bounds', () => {
-  test('a geometry masks, and frames when there is no bbox', async () => {
+  test('a geometry masks, and sets the extent when there is no bbox', async () => {
     const id = await collectionOf(server, [{ bands: { v: [1, 2, 3, 4] } }])
     const geometry = polygon(box(2, 1, 1))
     expect(await run(id, { width: 4, bounds: { geometry } })).toEqual([-1, 2, 3, -1])
@@ -190,12 +190,12 @@ describe('bands and units', () => {
     expect(await one(sentinel({ 'earthsearch:boa_offset_applied': true }), 'B04')).toEqual(floats(0.05, 0.3))
   })
 
-  test('the processing baseline stands in for a missing scale', async () => {
+  test('the processing baseline replaces a missing scale', async () => {
     const scene = { bands: { B04: [500, 3000] }, properties: { 's2:processing_baseline': '05.10' } }
     expect(await one(scene, 'B04')).toEqual(floats(0, 0.2))
   })
 
-  test("Landsat's numbers are its own", async () => {
+  test("Landsat's band numbers depend on the satellite", async () => {
     const scene = {
       bands: { nir08: [5, 5], swir16: [6, 6], red: [4, 4] },
       properties: { platform: 'landsat-8' },

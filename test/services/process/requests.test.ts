@@ -1,10 +1,9 @@
 import { execFileSync } from 'node:child_process'
-import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
-import { createServer } from 'node:http'
 import { join } from 'node:path'
 import sharp from 'sharp'
 import { beforeAll, describe, expect, test } from 'vitest'
+import { unitsLeft } from '../../support/batch.js'
 import {
   collectionOf,
   errorOf,
@@ -14,6 +13,7 @@ import {
   script,
   valuesOf,
 } from '../../support/imagery.js'
+import { serveForTest } from '../../support/loopback.js'
 import { sharedServer } from '../../support/server.js'
 
 const PROCESS = '/api/v1/process'
@@ -87,6 +87,7 @@ describe('formats', () => {
   test.each([
     ['text', (text) => text],
     ['a file with a byte order mark', (text) => new Blob([`\uFEFF${text.replaceAll('\n', '\r\n')}`])],
+    ['a UTF-16 file without a byte order mark', (text) => new Blob([Buffer.from(text, 'utf16le')])],
     ['a UTF-16 file', (text) => new Blob([Buffer.from(`\uFEFF${text}`, 'utf16le')])],
     ['a Windows-1252 file', (text) => new Blob([Buffer.from(text, 'latin1')])],
   ])('a form may hold the script as %s', async (_, part) => {
@@ -98,11 +99,11 @@ describe('formats', () => {
   })
 })
 
-describe('refusals', () => {
+describe('invalid requests', () => {
   test.each([
     [{ width: 10_001 }, 'output.width'],
     [{ output: { resx: 10 } }, 'not both'],
-    [{ output: { width: null, height: null, resx: 1e-6, resy: 1 } }, 'over the limit of 10000'],
+    [{ output: { width: null, height: null, resx: 1e-6, resy: 1 } }, 'more than the limit of 10000'],
     [{ bounds: { bbox: null } }, 'bbox, a geometry'],
     [{ bounds: { bbox: [5, 5, 5, 6] } }, 'no area'],
     [{ bounds: { properties: null } }, 'not in degrees'],
@@ -146,7 +147,7 @@ describe('cost', () => {
     expect(spent(await post(script(['v'], '[0]'), { width: 768, height: 1024 }))).toBe(2)
   })
 
-  test('is refused over the limit, and not charged for a failure', async () => {
+  test('is rejected over the limit, and not charged for a failure', async () => {
     const account = await server.account({
       buckets: ['local'],
       limits: [{ measure: 'units', capacity: 1, periodSeconds: null }],
@@ -158,8 +159,10 @@ describe('cost', () => {
     expect([await status('s.no.such'), await status('[0]'), await status('[0]')]).toEqual([400, 200, 429])
   })
 
-  test('explain tells the plan and charges nothing', async () => {
-    const reply = await server.admin.post(
+  test('explain reports the plan and charges nothing', async () => {
+    const account = await server.account({ limits: [{ measure: 'units', capacity: 5, periodSeconds: null }] })
+    const id = await collectionOf(server, [{ bands: { v: [1, 2] } }], { settings: { public: true } })
+    const reply = await account.post(
       `${PROCESS}/explain`,
       requestFor(id, script(['v'], '[s.no.such]'), { width: 768, height: 1024 }),
     )
@@ -170,7 +173,7 @@ describe('cost', () => {
       grid: { crs: 'EPSG:32633', width: 768 },
       inputs: [{ collection: id, scenes: [{ id: 'scene-0', assets: [{ asset: 'v', level: 0, bytes: 4 }] }] }],
     })
-    expect(spent(reply)).toBe(0)
+    expect([spent(reply), await unitsLeft(account)]).toEqual([0, 5])
   })
 })
 
@@ -196,18 +199,15 @@ describe('access', () => {
 
   test('assets may be on an allowed HTTP host', async () => {
     const file = readFileSync(join(server.folder, id, '0/v.tif'))
-    const host = createServer((request, reply) => {
+    const { url } = await serveForTest((request, reply) => {
       const [start, last] = request.headers.range.match(/\d+/g).map(Number)
       const end = Math.min(last, file.length - 1)
       reply
         .writeHead(206, { 'content-range': `bytes ${start}-${end}/${file.length}` })
         .end(file.subarray(start, end + 1))
     })
-    await once(host.listen(0, '127.0.0.1'), 'listening')
-    const assets = { v: { href: `http://127.0.0.1:${host.address().port}/v.tif` } }
+    const assets = { v: { href: `${url}/v.tif` } }
     const linked = await collectionOf(server, [{ bands: { v: [1, 1] }, assets }])
-    expect(await valuesOf(server.admin, requestFor(linked, GREY)).finally(() => host.close())).toEqual([
-      101, 200,
-    ])
+    expect(await valuesOf(server.admin, requestFor(linked, GREY))).toEqual([101, 200])
   })
 })

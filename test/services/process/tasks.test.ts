@@ -8,7 +8,8 @@ import { temporaryFolder } from '../../support/processes.js'
 import { geotiff } from '../../support/tiff.js'
 
 const { deliverTask, estimateTask } = await built('services/process/tasks')
-const { RasterCache, rasterOpener } = await built('engine/raster/open')
+const { rasterOpener } = await built('engine/formats/registry')
+const { RasterCache } = await built('engine/raster/cache')
 const { RUNTIME_URL } = await built('engine/evalscript/sandbox')
 const { SandboxPool } = await built('platform/sandbox/index')
 const { Storage } = await built('platform/storage/index')

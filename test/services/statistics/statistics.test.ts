@@ -46,7 +46,7 @@ beforeAll(async () => {
   ])
 })
 
-test('the reply has the shape that clients read', async () => {
+test('the response has the shape that clients read', async () => {
   const reply = await post()
   const stats = { min: 2, max: 9, mean: 5, stDev: 2, sampleCount: 9, noDataCount: 1 }
   expect(reply.body).toEqual({
@@ -157,7 +157,7 @@ test('bands have names, and each output may have its own mask', async () => {
   ])
 })
 
-test('an interval that fails says why, and the others stand', async () => {
+test('an interval that fails reports its error, and the others succeed', async () => {
   const type = await collectionOf(server, [
     { date: '2024-01-10', bands: { v: [1] } },
     { date: '2024-02-10', bands: { v: [1] }, assets: { v: { href: 's3://local/nowhere.tif' } } },
@@ -176,7 +176,7 @@ test.each([
   [{ calculations: { outt: {} } }, 'Did you mean "out"'],
   [{ calculations: { out: { histograms: { default: { nBins: 2, binWidth: 1 } } } } }, 'exactly one'],
   [{ calculations: { out: { histograms: { default: { binWidth: 1e-9 } } } } }, 'limit of 10000'],
-])('refusal %#', async (options, text) => {
+])('invalid request %#', async (options, text) => {
   expect((await post(options)).body.error).toMatchObject({
     status: 400,
     message: expect.stringContaining(text),

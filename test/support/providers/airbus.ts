@@ -1,7 +1,16 @@
 import { randomUUID } from 'node:crypto'
 import { zipSync } from 'fflate'
 import { box } from '../imagery.js'
-import { demand, FOOTPRINT, picture, SIDE, scene, standIn, tokenIssuer, valueAt } from './stand-in.js'
+import {
+  check,
+  createImage,
+  FOOTPRINT,
+  SIDE,
+  scene,
+  startMockServer,
+  tokenIssuer,
+  valueAt,
+} from './mock-server.js'
 
 export const AIRBUS_KEY = 'airbus-key-of-the-operator'
 
@@ -29,21 +38,21 @@ const within = (value, range) => {
 }
 
 /** OneAtlas, with its four hosts on one port. */
-export async function airbusStandIn() {
+export async function startAirbusMock() {
   const { issue, guard, revoke } = tokenIssuer()
   const library = []
   const workspace = []
   const orders = []
 
   const checkOrder = ({ kind, products: [product] }) => {
-    demand(kind === 'order.data.product' && product.imageFormat === 'image/geotiff', 'Wrong kind or format')
-    demand(product.crsCode === 'urn:ogc:def:crs:EPSG::32633' && product.aoi.coordinates, 'Wrong place')
+    check(kind === 'order.data.product' && product.imageFormat === 'image/geotiff', 'Wrong kind or format')
+    check(product.crsCode === 'urn:ogc:def:crs:EPSG::32633' && product.aoi.coordinates, 'Wrong place')
     return library.find(({ properties }) => properties.id === product.id)
   }
 
-  const server = await standIn({
+  const server = await startMockServer({
     'POST /auth/realms/IDP/protocol/openid-connect/token': ({ body }) => {
-      demand(
+      check(
         body.grant_type === 'api_key' && body.client_id === 'IDP' && body.apikey === AIRBUS_KEY,
         'No',
         403,
@@ -61,7 +70,7 @@ export async function airbusStandIn() {
       const features = found.slice(start, start + body.itemsPerPage).map(({ zip, ...feature }) => feature)
       return { type: 'FeatureCollection', totalResults: found.length, features }
     }),
-    'GET /thumbnail': guard(() => picture('jpeg')),
+    'GET /thumbnail': guard(() => createImage('jpeg')),
     'GET /api/v1/me': guard(() => ({ contract: { workspaceId: 'ours' } })),
     'POST /api/v1/prices': guard(({ body }) => checkOrder(body) && { amount: 1 }),
     'POST /api/v1/orders': guard(({ body }) => {

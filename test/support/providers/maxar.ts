@@ -1,12 +1,12 @@
 import { PutObjectCommand } from '@aws-sdk/client-s3'
-import { demand, FOOTPRINT, picture, scene, standIn, tokenIssuer, valueAt } from './stand-in.js'
+import { check, createImage, FOOTPRINT, scene, startMockServer, tokenIssuer, valueAt } from './mock-server.js'
 
 export const MAXAR_LOGIN = { username: 'operator', password: 'maxar password & more' }
 /** Made up: the real ones are not public, which is why they are settings. */
-export const MAXAR_STATUSES = { deliveredStatus: 'STAND_IN_DONE', failedStatuses: ['STAND_IN_FAILED'] }
+export const MAXAR_STATUSES = { deliveredStatus: 'MOCK_DONE', failedStatuses: ['MOCK_FAILED'] }
 
 /** Discovery and ordering. It delivers eight-band bundles to S3, and fails those whose id has `doomed` in it. */
-export async function maxarStandIn(s3) {
+export async function startMaxarMock(s3) {
   const { issue, guard } = tokenIssuer()
   const items = []
   const orders = []
@@ -22,13 +22,13 @@ export async function maxarStandIn(s3) {
     }
   }
 
-  const check = ({ settings }) =>
-    demand(settings.inventory_ids && settings.customer_description, 'Bad settings')
+  const checkSettings = ({ settings }) =>
+    check(settings.inventory_ids && settings.customer_description, 'Bad settings')
 
-  const server = await standIn({
+  const server = await startMockServer({
     'POST /auth/realms/mds/protocol/openid-connect/token': ({ body }) => {
-      demand(body.grant_type === 'password' && body.client_id === 'mgp', 'Bad grant')
-      demand(body.username === MAXAR_LOGIN.username && body.password === MAXAR_LOGIN.password, 'No', 401)
+      check(body.grant_type === 'password' && body.client_id === 'mgp', 'Bad grant')
+      check(body.username === MAXAR_LOGIN.username && body.password === MAXAR_LOGIN.password, 'No', 401)
       return issue()
     },
     'GET /discovery/v1/search': guard(({ query }) => {
@@ -42,16 +42,17 @@ export async function maxarStandIn(s3) {
       const links = page * limit < found.length ? [{ rel: 'next', href }] : []
       return { type: 'FeatureCollection', features: found.slice((page - 1) * limit, page * limit), links }
     }),
-    'GET /browse.tif': guard(() => picture('tiff')),
-    'POST /ordering/v1/pipelines/imagery/view-ready-ortho/validate': guard(({ body }) => check(body) ?? {}),
+    'GET /browse.tif': guard(() => createImage('tiff')),
+    'POST /ordering/v1/pipelines/imagery/view-ready-ortho/validate': guard(
+      ({ body }) => checkSettings(body) ?? {},
+    ),
     'POST /ordering/v1/pipelines/imagery/view-ready-ortho/order': guard(({ body }) => ({
       data: { id: String(orders.push({ ...body, polls: 0 })), status: 'RECEIVED' },
     })),
     'GET /ordering/v1/orders/(\\d+)': guard(async ({ params: [id] }) => {
       const order = orders[id - 1]
       if (order.polls++ === 0) return { data: { id, status: 'RECEIVED' } }
-      if (order.settings.inventory_ids[0].includes('doomed'))
-        return { data: { id, status: 'STAND_IN_FAILED' } }
+      if (order.settings.inventory_ids[0].includes('doomed')) return { data: { id, status: 'MOCK_FAILED' } }
       await deliver(order)
       return { data: { id, status: MAXAR_STATUSES.deliveredStatus } }
     }),

@@ -1,5 +1,5 @@
 import { createHash, randomUUID } from 'node:crypto'
-import { demand, FOOTPRINT, picture, scene, standIn } from './stand-in.js'
+import { check, createImage, FOOTPRINT, scene, startMockServer } from './mock-server.js'
 
 export const PLANET_KEYS = { operator: 'planet-key-of-the-operator', caller: 'planet-key-of-the-caller' }
 
@@ -11,19 +11,19 @@ function matches(item, { type, field_name, config }) {
   if (type === 'StringInFilter') return config.includes(value)
   if (type === 'AssetFilter') return config.every((asset) => item.assets.includes(asset))
   if (type === 'RangeFilter' || type === 'DateRangeFilter') return !(value < config.gte || value > config.lte)
-  demand(['GeometryFilter', 'PermissionFilter'].includes(type), `Unknown filter ${type}`)
+  check(['GeometryFilter', 'PermissionFilter'].includes(type), `Unknown filter ${type}`)
   return true
 }
 
 /** Planet's Data and Orders APIs. The order for an item whose id has `doomed` in it fails. */
-export async function planetStandIn() {
+export async function startPlanetMock() {
   const items = []
   const orders = []
   const searches = []
 
   const guard = (handle) => (request) => {
     const [key] = atob(request.headers.authorization?.replace('Basic ', '') ?? '').split(':')
-    demand(Object.values(PLANET_KEYS).includes(key), `Bad key ${key}`, 401)
+    check(Object.values(PLANET_KEYS).includes(key), `Bad key ${key}`, 401)
     return handle({ ...request, key })
   }
 
@@ -52,16 +52,16 @@ export async function planetStandIn() {
 
   const orderOf = (id) => orders.find((order) => order.id === id)
 
-  const server = await standIn({
+  const server = await startMockServer({
     'POST /data/v1/quick-search': guard(({ body, query }) => {
-      demand(body.item_types?.length > 0, 'item_types is required')
+      check(body.item_types?.length > 0, 'item_types is required')
       const found = items.filter((item) => matches(item, body.filter))
       return page(searches.push({ found, size: Math.min(Number(query._page_size), 2) }) - 1, 0)
     }),
     'GET /data/v1/searches/(\\d+)/results': guard(({ params, query }) =>
       page(params[0], Number(query._page)),
     ),
-    'GET /thumb': guard(() => picture('png')),
+    'GET /thumb': guard(() => createImage('png')),
     'POST /compute/ops/orders/v2': guard(({ body, key }) => {
       orders.push({ ...body, id: randomUUID(), key, polls: 0 })
       return { id: orders.at(-1).id, state: 'queued' }

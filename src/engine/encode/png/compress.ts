@@ -34,14 +34,14 @@ const byRepeats: Method = (strip, last) => {
   }
 }
 
-/** Repeats pay off more in a whole strip than in a sample, and Paeth's filter has to earn the time that it takes. */
+/** Repeats save more in a whole strip than in a sample, and Paeth's filter must save enough to justify its time. */
 const METHODS = [
   { method: byRepeats, weight: 0.95 },
   { method: byDifferences(AVERAGE), weight: 1 },
   { method: byDifferences(PAETH), weight: 1.02 },
 ]
 
-/** Tries each method on a few rows. The usual rule, the least sum of differences, misjudges colour ramps. */
+/** Tries each method on a few rows. The usual rule, the least sum of differences, chooses badly for colour ramps. */
 export const compressStrip: Method = (strip, last) => {
   const { bytes, rowBytes } = strip
   const rows = bytes.length / rowBytes
@@ -52,7 +52,7 @@ export const compressStrip: Method = (strip, last) => {
   return METHODS[sizes.indexOf(Math.min(...sizes))]!.method(strip, last)
 }
 
-/** Carries zlib's checksum on. Node offers it only at the end of a stream, but even so far faster than a loop here. */
+/** Continues zlib's checksum. Node gives it only at the end of a stream, but that is still much faster than a loop. */
 export function adler32(bytes: Uint8Array, previous: number): number {
   const stored = deflateSync(bytes, {
     level: 0,

@@ -12,7 +12,7 @@ export interface Strip {
   pixelBytes: number
 }
 
-/** Each row after its filter's number. The first never refers to the row above, so strips stand alone. */
+/** Each row after its filter's number. The first never refers to the row above, so strips are independent. */
 export function filterRows({ bytes, rowBytes, pixelBytes }: Strip, filter: Filter): Uint8Array {
   const rows = bytes.length / rowBytes
   const filtered = new Uint8Array(bytes.length + rows)

@@ -15,7 +15,7 @@ function lengthSymbol(length: number): number {
   return length === MAX_MATCH ? 285 : 257 + 4 * extra + ((length - 3) >> extra)
 }
 
-/** Both take a distance less one. */
+/** Both take the distance minus one. */
 const distanceExtraBits = (distance: number) => 30 - Math.clz32(distance | 2)
 const distanceSymbol = (distance: number) =>
   2 * distanceExtraBits(distance) + (distance >> distanceExtraBits(distance))
@@ -79,10 +79,10 @@ function writeTables(bits: BitWriter, symbols: Codes, distances: Codes): void {
 
 /** Canonical Huffman codes, none longer than `limit`. */
 function codesFor(counts: Int32Array, limit: number): Codes {
-  // Decoders want a complete code, which takes two symbols.
+  // Decoders require a complete code, which needs two symbols.
   for (let i = 0; counts.filter(Boolean).length < 2; i++) counts[i] ||= 1
   let lengths = lengthsFor(counts)
-  // Raising the rarest symbols flattens the tree, and costs next to nothing.
+  // Raising the rarest symbols flattens the tree, and costs almost nothing.
   for (let least = 2; lengths.some((length) => length > limit); least *= 4) {
     lengths = lengthsFor(counts.map((count) => count && Math.max(count, least)))
   }
@@ -95,7 +95,7 @@ function codesFor(counts: Int32Array, limit: number): Codes {
   return codes
 }
 
-/** The depths of a Huffman tree. Its joints arise in order of weight, so two queues replace a heap. */
+/** The depths of a Huffman tree. Its inner nodes are created in order of weight, so two queues replace a heap. */
 function lengthsFor(counts: Int32Array): Uint8Array {
   const symbols = [...counts.keys()]
     .filter((symbol) => counts[symbol])
@@ -103,12 +103,12 @@ function lengthsFor(counts: Int32Array): Uint8Array {
   const weights = symbols.map((symbol) => counts[symbol]!)
   const parents = new Int32Array(2 * symbols.length - 1)
   let leaf = 0
-  let joint = symbols.length
+  let innerNode = symbols.length
   const takeLightest = () => {
     const node =
-      leaf < symbols.length && (joint === weights.length || weights[leaf]! <= weights[joint]!)
+      leaf < symbols.length && (innerNode === weights.length || weights[leaf]! <= weights[innerNode]!)
         ? leaf++
-        : joint++
+        : innerNode++
     parents[node] = weights.length
     return weights[node]!
   }
@@ -140,7 +140,7 @@ function firstHalvesOf(symbols: Codes): Int32Array {
   return halves
 }
 
-/** Least significant bit first. Each write stores a whole word, which spares it a branch. */
+/** Least significant bit first. Each write stores a whole word, which avoids a branch. */
 class BitWriter {
   readonly #view: DataView
   #at = 0

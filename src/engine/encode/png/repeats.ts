@@ -3,7 +3,7 @@ import { huffmanBlock, MAX_DISTANCE, MAX_MATCH, match } from './huffman.js'
 const HASH_BITS = 14
 
 /**
- * Deflates unfiltered rows of RGB or RGBA. A colour ramp repeats single pixels, which zlib searches long for and
+ * Deflates unfiltered rows of RGB or RGBA. A colour ramp repeats single pixels, which zlib finds only slowly and
  * cannot match at three bytes. Here each pixel points to the last one of its colour, or to those above it.
  */
 export function deflateRepeats(
@@ -34,7 +34,7 @@ function tokenizeRow(
   const end = start + stride
   const longest = MAX_MATCH - (MAX_MATCH % pixelBytes)
   const aboveUntil = start > 0 && stride <= MAX_DISTANCE ? end - 7 : 0
-  // A pixel is read from its end, as the filter's byte leaves a row one to spare in front.
+  // A pixel is read from its end, because the filter byte gives each row one extra byte in front.
   const back = 4 - pixelBytes
   const shift = 8 * back
   let count = first | 0

@@ -10,7 +10,7 @@ const SIGNATURE = Buffer.from([0x89, 0x50, 0x4e, 0x47, 0x0d, 0x0a, 0x1a, 0x0a])
 const COLOUR_TYPES = [0, 4, 2, 6]
 const ZLIB_HEADER = Buffer.from([0x78, 0x5e])
 
-/** Compresses each row of blocks by itself, so memory follows the width and not the height. */
+/** Compresses each row of blocks by itself, so memory use depends on the width and not the height. */
 export class PngEncoder implements Encoder {
   readonly #layout: ImageLayout
   readonly #sink: ByteSink

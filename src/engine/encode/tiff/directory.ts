@@ -1,4 +1,6 @@
 // The bytes of a little-endian TIFF's header and image file directories.
+import { TAGS, type TagName } from '../../raster/tiff-tags.js'
+
 const TYPES = {
   ascii: { code: 2, pack: (values: number[]) => Uint8Array.from(values) },
   short: { code: 3, pack: (values: number[]) => Uint16Array.from(values) },
@@ -7,9 +9,9 @@ const TYPES = {
   long8: { code: 16, pack: (values: number[]) => BigUint64Array.from(values, BigInt) },
 }
 
-export type Field = [tag: number, type: keyof typeof TYPES, values: number[]]
+export type Field = [tag: TagName, type: keyof typeof TYPES, values: number[]]
 
-export const textField = (tag: number, text: string): Field => [tag, 'ascii', [...Buffer.from(`${text}\0`)]]
+export const textField = (tag: TagName, text: string): Field => [tag, 'ascii', [...Buffer.from(`${text}\0`)]]
 
 /** `preamble` goes between the header and the first directory. The length depends on no field's values. */
 export function packDirectories(directories: Field[][], preamble: string, big: boolean): Buffer {
@@ -31,10 +33,10 @@ export function packDirectories(directories: Field[][], preamble: string, big: b
   let free = directories.reduce((sum, fields) => sum + sizeOf(fields), position)
   for (const [i, fields] of directories.entries()) {
     parts.push(integer(fields.length, big ? 8 : 2))
-    for (const [tag, type, values] of fields.toSorted((a, b) => a[0] - b[0])) {
+    for (const [tag, type, values] of fields.toSorted((a, b) => TAGS[a[0]] - TAGS[b[0]])) {
       const bytes = even(new Uint8Array(TYPES[type].pack(values).buffer))
       const inline = bytes.length <= word
-      parts.push(integer(tag, 2), integer(TYPES[type].code, 2), integer(values.length, word))
+      parts.push(integer(TAGS[tag], 2), integer(TYPES[type].code, 2), integer(values.length, word))
       parts.push(inline ? Buffer.concat([bytes], word) : integer(free, word))
       if (inline) continue
       longValues.push(bytes)

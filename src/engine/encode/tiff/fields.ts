@@ -1,44 +1,22 @@
 import { epsgOf, isGeographic, wktOf } from '../../geo/crs.js'
 import type { Grid } from '../../geo/grid.js'
 import { bytesPerSample, isFloat } from '../../raster/samples.js'
+import { GEO_KEY, TAGS, USER_DEFINED } from '../../raster/tiff-tags.js'
 import type { ImageLayout } from '../encoder.js'
 import { type Field, textField } from './directory.js'
 
-const TAG = {
-  subfileType: 254,
-  width: 256,
-  height: 257,
-  bitsPerSample: 258,
-  compression: 259,
-  photometric: 262,
-  samplesPerPixel: 277,
-  planarConfiguration: 284,
-  predictor: 317,
-  tileWidth: 322,
-  tileHeight: 323,
-  tileOffsets: 324,
-  tileByteCounts: 325,
-  extraSamples: 338,
-  sampleFormat: 339,
-  pixelScale: 33550,
-  tiepoint: 33922,
-  transformation: 34264,
-  geoKeys: 34735,
-  geoText: 34737,
-  gdalMetadata: 42112,
-  gdalNodata: 42113,
-}
-const GEO_KEY = { modelType: 1024, rasterType: 1025, geographicCrs: 2048, projectedCrs: 3072, citation: 3073 }
-const USER_DEFINED = 32_767
 const COMPRESSION = { lzw: 5, deflate: 8 }
 
-export interface StoredLevel {
-  width: number
-  height: number
-  overview: boolean
+export interface TileStorage {
   tileSize: number
   compression: keyof typeof COMPRESSION
   predictor: boolean
+}
+
+interface StoredLevel extends TileStorage {
+  width: number
+  height: number
+  overview: boolean
   offsets: number[]
   byteCounts: number[]
 }
@@ -51,44 +29,40 @@ export function imageFields(
   const rgb = bands === 3 && dataType === 'uint8'
   const each = (value: number, count = bands) => new Array<number>(count).fill(value)
   const fields: Field[] = [
-    [TAG.width, 'long', [level.width]],
-    [TAG.height, 'long', [level.height]],
-    [TAG.bitsPerSample, 'short', each(8 * bytesPerSample(dataType))],
-    [TAG.compression, 'short', [COMPRESSION[level.compression]]],
-    [TAG.photometric, 'short', [rgb ? 2 : 1]],
-    [TAG.samplesPerPixel, 'short', [bands]],
-    [TAG.planarConfiguration, 'short', [1]],
-    [TAG.predictor, 'short', [level.predictor ? 2 : 1]],
-    [TAG.tileWidth, 'short', [level.tileSize]],
-    [TAG.tileHeight, 'short', [level.tileSize]],
-    [TAG.tileOffsets, big ? 'long8' : 'long', level.offsets],
-    [TAG.tileByteCounts, 'long', level.byteCounts],
-    [TAG.sampleFormat, 'short', each(isFloat(dataType) ? 3 : dataType.startsWith('int') ? 2 : 1)],
+    ['ImageWidth', 'long', [level.width]],
+    ['ImageLength', 'long', [level.height]],
+    ['BitsPerSample', 'short', each(8 * bytesPerSample(dataType))],
+    ['Compression', 'short', [COMPRESSION[level.compression]]],
+    ['Photometric', 'short', [rgb ? 2 : 1]],
+    ['SamplesPerPixel', 'short', [bands]],
+    ['PlanarConfiguration', 'short', [1]],
+    ['Predictor', 'short', [level.predictor ? 2 : 1]],
+    ['TileWidth', 'short', [level.tileSize]],
+    ['TileLength', 'short', [level.tileSize]],
+    ['TileOffsets', big ? 'long8' : 'long', level.offsets],
+    ['TileByteCounts', 'long', level.byteCounts],
+    ['SampleFormat', 'short', each(isFloat(dataType) ? 3 : dataType.startsWith('int') ? 2 : 1)],
   ]
-  if (level.overview) fields.push([TAG.subfileType, 'long', [1]])
-  if (bands > 1 && !rgb) fields.push([TAG.extraSamples, 'short', each(0, bands - 1)])
+  if (level.overview) fields.push(['NewSubfileType', 'long', [1]])
+  if (bands > 1 && !rgb) fields.push(['ExtraSamples', 'short', each(0, bands - 1)])
   if (nodata !== undefined)
-    fields.push(textField(TAG.gdalNodata, String(nodata).replace('Infinity', 'inf').toLowerCase()))
+    fields.push(textField('GdalNodata', String(nodata).replace('Infinity', 'inf').toLowerCase()))
   return fields
 }
 
-/** What only the full-resolution image carries: its place on the Earth and the names of its bands. */
+/** The tags of the full-resolution image only: its georeferencing and its band names. */
 export function describingFields({ grid, bands, bandNames = [], bandScales = [] }: ImageLayout): Field[] {
+  const item = (band: number, role: string, value: string | number | undefined) =>
+    value
+      ? `<Item name="${role.toUpperCase()}" sample="${band}" role="${role}">${escapeTwice(String(value))}</Item>`
+      : ''
   const items = Array.from({ length: bands }, (_, band) => {
-    const facts = {
-      description: bandNames[band],
-      scale: bandScales[band]?.scale,
-      offset: bandScales[band]?.offset,
-    }
-    return Object.entries(facts).map(([role, value]) =>
-      value
-        ? `<Item name="${role.toUpperCase()}" sample="${band}" role="${role}">${escapeTwice(String(value))}</Item>`
-        : '',
+    const { scale, offset } = bandScales[band] ?? {}
+    return (
+      item(band, 'description', bandNames[band]) + item(band, 'scale', scale) + item(band, 'offset', offset)
     )
-  })
-    .flat()
-    .join('')
-  const metadata = items ? [textField(TAG.gdalMetadata, `<GDALMetadata>${items}</GDALMetadata>`)] : []
+  }).join('')
+  const metadata = items ? [textField('GdalMetadata', `<GDALMetadata>${items}</GDALMetadata>`)] : []
   return [...placement(grid), ...geoKeys(grid), ...metadata]
 }
 
@@ -97,17 +71,17 @@ const escapeTwice = (text: string) => text.replace(/[&<>"]/g, (sign) => `&amp;#$
 
 function placement({ transform: [a, b, c, d, e, f] }: Grid): Field[] {
   if (b !== 0 || d !== 0 || e > 0 || a < 0) {
-    return [[TAG.transformation, 'double', [a, b, 0, c, d, e, 0, f, 0, 0, 0, 0, 0, 0, 0, 1]]]
+    return [['ModelTransformation', 'double', [a, b, 0, c, d, e, 0, f, 0, 0, 0, 0, 0, 0, 0, 1]]]
   }
   return [
-    [TAG.pixelScale, 'double', [a, -e, 0]],
-    [TAG.tiepoint, 'double', [0, 0, 0, c, f, 0]],
+    ['ModelPixelScale', 'double', [a, -e, 0]],
+    ['ModelTiepoint', 'double', [0, 0, 0, c, f, 0]],
   ]
 }
 
 function geoKeys({ crs }: Grid): Field[] {
   const directory = (...keys: number[][]): Field => [
-    TAG.geoKeys,
+    'GeoKeyDirectory',
     'short',
     [1, 1, 0, keys.length, ...keys.flat()],
   ]
@@ -120,9 +94,9 @@ function geoKeys({ crs }: Grid): Field[] {
   }
   // As GDAL stores a CRS that the keys cannot express.
   const text = `ESRI PE String = ${wktOf(crs)}|`
-  const citation = [GEO_KEY.citation, TAG.geoText, Buffer.byteLength(text), 0]
+  const citation = [GEO_KEY.projectedCitation, TAGS.GeoAsciiParams, Buffer.byteLength(text), 0]
   return [
     directory(short(GEO_KEY.modelType, USER_DEFINED), pixelIsArea, citation),
-    textField(TAG.geoText, text),
+    textField('GeoAsciiParams', text),
   ]
 }

@@ -1,11 +1,12 @@
+import type { Window } from '../../geo/grid.js'
 import { type Block, samplesLike } from '../../raster/blocks.js'
 import { isFloat } from '../../raster/samples.js'
 import type { ImageLayout } from '../encoder.js'
 
 /** A tile at half its resolution. Only `width` by `height` of it holds pixels. */
-export function halve(
+export function downsample2x(
   { window, samples }: Block,
-  [width, height]: [number, number],
+  { width, height }: Window,
   { bands, dataType, nodata = Number.NaN }: ImageLayout,
   resampling: 'average' | 'nearest',
 ): Block {

@@ -1,14 +1,14 @@
 import { promisify } from 'node:util'
 import { deflate } from 'node:zlib'
 import type { ByteSink } from '../../files.js'
-import { type Block, copyBlock } from '../../raster/blocks.js'
-import { allocate, bytesOf, isFloat, type Samples } from '../../raster/samples.js'
+import { type Block, rechunker } from '../../raster/blocks.js'
+import { bytesOf, isFloat, type Samples } from '../../raster/samples.js'
 import type { EncodeOptions, Encoder, ImageLayout } from '../encoder.js'
 import { Spool, type Spooled } from '../spool.js'
 import { type Field, packDirectories } from './directory.js'
-import { describingFields, imageFields } from './fields.js'
+import { describingFields, imageFields, type TileStorage } from './fields.js'
 import { lzw } from './lzw.js'
-import { halve } from './overview.js'
+import { downsample2x } from './overview.js'
 
 /** Tiles being compressed on other threads while this one makes the next. */
 const TILES_IN_FLIGHT = 4
@@ -25,7 +25,7 @@ interface Level {
   height: number
   /** False for a reduction that is only a step towards a coarser one. */
   kept: boolean
-  filling: Map<number, Block & { filled: number }>
+  completeTiles: ReturnType<typeof rechunker>
   tiles: Spooled[]
 }
 
@@ -34,9 +34,7 @@ export class TiffEncoder implements Encoder {
   readonly #layout: ImageLayout
   readonly #sink: ByteSink
   readonly #description: Field[]
-  readonly #tileSize: number
-  readonly #compression: 'deflate' | 'lzw'
-  readonly #predictor: boolean
+  readonly #storage: TileStorage
   readonly #resampling: 'average' | 'nearest'
   readonly #levels: Level[]
   readonly #spool = new Spool()
@@ -47,12 +45,12 @@ export class TiffEncoder implements Encoder {
     this.#layout = layout
     this.#sink = sink
     this.#description = describingFields(layout)
-    this.#tileSize = Math.min(options.tileSize ?? 256, 16 * Math.ceil(Math.max(width, height) / 16))
-    this.#compression = options.compression ?? 'deflate'
+    const tileSize = Math.min(options.tileSize ?? 256, 16 * Math.ceil(Math.max(width, height) / 16))
     // The predictor for floats is left out: tifffile, which sentinelhub-py reads with, needs a plug-in for it.
-    this.#predictor = options.predictor !== false && !isFloat(layout.dataType)
+    const predictor = options.predictor !== false && !isFloat(layout.dataType)
+    this.#storage = { tileSize, predictor, compression: options.compression ?? 'deflate' }
     this.#resampling = options.overviewResampling ?? 'average'
-    this.#levels = levelsOf(width, height, options.overviewLevels, options.overviewMinSize ?? this.#tileSize)
+    this.#levels = levelsOf(layout, tileSize, options)
   }
 
   write(block: Block): Promise<void> {
@@ -62,7 +60,7 @@ export class TiffEncoder implements Encoder {
   async end(): Promise<void> {
     await Promise.all(this.#compressing)
     const levels = this.#levels.filter(({ kept }) => kept)
-    // The coarsest first, as a viewer wants them.
+    // The coarsest first, in the order that a viewer reads them.
     const tiles = levels.toReversed().flatMap((level) => level.tiles)
     const big = tiles.reduce((sum, { length }) => sum + length, 0) > MAX_CLASSIC_BYTES
     const offsets = new Map<Spooled, number>()
@@ -84,12 +82,10 @@ export class TiffEncoder implements Encoder {
   #header(levels: Level[], offsets: Map<Spooled, number>, big: boolean): Buffer {
     const directories = levels.map(({ width, height, tiles }, i) => {
       const stored = {
+        ...this.#storage,
         width,
         height,
         overview: i > 0,
-        tileSize: this.#tileSize,
-        compression: this.#compression,
-        predictor: this.#predictor,
         offsets: tiles.map((tile) => offsets.get(tile) ?? 0),
         byteCounts: tiles.map(({ length }) => length),
       }
@@ -100,65 +96,39 @@ export class TiffEncoder implements Encoder {
 
   async #add(depth: number, block: Block): Promise<void> {
     const level = this.#levels[depth]!
-    const { bands, dataType } = this.#layout
-    const { window } = block
-    const side = this.#tileSize
-    for (let top = window.top - (window.top % side); top < window.top + window.height; top += side) {
-      for (let left = window.left - (window.left % side); left < window.left + window.width; left += side) {
-        const index = (top / side) * Math.ceil(level.width / side) + left / side
-        const tile = level.filling.get(index) ?? {
-          window: { left, top, width: side, height: side },
-          samples: allocate(dataType, side * side * bands),
-          filled: 0,
-        }
-        level.filling.set(index, tile)
-        tile.filled += copyBlock(block, tile, bands)
-        const size: [number, number] = [
-          Math.min(side, level.width - left),
-          Math.min(side, level.height - top),
-        ]
-        if (tile.filled < size[0] * size[1]) continue
-        level.filling.delete(index)
-        if (this.#levels[depth + 1])
-          await this.#add(depth + 1, halve(tile, size, this.#layout, this.#resampling))
-        if (level.kept) await this.#compress(level, index, tile.samples)
-      }
+    for (const { index, chunk, inside } of level.completeTiles(block)) {
+      if (this.#levels[depth + 1])
+        await this.#add(depth + 1, downsample2x(chunk, inside, this.#layout, this.#resampling))
+      if (level.kept) await this.#compress(level, index, chunk.samples)
     }
   }
 
   async #compress(level: Level, index: number, samples: Samples): Promise<void> {
-    if (this.#predictor) difference(samples, this.#tileSize * this.#layout.bands, this.#layout.bands)
+    const { tileSize, compression, predictor } = this.#storage
+    if (predictor) difference(samples, tileSize * this.#layout.bands, this.#layout.bands)
     const bytes = bytesOf(samples)
-    if (this.#compression === 'lzw') {
+    if (compression === 'lzw') {
       level.tiles[index] = this.#spool.keep(lzw(bytes))
       return
     }
-    const done = promisify(deflate)(bytes, { level: LEVEL, chunkSize: bytes.length + 1024 }).then(
-      (deflated) => {
-        level.tiles[index] = this.#spool.keep(deflated)
-      },
-    )
-    // A failure surfaces when its turn comes.
+    const deflating = promisify(deflate)(bytes, { level: LEVEL, chunkSize: bytes.length + 1024 })
+    const done = deflating.then((deflated) => {
+      level.tiles[index] = this.#spool.keep(deflated)
+    })
+    // An error is thrown later, when this tile is awaited.
     done.catch(() => {})
     if (this.#compressing.push(done) > TILES_IN_FLIGHT) await this.#compressing.shift()
   }
 }
 
-function levelsOf(
-  width: number,
-  height: number,
-  wanted: readonly number[] | undefined,
-  minSize: number,
-): Level[] {
+function levelsOf({ grid, bands, dataType }: ImageLayout, tileSize: number, options: EncodeOptions): Level[] {
+  const { overviewLevels: wanted, overviewMinSize: minSize = tileSize } = options
   const levels: Level[] = []
   for (let factor = 1; ; factor *= 2) {
-    const size = { width: Math.ceil(width / factor), height: Math.ceil(height / factor) }
-    levels.push({
-      ...size,
-      kept: factor === 1 || (wanted?.includes(factor) ?? true),
-      filling: new Map(),
-      tiles: [],
-    })
+    const size = { width: Math.ceil(grid.width / factor), height: Math.ceil(grid.height / factor) }
+    const kept = factor === 1 || (wanted?.includes(factor) ?? true)
+    const completeTiles = rechunker({ ...size, bands, dataType }, tileSize, tileSize)
+    levels.push({ ...size, kept, completeTiles, tiles: [] })
     const side = Math.max(size.width, size.height)
     if (side === 1 || (wanted ? factor >= Math.max(...wanted) : side <= minSize)) return levels
   }

@@ -3,12 +3,14 @@ import { deflate, gzip } from 'node:zlib'
 import { z } from 'zod'
 import { badRequest } from '../../../errors.js'
 import {
-  allocate,
   bytesOf,
   bytesPerSample,
+  canStore,
   type DataType,
+  holds,
   isFloat,
   type Samples,
+  swapBytes,
 } from '../../raster/samples.js'
 
 const DATA_TYPES = {
@@ -37,7 +39,7 @@ const Compressor = z.discriminatedUnion('id', [
   z.object({ id: z.literal('zstd'), level: level(22, 1) }),
 ])
 
-/** What a user may choose of a Zarr 2 array. */
+/** The options of a Zarr 2 array that a user may set. */
 export const ArrayChoices = z
   .object({
     dtype: z.string().regex(/^([|<>][ui]1|[<>]([ui][24]|f[48]))$/, 'Expected a type such as |u1, <i2 or <f4'),
@@ -82,23 +84,19 @@ export function planArray(
   const side = largestDivisor(tileSide)
   const { chunks = [1, side, side], compressor = Compressor.parse({ id: 'blosc' }) } = choices
   if (chunks.some((length) => tileSide % length !== 0)) {
-    throw badRequest(`The chunks of "${name}" must divide the tiles, which are ${tileSide} pixels a side.`)
+    throw badRequest(
+      `The chunks of "${name}" must divide the tiles, which are ${tileSide} pixels on each side.`,
+    )
   }
   if ((tileSide / chunks[1]) * (tileSide / chunks[2]) > MAX_CHUNKS_PER_TILE) {
-    throw badRequest(`The chunks of "${name}" are too small: the limit is ${MAX_CHUNKS_PER_TILE} to a tile.`)
+    throw badRequest(`The chunks of "${name}" are too small: the limit is ${MAX_CHUNKS_PER_TILE} per tile.`)
   }
   const fill = Number(choices.fill_value ?? nodata ?? (isFloat(stored) ? Number.NaN : 0))
-  if (!isFloat(stored) && allocate(stored, 1).fill(fill)[0] !== fill) {
+  if (!canStore(fill, stored)) {
     throw badRequest(`The dtype ${dtype} of "${name}" cannot hold the fill_value ${fill}.`)
   }
   const attributes = choices.customAttributes ?? {}
   return { name, dtype, chunks, compressor, attributes, fill_value: Number.isNaN(fill) ? 'NaN' : fill }
-}
-
-function holds(wide: DataType, narrow: DataType): boolean {
-  if (wide === narrow) return true
-  const losesSign = wide.startsWith('u') && !narrow.startsWith('u')
-  return bytesPerSample(wide) > bytesPerSample(narrow) && !losesSign
 }
 
 function largestDivisor(length: number): number {
@@ -110,9 +108,7 @@ function largestDivisor(length: number): number {
 /** May change `samples`. */
 export async function encodeChunk({ dtype, compressor }: ZarrArray, samples: Samples): Promise<Uint8Array> {
   const bytes = bytesOf(samples)
-  const size = samples.BYTES_PER_ELEMENT
-  if (dtype.startsWith('>'))
-    for (let at = 0; at < bytes.length; at += size) bytes.subarray(at, at + size).reverse()
+  if (dtype.startsWith('>')) swapBytes(bytes, samples.BYTES_PER_ELEMENT)
   switch (compressor?.id) {
     case 'blosc':
       return (await import('numcodecs/blosc')).default.fromConfig(compressor).encode(bytes)

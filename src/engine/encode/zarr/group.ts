@@ -1,7 +1,7 @@
 // A Zarr 2 group that many writers fill at once, each its own chunks.
 import { epsgOf, isGeographic } from '../../geo/crs.js'
-import { blocksOf, boundsOf, type Grid, overlap, wholeOf } from '../../geo/grid.js'
-import { type Block, copyBlock } from '../../raster/blocks.js'
+import { boundsOf, type Grid } from '../../geo/grid.js'
+import { type Block, rechunker } from '../../raster/blocks.js'
 import { allocate, bytesOf } from '../../raster/samples.js'
 import { dataTypeOf, encodeChunk, type ZarrArray } from './array.js'
 
@@ -30,12 +30,8 @@ function axesOf({ grid: { crs, transform, width, height }, ascending, time }: Za
     values,
     attributes: { _ARRAY_DIMENSIONS: [name], standard_name, units },
   })
-  const times = axis(
-    'time',
-    Float64Array.of(Math.floor(time / 1000)),
-    'time',
-    'seconds since 1970-01-01 00:00:00',
-  )
+  const seconds = Float64Array.of(Math.floor(time / 1000))
+  const times = axis('time', seconds, 'time', 'seconds since 1970-01-01 00:00:00')
   return isGeographic(crs)
     ? [times, axis('lat', ys, 'latitude', 'degrees_north'), axis('lon', xs, 'longitude', 'degrees_east')]
     : [times, axis('y', ys, 'projection_y_coordinate', 'm'), axis('x', xs, 'projection_x_coordinate', 'm')]
@@ -79,8 +75,7 @@ export function chunkWriter(group: ZarrGroup, array: ZarrArray, tile: Grid, put:
   const [across, , west, , down, north] = group.grid.transform
   const [tileLeft, tileTop] = [(tile.transform[2] - west) / across, (tile.transform[5] - north) / down]
   const empty = allocate(dataTypeOf(array), 1).fill(Number(array.fill_value))[0]
-  const windows = [...blocksOf(wholeOf(tile), width, height)]
-  const filling = new Map<object, Block & { filled: number }>()
+  const completeChunks = rechunker({ ...tile, bands: 1, dataType: dataTypeOf(array) }, width, height)
 
   async function store({ window, samples }: Block): Promise<void> {
     if (samples.every((value) => Object.is(value, empty))) return
@@ -96,17 +91,6 @@ export function chunkWriter(group: ZarrGroup, array: ZarrArray, tile: Grid, put:
   }
 
   return async (block: Block): Promise<void> => {
-    for (const window of windows.filter((one) => overlap(one, block.window))) {
-      const chunk = filling.get(window) ?? {
-        window,
-        samples: allocate(dataTypeOf(array), width * height),
-        filled: 0,
-      }
-      filling.set(window, chunk)
-      chunk.filled += copyBlock(block, chunk)
-      if (chunk.filled < width * height) continue
-      filling.delete(window)
-      await store(chunk)
-    }
+    for (const { chunk } of completeChunks(block)) await store(chunk)
   }
 }

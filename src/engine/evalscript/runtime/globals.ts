@@ -1,4 +1,4 @@
-// What every script finds in its global scope, besides JavaScript's own.
+// The globals of every script, in addition to JavaScript's built-ins.
 export * from './helpers.js'
 export * from './quality.js'
 export * from './ramps.js'

@@ -16,7 +16,7 @@ export function normalizeRGB(color: number[]): number[] {
   return color.map((channel) => channel / 255)
 }
 
-/** `alpha` is the share of the first colour. Older scripts pass colours packed in integers. */
+/** `alpha` is the weight of the first colour. Older scripts pass colours packed in integers. */
 export function combine(
   first: number | number[],
   second: number | number[],
@@ -57,7 +57,7 @@ export function colorMap<T>(value: number, limits: number[], values: T[]): T {
   return values[i]!
 }
 
-/** Interpolates numbers or colours between limits, and holds the end values beyond them. */
+/** Interpolates numbers or colours between limits, and clamps to the end values outside them. */
 export function valueInterpolate(
   value: number,
   limits: number[],

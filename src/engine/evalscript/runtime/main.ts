@@ -1,6 +1,6 @@
-// The entry of the bundle that runs inside the sandbox, where there is JavaScript and nothing else.
+// The entry of the bundle that runs inside the sandbox, which has only the JavaScript built-ins.
 import type { Port } from '../sandbox.js'
-import { hideCompilers } from './evaluation.js'
+import { disableCodeGeneration } from './evaluation.js'
 import * as globals from './globals.js'
 import type { BlockLayout, Outcome, Selection, Thrown } from './messages.js'
 import { type PixelLoop, type Script, Session } from './session.js'
@@ -9,7 +9,7 @@ const SLICE_PIXELS = 1024
 const STEP_MS = 100
 
 Object.assign(globalThis, globals)
-hideCompilers()
+disableCodeGeneration()
 // These could block, or run a script's code after its request has ended.
 for (const name of ['Atomics', 'FinalizationRegistry', 'SharedArrayBuffer', 'WeakRef', 'WebAssembly']) {
   Reflect.deleteProperty(globalThis, name)
@@ -21,7 +21,7 @@ const { parse, stringify } = JSON
 let session = new Session()
 let running: Iterator<void, unknown> | undefined
 
-/** Pauses now and then, so that a slow script can be told from one that will never end. */
+/** Pauses regularly, so that a slow script can be distinguished from an endless loop. */
 function* evaluate(loop: PixelLoop, memory: ArrayBuffer, layout: BlockLayout): Generator<void, null> {
   let pause = now() + STEP_MS
   for (let from = 0; from < layout.pixels; from += SLICE_PIXELS) {
@@ -74,7 +74,7 @@ export const port: Port = {
   reset() {
     session = new Session()
     running = undefined
-    // Clears RegExp.$1 and its kin.
+    // Clears RegExp.$1 and similar static properties.
     ;/^/.test('')
   },
 }

@@ -1,9 +1,9 @@
-// What passes between the engine and the runtime inside the sandbox.
+// The messages between the engine and the runtime inside the sandbox.
 
 export type Mosaicking = 'SIMPLE' | 'ORBIT' | 'TILE'
 
 /** An entry of `scenes.tiles`. */
-export interface TileFacts {
+export interface TileMetadata {
   date: string
   shId: number
   /** The item's id. */
@@ -23,7 +23,7 @@ export interface InputScenes {
   from: string
   to: string
   /** The tiles of each scene: a day's for ORBIT, otherwise one. */
-  scenes: TileFacts[][]
+  scenes: TileMetadata[][]
 }
 
 export interface Selection {

@@ -1,4 +1,4 @@
-import type { InputScenes, Selection, TileFacts } from './messages.js'
+import type { InputScenes, Selection } from './messages.js'
 
 export interface SceneHooks {
   filterScenes?: (scenes: unknown[], range: { from: Date; to: Date }) => unknown
@@ -22,16 +22,15 @@ function entryOf(input: InputScenes, __idx: number): Entry {
 }
 
 /** An entry of the older `scenes` array, whose dates are Dates. */
-function legacyEntryOf(input: InputScenes, __idx: number, idx: number): Entry & Omit<TileFacts, 'date'> {
+function legacyEntryOf(input: InputScenes, __idx: number, idx: number) {
   const tile = input.scenes[__idx]![0]!
-  const entry = { ...tile, date: new Date(tile.date), tileId: tile.shId, idx, __idx }
-  return entry
+  return { ...tile, date: new Date(tile.date), tileId: tile.shId, idx, __idx }
 }
 
-function indexesOf(entries: unknown, input: InputScenes, complaint: string): number[] {
+function indexesOf(entries: unknown, input: InputScenes, message: string): number[] {
   const indexes = Array.isArray(entries) ? entries.map((entry) => entry?.__idx) : [undefined]
   if (!indexes.every((index) => Number.isInteger(index) && index in input.scenes))
-    throw new TypeError(complaint)
+    throw new TypeError(message)
   return indexes
 }
 
@@ -52,8 +51,8 @@ export function selectScenes(
     const all = input.scenes.map((_, i) => i)
     if (!filterScenes || fused) return all
     const entries = all.map((i) => legacyEntryOf(input, i, i))
-    const complaint = 'filterScenes must return some of the scenes that it was given'
-    return indexesOf(filterScenes(entries, rangeOf(input)), input, complaint)
+    const message = 'filterScenes must return some of the scenes that it was given'
+    return indexesOf(filterScenes(entries, rangeOf(input)), input, message)
   })
   if (!preProcessScenes || inputs.every((input) => input.mosaicking === 'SIMPLE')) return kept
 
@@ -65,8 +64,8 @@ export function selectScenes(
   const result = preProcessScenes(collections) ?? collections
   return inputs.map((input) => {
     const collection = (fused ? (result as Record<string, unknown>)[input.key] : result) as Collection
-    const complaint = `preProcessScenes must return its argument, with some of its scenes.${listName(input)}`
-    return indexesOf(collection?.scenes?.[listName(input)], input, complaint)
+    const message = `preProcessScenes must return its argument, with some of its scenes.${listName(input)}`
+    return indexesOf(collection?.scenes?.[listName(input)], input, message)
   })
 }
 

@@ -1,4 +1,4 @@
-import { type Evaluation, lendEval } from './evaluation.js'
+import { type Evaluation, provideEval } from './evaluation.js'
 import type { BlockLayout, Selected, Selection } from './messages.js'
 import { perInput, type SceneHooks, scenesArgument, selectScenes } from './scenes.js'
 
@@ -9,7 +9,7 @@ interface Hooks extends SceneHooks {
   updateOutputMetadata?: (scenes: unknown, inputMetadata: unknown, outputMetadata: unknown) => void
 }
 
-/** What the wrapper around a script can reach. */
+/** The functions that the wrapper around a script can call. */
 interface Bridge {
   site?: number
   takeEval(): Evaluation | undefined
@@ -44,7 +44,7 @@ export class Session {
   readonly outputMetadata: { userData?: unknown } = {}
   readonly #v1: { components?: unknown; componentCount?: unknown } = {}
   readonly bridge: Bridge = {
-    takeEval: lendEval(),
+    takeEval: provideEval(),
     setInputComponents: (bands) => {
       this.#v1.components = bands
     },
@@ -53,7 +53,7 @@ export class Session {
     },
   }
 
-  /** Runs the top level of a script and its `setup`, and gives what that declared. */
+  /** Runs the top level of a script and its `setup`, and returns what `setup` declared. */
   setup(script: Script): unknown {
     this.hooks = script(this.bridge)
     const { setup, evaluatePixel, filterScenes } = this.hooks
@@ -67,7 +67,7 @@ export class Session {
     return JSON.parse(declared)
   }
 
-  /** Loads a simple script, and gives the most values that it returned for some made-up pixels. */
+  /** Loads a simple script, and returns the length of its longest result for some test pixels. */
   probe(script: Script, bands: string[]): number {
     this.hooks = script(this.bridge)
     const failures: unknown[] = []
@@ -97,7 +97,7 @@ export class Session {
     return { kept, outputs }
   }
 
-  /** Gives `userData` as JSON. */
+  /** Returns `userData` as JSON. */
   finish(): string {
     this.hooks.updateOutputMetadata?.(this.scenes, this.inputMetadata, this.outputMetadata)
     return JSON.stringify(this.outputMetadata.userData) ?? '{}'

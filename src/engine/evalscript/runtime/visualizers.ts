@@ -1,4 +1,4 @@
-// Simple scripts build a visualizer anew for every pixel, so constructors are as frugal as `process`.
+// Simple scripts build a visualizer for every pixel, so constructors must be as fast as `process`.
 import type { Rgb } from './helpers.js'
 import { blueRed, greenWhite, oceanColor, redTemperature, type Stop } from './ramps.js'
 
@@ -76,7 +76,7 @@ export class ColorMapVisualizer extends Palette {
   }
 }
 
-/** Moves the stops so that `from` lands on `min` and `to` on `max`. */
+/** Moves the stops so that `from` maps to `min` and `to` to `max`. */
 function stretch(stops: Stop[], from: number, to: number, min: number, max: number): Stop[] {
   return stops.map((stop) => {
     const share = from === to ? 0 : (stop[0] - from) / (to - from)

@@ -5,7 +5,7 @@ import { PGlite } from '@electric-sql/pglite'
 import { messageOf } from '../../../errors.js'
 import { lockWorkingDirectory } from './lock.js'
 import { trimmedPostgis } from './postgis.js'
-import type { Greeting } from './postgres.js'
+import type { ReadyMessage } from './postgres.js'
 
 const CLUSTER = 'cluster'
 const UNFINISHED = 'cluster.new'
@@ -14,7 +14,7 @@ async function open(): Promise<PGlite> {
   if (!(await lockWorkingDirectory())) {
     throw new Error('another Swath server is using it. Stop that one, or choose another --data folder')
   }
-  // Made under another name, so that a first start which is interrupted leaves nothing half-built.
+  // Created under a temporary name, so an interrupted first start leaves no incomplete database.
   if (!existsSync(CLUSTER)) {
     rmSync(UNFINISHED, { recursive: true, force: true })
     await (await PGlite.create(resolve(UNFINISHED))).close()
@@ -27,8 +27,8 @@ async function open(): Promise<PGlite> {
 }
 
 /**
- * PGlite swallows C++ exceptions from GEOS and carries on with a corrupt session, which may then report
- * commits that never happened. SQL errors unwind as `ExitStatus`; after anything else we must not go on.
+ * PGlite ignores C++ exceptions from GEOS and continues with a corrupt session, which may then report commits
+ * that did not happen. SQL errors are thrown as `ExitStatus`. After any other exception, the process must exit.
  */
 function exitOnForeignException(pglite: PGlite): void {
   const module = pglite.Module
@@ -43,9 +43,9 @@ function exitOnForeignException(pglite: PGlite): void {
   }
 }
 
-const greet = (greeting: Greeting) => new Promise((sent) => process.send?.(greeting, sent))
+const report = (status: ReadyMessage) => new Promise((sent) => process.send?.(status, sent))
 
-// Ctrl-C reaches the whole process group, but the server still needs us while it drains.
+// Ctrl-C is sent to the whole process group, but the server needs the database while it shuts down.
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => {})
 
 try {
@@ -56,8 +56,8 @@ try {
   process.on('message', (messages: Uint8Array) => {
     process.send?.(pglite.execProtocolRawSync(messages), () => {})
   })
-  await greet({ ready: true })
+  await report({ ready: true })
 } catch (error) {
-  await greet({ ready: false, reason: messageOf(error) })
+  await report({ ready: false, reason: messageOf(error) })
   process.exit(1)
 }

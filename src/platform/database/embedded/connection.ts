@@ -7,7 +7,7 @@ const SYNC = 0x53
 const TERMINATE = 0x58
 
 /** AuthenticationOk, then ReadyForQuery. */
-const WELCOME = Buffer.from('520000000800000000' + '5a0000000549', 'hex')
+const STARTUP_RESPONSE = Buffer.from('520000000800000000' + '5a0000000549', 'hex')
 
 function simpleQuery(text: string): Buffer {
   const message = Buffer.from(`Q....${text}\0`)
@@ -16,13 +16,13 @@ function simpleQuery(text: string): Buffer {
 }
 
 /**
- * Stands in for a socket, so that `pg` drives the embedded database exactly as it does a server.
- * Messages are passed on in whole exchanges, each ending with a Query or a Sync.
+ * Replaces a socket, so `pg` uses the embedded database exactly as it uses a server. Messages are forwarded in
+ * complete exchanges, each ending with a Query or a Sync.
  */
 export class Connection extends Duplex {
   readonly #execute: Execute
   #pending: Buffer[] = []
-  #greeted = false
+  #started = false
 
   constructor(execute: Execute) {
     super()
@@ -40,10 +40,11 @@ export class Connection extends Duplex {
 
   // `pg` writes one whole message at a time.
   override _write(message: Buffer, _encoding: string, done: () => void): void {
-    if (!this.#greeted) {
-      this.#greeted = true
-      // The session outlives its connections, and the last one may have left a transaction and statements behind.
-      this.#answer(this.#execute(simpleQuery('rollback; deallocate all')).then(() => WELCOME))
+    if (!this.#started) {
+      this.#started = true
+      // All connections share one session, so the previous one may have left an open transaction and prepared
+      // statements.
+      this.#answer(this.#execute(simpleQuery('rollback; deallocate all')).then(() => STARTUP_RESPONSE))
     } else if (message[0] === TERMINATE) {
       this.push(null)
     } else {
@@ -55,8 +56,8 @@ export class Connection extends Duplex {
     done()
   }
 
-  #answer(reply: Promise<Uint8Array>): void {
-    reply.then(
+  #answer(response: Promise<Uint8Array>): void {
+    response.then(
       (bytes) => this.push(bytes),
       (error) => this.destroy(error),
     )

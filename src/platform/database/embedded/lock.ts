@@ -5,11 +5,11 @@ import { connect, createServer } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 
 /** How long the database of a server that was just killed may take to close. */
-const PATIENCE_MS = 3000
+const LOCK_WAIT_MS = 3000
 
 /**
- * Claims the working directory until this process ends. The lock is a listening socket: the system
- * releases it however we die, and it cannot be mistaken for a reused process id.
+ * Locks the working directory until this process ends. The lock is a listening socket: the system releases it on
+ * any kind of exit, and a reused process id cannot be mistaken for it.
  */
 export async function lockWorkingDirectory(): Promise<boolean> {
   // A relative path stays under the length limit of socket names.
@@ -17,14 +17,10 @@ export async function lockWorkingDirectory(): Promise<boolean> {
     process.platform === 'win32'
       ? `\\\\.\\pipe\\swath-${createHash('sha256').update(process.cwd()).digest('hex')}`
       : 'lock'
-  for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline; ) {
+  for (const deadline = Date.now() + LOCK_WAIT_MS; Date.now() < deadline; ) {
     try {
-      await once(
-        createServer((socket) => socket.destroy())
-          .listen(address)
-          .unref(),
-        'listening',
-      )
+      const server = createServer((socket) => socket.destroy())
+      await once(server.listen(address).unref(), 'listening')
       return true
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== 'EADDRINUSE') throw error

@@ -9,8 +9,8 @@ const RECORD = 512
 const UNUSED = /raster|topology|tiger|address_standardizer|unpackaged|--ANY--|--.*--|\/contrib\//
 
 /**
- * PostGIS without the parts that we do not use. PGlite unpacks and links a whole bundle at every start, so
- * a trimmed copy, kept in the working directory, halves the time and the memory that a start takes.
+ * PostGIS without the parts that we do not use. PGlite unpacks and links the whole bundle at every start, so a
+ * trimmed copy in the working directory halves the startup time and memory.
  */
 export const trimmedPostgis: Extension = {
   name: postgis.name,

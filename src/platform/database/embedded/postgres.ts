@@ -6,17 +6,17 @@ import type { Log } from '../../log.js'
 import { queryTooSlow } from '../errors.js'
 import { Connection } from './connection.js'
 
-/** What the child says first: that it is ready, or why it is not. */
-export type Greeting = { ready: true } | { ready: false; reason: string }
+/** The child's first message: it is ready, or the reason why it is not. */
+export type ReadyMessage = { ready: true } | { ready: false; reason: string }
 
 interface Waiter {
-  resolve(reply: Uint8Array): void
+  resolve(response: Uint8Array): void
   reject(error: Error): void
 }
 
 /**
- * PGlite in a child process. Ending the child is the only way to cancel a query or to recover from
- * a fault inside PostGIS; the next connection starts another, which replays the log.
+ * PGlite in a child process. Killing the child is the only way to cancel a query or to recover from a crash in
+ * PostGIS. The next connection starts a new child, which replays the write-ahead log.
  */
 export class EmbeddedPostgres {
   readonly #folder: string
@@ -68,24 +68,25 @@ export class EmbeddedPostgres {
       stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
     })
     child.once('exit', (code) => this.#ended(code))
-    const greeting = await new Promise<Greeting>((resolve) => {
-      child.once('message', (message) => resolve(message as Greeting))
+    const status = await new Promise<ReadyMessage>((resolve) => {
+      child.once('message', (message) => resolve(message as ReadyMessage))
       child.once('close', () => resolve({ ready: false, reason: 'its process ended' }))
     })
-    if (!greeting.ready) {
-      const message = `Cannot open the embedded database in ${this.#folder}: ${greeting.reason}.`
+    if (!status.ready) {
+      const message = `Cannot open the embedded database in ${this.#folder}: ${status.reason}.`
       throw new SwathError(503, 'DATABASE_NOT_OPENED', message)
     }
-    child.on('message', (reply) => this.#waiters.shift()?.resolve(reply as Uint8Array))
+    child.on('message', (response) => this.#waiters.shift()?.resolve(response as Uint8Array))
     return child
   }
 
   #ended(code: number | null): void {
     const error = this.#cancelled ? queryTooSlow() : unavailable('The embedded database is restarting.')
-    if (this.#waiters.length > 0) this.#log.warn({ code, error }, 'the embedded database ended in mid-query')
+    if (this.#waiters.length > 0)
+      this.#log.warn({ code, error }, 'the embedded database stopped during a query')
     this.#child = undefined
     this.#cancelled = false
-    // An open transaction died with the child, so its connection must not carry on with the next one.
+    // Any open transaction ended with the child, so its connection must not continue with the next child.
     this.#connection?.destroy(error)
     for (const waiter of this.#waiters.splice(0)) waiter.reject(error)
   }

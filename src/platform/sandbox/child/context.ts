@@ -16,8 +16,8 @@ export function compileScripts(runtime: string) {
 }
 
 /**
- * A context that holds no object of this process: only strings go in and out, and its memory is its own ArrayBuffer.
- * V8 keeps optimised code with the context, so one that a script left as it found it serves that script again.
+ * A context that holds no object of this process: only strings go in and out, and it has its own ArrayBuffer. V8
+ * keeps optimised code with the context, so a context that a script did not modify is reused for that script.
  */
 export class Context {
   readonly #scripts: ReturnType<typeof compileScripts>
@@ -66,11 +66,11 @@ export class Context {
   }
 
   step(): string | undefined {
-    const reply: unknown = this.#scripts.step.runInContext(this.#global, this.#options)
-    return typeof reply === 'string' ? reply : undefined
+    const response: unknown = this.#scripts.step.runInContext(this.#global, this.#options)
+    return typeof response === 'string' ? response : undefined
   }
 
-  /** Makes the context ready for another request, or says that it cannot be. */
+  /** Prepares the context for another request. Returns false if it cannot be reused. */
   recycle(): boolean {
     if (this.#compiled.size > MOST_COMPILED || !this.#isPristine()) return false
     this.#scripts.reset.runInContext(this.#global, this.#options)

@@ -47,7 +47,7 @@ function call({ key, request, code, memory }: Request & { type: 'call' }): void 
   context.begin(request, code)
   for (;;) {
     const json = context.step()
-    // The parent watches resident memory. This catches what a script gathers in calls too short for that.
+    // The parent monitors resident memory. This check catches memory that grows during calls too short for that.
     const heap = getHeapStatistics()
     const heldBytes = heap.total_physical_size + heap.external_memory
     if (heldBytes > settings.memoryBytes) stop('memory')

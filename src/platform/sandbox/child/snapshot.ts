@@ -1,4 +1,4 @@
-/** Built-ins that no property of the global object leads to. */
+/** Built-ins that cannot be reached through properties of the global object. */
 export const HIDDEN_BUILT_INS = `[
   [].values(), new Map().values(), new Set().values(), ''[Symbol.iterator](), ''.matchAll(/(?:)/g),
   function* () {}, async function () {}, async function* () {},
@@ -13,8 +13,8 @@ interface State {
 }
 
 /**
- * Records every object that can be reached from the roots, and gives a test of whether all are still as they were.
- * It reads descriptors only, so it never runs code that a script left behind.
+ * Records every object that can be reached from the roots, and returns a function that checks that none has
+ * changed. It reads only property descriptors, so it never runs a script's code.
  */
 export function snapshot(roots: object[]): () => boolean {
   const states: State[] = []
@@ -23,7 +23,7 @@ export function snapshot(roots: object[]): () => boolean {
     const keys = Reflect.ownKeys(object)
     const properties = keys.map((key) => Reflect.getOwnPropertyDescriptor(object, key) ?? {})
     const prototype = Reflect.getPrototypeOf(object)
-    // Most of the objects are methods. Nobody adds to those, and once frozen they need no checking.
+    // Most of these objects are methods. Scripts do not extend them, and frozen ones need no checking.
     if (typeof object === 'function' && keys.every((key) => key === 'name' || key === 'length'))
       Object.freeze(object)
     else states.push({ object, prototype, extensible: Reflect.isExtensible(object), keys, properties })

@@ -2,20 +2,20 @@ import type { z } from 'zod'
 import { notFound } from '../../../errors.js'
 import { type Route, route } from '../../../platform/http/index.js'
 import {
-  frameOf,
   InputSchema,
   JSON_OR_FORM,
   jsonOrForm,
+  outputGridOf,
   ResponsesSchema,
   SizeSchema,
 } from '../../process/index.js'
 import type { Context } from '../context.js'
-import { isRunning } from '../lifecycle.js'
-import { type Submission, submit } from '../submit.js'
+import { isRunning } from '../execution/lifecycle.js'
+import { type Submission, submit } from '../planning/submit.js'
 import { jobPath, listRoute, readJob } from './job-routes.js'
-import { credentialsOf, filesTarget, scriptOf } from './planning.js'
+import { credentialsOf, filesTarget, loadScript } from './request-to-plan.js'
 import { Location, RasterOptions, Script } from './schemas.js'
-import { type Face, taskOf } from './views.js'
+import { type ApiView, taskOf } from './views.js'
 
 const Request = Script.extend({
   input: InputSchema,
@@ -26,7 +26,7 @@ const Request = Script.extend({
   }),
 })
 
-const ASYNC: Face = {
+const ASYNC: ApiView = {
   api: 'async',
   path: '',
   renamed: ['PARTIAL', 'DONE'],
@@ -47,7 +47,7 @@ function draft(jobId: string, { input, output }: z.infer<typeof Request>, evalsc
     plan: {
       evalscript,
       data: input.data,
-      input: { type: 'image', frame: frameOf(input.bounds, output) },
+      input: { type: 'image', frame: outputGridOf(input.bounds, output) },
       ...target,
     },
     secrets: { output: credentialsOf(output.delivery) },
@@ -55,23 +55,19 @@ function draft(jobId: string, { input, output }: z.infer<typeof Request>, evalsc
 }
 
 export const asyncRoutes = (context: Context): Route[] => [
-  route({
-    method: 'POST',
-    path: '',
+  route('POST', '', {
     summary: 'Run an evalscript over an area, and deliver the results to a bucket',
     access: 'account',
     body: Request,
     consumes: JSON_OR_FORM,
     decode: jsonOrForm((request, evalscript) => ({ ...request, evalscript })),
     async handle(call) {
-      const evalscript = await scriptOf(context, call.caller, call.body)
+      const evalscript = await loadScript(context, call.caller, call.body)
       const { job } = await submit(context, 'async', call, (id) => draft(id, call.body, evalscript))
       return { id: job.id, status: 'RUNNING' }
     },
   }),
-  route({
-    method: 'GET',
-    path: jobPath(ASYNC),
+  route('GET', jobPath(ASYNC), {
     summary: 'Say that a request is running. One that has ended is not found',
     access: 'account',
     async handle(call) {

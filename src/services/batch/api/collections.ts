@@ -1,22 +1,20 @@
 import { desc, eq } from 'drizzle-orm'
 import { z } from 'zod'
 import type { Database, Db } from '../../../platform/database/index.js'
-import { type Caller, type Route, route } from '../../../platform/http/index.js'
+import { type Caller, linksOf, type Route, route, SearchQuery } from '../../../platform/http/index.js'
 import { bucketHref } from '../../../platform/storage/index.js'
 import {
   BucketName,
   type ByocCollection,
   collectionView,
   createByocCollection,
-  linksOf,
+  findOwnCollection,
   listByocCollections,
   Name,
-  ownCollection,
-  SearchQuery,
   updateByocCollection,
 } from '../../ingest/index.js'
-import { deleteUnused } from '../collections.js'
 import type { Context } from '../context.js'
+import { deleteUnused } from '../outputs/collections.js'
 import { batchJobs, batchSpecs } from '../tables.js'
 
 const PATH = '/collections/{collectionId}'
@@ -37,21 +35,19 @@ const own = (
   db: Db,
   { caller, params }: { caller: Caller; params: { collectionId: string } },
   lock = false,
-) => ownCollection(db, caller, params.collectionId, { kind: 'batch', lock })
+) => findOwnCollection(db, caller, params.collectionId, { kind: 'batch', lock })
 
-export function collectionRoutes({ database, storeOf }: Context): Route[] {
+export function collectionRoutes({ database, loadStore }: Context): Route[] {
   const { db } = database
   const view = (collection: ByocCollection) => batchCollectionView(database, collection)
   return [
-    route({
-      method: 'POST',
-      path: '/collections',
+    route('POST', '/collections', {
       summary: 'Create a collection for the results of batch requests',
       access: 'account',
       body: z.object({ name: Name, s3Bucket: BucketName }),
       status: 201,
       async handle({ caller: { accountId }, body }) {
-        const store = await storeOf(accountId)
+        const store = await loadStore(accountId)
         store.check(bucketHref(body.s3Bucket))
         const made = await db.transaction((tx) =>
           createByocCollection(tx, { ...body, accountId, kind: 'batch' }),
@@ -59,27 +55,21 @@ export function collectionRoutes({ database, storeOf }: Context): Route[] {
         return { data: await view(made) }
       },
     }),
-    route({
-      method: 'GET',
-      path: '/collections',
+    route('GET', '/collections', {
       summary: 'List batch collections, or search them by name',
       access: 'account',
       query: SearchQuery,
       async handle(call) {
-        const page = await listByocCollections(db, call.caller, call.query, 'batch')
+        const page = await listByocCollections(db, call.caller, call.query, { kind: 'batch' })
         return { data: await Promise.all(page.rows.map(view)), links: linksOf(call, '/collections', page) }
       },
     }),
-    route({
-      method: 'GET',
-      path: PATH,
+    route('GET', PATH, {
       summary: 'Get a batch collection',
       access: 'account',
       handle: async (call) => ({ data: await view(await own(db, call)) }),
     }),
-    route({
-      method: 'PUT',
-      path: PATH,
+    route('PUT', PATH, {
       summary: 'Rename a batch collection',
       access: 'account',
       body: z.object({ name: Name.optional() }),
@@ -90,9 +80,7 @@ export function collectionRoutes({ database, storeOf }: Context): Route[] {
           await updateByocCollection(tx, collection, { ...collection, ...call.body, bands: undefined })
         }),
     }),
-    route({
-      method: 'DELETE',
-      path: PATH,
+    route('DELETE', PATH, {
       summary: 'Delete a batch collection that no request uses. Its files stay',
       access: 'account',
       status: 204,

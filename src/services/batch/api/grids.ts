@@ -1,8 +1,7 @@
 import { z } from 'zod'
 import { TILING_GRIDS, type TilingGrid } from '../../../engine/tiling/grids.js'
 import { notFound } from '../../../errors.js'
-import { type Route, route } from '../../../platform/http/index.js'
-import { keyAfter, linksOf, PageQuery, pageOf } from '../../ingest/index.js'
+import { keyAfter, linksOf, PageQuery, pageOf, type Route, route } from '../../../platform/http/index.js'
 
 const gridView = ({ id, name, side, resolutions, unit }: TilingGrid) => ({
   id,
@@ -11,9 +10,7 @@ const gridView = ({ id, name, side, resolutions, unit }: TilingGrid) => ({
 })
 
 export const gridRoutes = (): Route[] => [
-  route({
-    method: 'GET',
-    path: '/tilinggrids',
+  route('GET', '/tilinggrids', {
     summary: 'List the tiling grids',
     access: 'account',
     query: PageQuery,
@@ -27,9 +24,7 @@ export const gridRoutes = (): Route[] => [
       return { data: page.rows.map(gridView), links: linksOf(call, '/tilinggrids', page) }
     },
   }),
-  route({
-    method: 'GET',
-    path: '/tilinggrids/{id}',
+  route('GET', '/tilinggrids/{id}', {
     summary: 'Get a tiling grid',
     access: 'account',
     handle({ params }) {

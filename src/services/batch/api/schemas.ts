@@ -1,4 +1,4 @@
-// What the requests of the four APIs have in common.
+// Request schemas that the four APIs share.
 import { z } from 'zod'
 import { ArrayChoices } from '../../../engine/encode/zarr/array.js'
 import { BoundsSchema, DataSchema, EvalscriptSchema, ResponsesSchema } from '../../process/index.js'

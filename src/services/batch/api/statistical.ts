@@ -3,13 +3,13 @@ import { type Route, route } from '../../../platform/http/index.js'
 import { DataSchema } from '../../process/index.js'
 import { AggregationSchema, CalculationsSchema } from '../../statistics/index.js'
 import type { Context } from '../context.js'
-import { checkTemplate, STATISTICS_FILE, templateOf } from '../paths.js'
-import { type Submission, submit } from '../submit.js'
-import type { Job } from '../tables.js'
+import { checkTemplate, STATISTICS_FILE, templateOf } from '../outputs/paths.js'
+import { type Submission, submit } from '../planning/submit.js'
+import type { BatchJob } from '../tables.js'
 import { jobPath, jobRoutes, readJob, submitting } from './job-routes.js'
-import { credentialsOf, scriptOf } from './planning.js'
+import { credentialsOf, loadScript } from './request-to-plan.js'
 import { Description, Location, Script } from './schemas.js'
-import { type Face, progressOf, taskOf } from './views.js'
+import { type ApiView, progressOf, taskOf } from './views.js'
 
 const Request = z.object({
   input: z.object({ features: Location, data: DataSchema }),
@@ -19,7 +19,7 @@ const Request = z.object({
   description: Description,
 })
 
-const STATISTICAL: Face = {
+const STATISTICAL: ApiView = {
   api: 'statistical',
   path: '',
   renamed: ['PARTIAL', 'DONE'],
@@ -30,8 +30,8 @@ const STATISTICAL: Face = {
   }),
 }
 
-/** The reference spells the cost one way, and the Python client another. */
-function statusOf(job: Job) {
+/** The API reference and the Python client use different names for the cost. */
+function statusOf(job: BatchJob) {
   const progress = progressOf(job, STATISTICAL)
   return { ...progress, costPu: progress.costPU }
 }
@@ -55,21 +55,18 @@ function draft(jobId: string, request: z.infer<typeof Request>, evalscript: stri
 }
 
 export const statisticalRoutes = (context: Context): Route[] => [
-  route({
+  route('POST', '', {
     ...submitting('aggregation'),
-    path: '',
     summary: 'Submit a request for the statistics of each feature of a file',
     body: Request,
     async handle(call) {
-      const evalscript = await scriptOf(context, call.caller, call.body.aggregation)
+      const evalscript = await loadScript(context, call.caller, call.body.aggregation)
       return STATISTICAL.view(
         await submit(context, 'statistical', call, (id) => draft(id, call.body, evalscript)),
       )
     },
   }),
-  route({
-    method: 'GET',
-    path: `${jobPath(STATISTICAL)}/status`,
+  route('GET', `${jobPath(STATISTICAL)}/status`, {
     summary: "Get a request's status",
     access: 'account',
     handle: async (call) => statusOf(await readJob(context, STATISTICAL, call)),

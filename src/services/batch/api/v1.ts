@@ -4,11 +4,11 @@ import { badRequest } from '../../../errors.js'
 import { type Route, route } from '../../../platform/http/index.js'
 import { bucketHref } from '../../../platform/storage/index.js'
 import { BucketName } from '../../ingest/index.js'
-import { checkCollectable, relink } from '../collections.js'
 import type { Context } from '../context.js'
-import { remove } from '../lifecycle.js'
-import { specOf } from '../store.js'
-import { type Submission, submit } from '../submit.js'
+import { remove } from '../execution/lifecycle.js'
+import { checkCollectable, relink } from '../outputs/collections.js'
+import { type Submission, submit } from '../planning/submit.js'
+import { loadSpec } from '../store.js'
 import {
   changeJob,
   describeJob,
@@ -19,9 +19,9 @@ import {
   showJob,
   submitting,
 } from './job-routes.js'
-import { filesTarget, gridInput, zarrTarget } from './planning.js'
+import { filesTarget, gridInput, zarrTarget } from './request-to-plan.js'
 import { Description, ProcessRequest, RasterOptions, TilingGrid, ZarrOptions } from './schemas.js'
-import { currentRequest, type Face, progressOf } from './views.js'
+import { type ApiView, currentRequest, progressOf } from './views.js'
 
 const Request = z.object({
   processRequest: ProcessRequest,
@@ -46,7 +46,7 @@ function gridOf({ tilingGrid: given, tilingGridId: id, resolution }: Partial<Req
   return { id, resolution }
 }
 
-const V1: Face = {
+const V1: ApiView = {
   api: 'v1',
   path: '/process',
   renamed: ['STOPPED', 'CANCELED'],
@@ -88,35 +88,30 @@ function draft(jobId: string, request: Request): Submission {
 
 async function update(context: Context, call: JobCall, { description, output }: z.infer<typeof Update>) {
   const { id, accountId } = await readJob(context, V1, call)
-  const store = await context.storeOf(accountId)
+  const store = await context.loadStore(accountId)
   return changeJob(context, V1, call, async (tx, before) => {
     const job = await describeJob(tx, before, description)
     if (!output) return job
-    const spec = await specOf(tx, id)
+    const spec = await loadSpec(tx, id)
     if (output.collectionId) checkCollectable(spec.plan, store)
     return relink(tx, context, job, spec, output.collectionId || null)
   })
 }
 
 export const v1Routes = (context: Context): Route[] => [
-  route({
+  route('POST', V1.path, {
     ...submitting('processRequest'),
-    path: V1.path,
     summary: 'Submit a request to process an area in tiles',
     body: Request,
     handle: async (call) => V1.view(await submit(context, 'v1', call, (id) => draft(id, call.body))),
   }),
-  route({
-    method: 'PUT',
-    path: jobPath(V1),
+  route('PUT', jobPath(V1), {
     summary: "Change a request's description or collection",
     access: 'account',
     body: Update,
     handle: async (call) => showJob(context, V1, await update(context, call, call.body)),
   }),
-  route({
-    method: 'DELETE',
-    path: jobPath(V1),
+  route('DELETE', jobPath(V1), {
     summary: 'Delete a request that has processed nothing',
     access: 'account',
     status: 204,

@@ -1,12 +1,12 @@
 import { z } from 'zod'
 import { type Route, route } from '../../../platform/http/index.js'
 import type { Context } from '../context.js'
-import type { Plan } from '../plan.js'
-import { type Submission, submit } from '../submit.js'
+import type { Plan } from '../planning/plan.js'
+import { type Submission, submit } from '../planning/submit.js'
 import { changeJob, describeJob, jobPath, jobRoutes, showJob, submitting } from './job-routes.js'
-import { credentialsOf, filesTarget, gridInput, regionWithin, zarrTarget } from './planning.js'
+import { credentialsOf, filesTarget, gridInput, regionWithin, zarrTarget } from './request-to-plan.js'
 import { Description, Location, ProcessRequest, RasterOptions, TilingGrid, ZarrOptions } from './schemas.js'
-import { currentRequest, type Face, taskOf } from './views.js'
+import { type ApiView, currentRequest, taskOf } from './views.js'
 
 const Request = z.object({
   processRequest: ProcessRequest,
@@ -21,7 +21,7 @@ const Request = z.object({
   description: Description,
 })
 
-const V2: Face = {
+const V2: ApiView = {
   api: 'v2',
   path: '/process',
   renamed: ['PARTIAL', 'DONE'],
@@ -57,16 +57,13 @@ function draft(
 }
 
 export const v2Routes = (context: Context): Route[] => [
-  route({
+  route('POST', V2.path, {
     ...submitting('processRequest'),
-    path: V2.path,
     summary: 'Submit a request to process the tiles of a grid, or the features of a file',
     body: Request,
     handle: async (call) => V2.view(await submit(context, 'v2', call, (id) => draft(id, call.body))),
   }),
-  route({
-    method: 'PUT',
-    path: jobPath(V2),
+  route('PUT', jobPath(V2), {
     summary: "Change a request's description",
     access: 'account',
     body: z.object({ description: Description }),

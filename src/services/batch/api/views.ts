@@ -2,33 +2,33 @@
 import { epsgOf } from '../../../engine/geo/crs.js'
 import { subgrid } from '../../../engine/geo/grid.js'
 import { footprintOf, toWgs84 } from '../../../engine/geo/reproject.js'
-import { billFor } from '../billing.js'
-import { nameOf } from '../paths.js'
-import type { ApiName, Plan } from '../plan.js'
-import type { Job, Spec, Tile } from '../tables.js'
+import { billFor } from '../execution/billing.js'
+import { nameOf } from '../outputs/paths.js'
+import type { ApiName, Plan } from '../planning/plan.js'
+import type { BatchJob, BatchTask, Spec } from '../tables.js'
 
 export interface Stored extends Pick<Spec, 'request'> {
-  job: Job
+  job: BatchJob
 }
 
 /** How one API shows the jobs. */
-export interface Face {
+export interface ApiView {
   api: ApiName
-  /** Of its list of requests, under its prefix. */
+  /** The path of its list of requests, below its prefix. */
   path: string
   /** The status that its clients do not know, and the one that they are shown instead. */
-  renamed: readonly [ours: Job['status'], theirs: string]
+  renamed: readonly [ours: BatchJob['status'], theirs: string]
   view(stored: Stored): object
 }
 
-/** Clients wait for 100 whatever the status, so only a job that has ended has it, and every such job does. */
-function completionOf({ status, processed, failed, tileCount }: Job): number {
+/** Clients poll until this is 100 and ignore the status, so it is 100 exactly when the job has ended. */
+function completionOf({ status, processed, failed, tileCount }: BatchJob): number {
   if (status === 'DONE' || status === 'PARTIAL' || status === 'FAILED') return 100
   return Math.min(99.9, Math.floor((1000 * (processed + failed)) / (tileCount || 1)) / 10)
 }
 
 /** The same in every API, so that one page can show them all. */
-export function progressOf(job: Job, { renamed: [ours, theirs] }: Pick<Face, 'renamed'>) {
+export function progressOf(job: BatchJob, { renamed: [ours, theirs] }: Pick<ApiView, 'renamed'>) {
   return {
     id: job.id,
     status: job.status === ours ? theirs : job.status,
@@ -45,9 +45,9 @@ export function progressOf(job: Job, { renamed: [ours, theirs] }: Pick<Face, 're
   }
 }
 
-export function taskOf({ job, request }: Stored, face: Pick<Face, 'renamed'>) {
+export function taskOf({ job, request }: Stored, apiView: Pick<ApiView, 'renamed'>) {
   return {
-    ...progressOf(job, face),
+    ...progressOf(job, apiView),
     domainAccountId: job.accountId,
     userAction: job.userAction,
     userActionUpdated: job.userActionUpdated,
@@ -55,7 +55,7 @@ export function taskOf({ job, request }: Stored, face: Pick<Face, 'renamed'>) {
   }
 }
 
-/** The request with what has been changed or made since it was sent. */
+/** The request, with its current description and collection. */
 export function currentRequest({ job, request }: Stored): Record<string, unknown> {
   const { output } = request
   const collectionId = job.collectionId ?? undefined
@@ -66,7 +66,7 @@ export function currentRequest({ job, request }: Stored): Record<string, unknown
   }
 }
 
-export function tileView({ input }: Plan, tile: Tile) {
+export function tileView({ input }: Plan, tile: BatchTask) {
   const { id, jobId, status, error, frame } = tile
   const facts = {
     id,
@@ -85,7 +85,7 @@ export function tileView({ input }: Plan, tile: Tile) {
     ...facts,
     cost: status === 'PROCESSED' ? tile.cost : undefined,
     geometry: { ...(frame.clip ? toWgs84(frame.clip.area, crs) : footprintOf(grid)), crs: named(4326) },
-    // The reference says the lower left corner, but the Python client takes it for the upper left.
+    // The reference says the lower left corner, but the Python client reads it as the upper left.
     origin: {
       type: 'Point',
       coordinates: [west, north].map((value) => Number(value.toFixed(9))),

@@ -6,52 +6,46 @@ import type { Accounts } from '../../accounts/index.js'
 
 const NDJSON = 'application/x-ndjson'
 
-/** What `swath import` needs to name files as the server does, and to read those that only the server can. */
+/** Lets `swath import` name files as the server does, and read files that only the server can access. */
 export function bucketsApi(
   storage: Storage,
-  { grantsOf, storeOf }: Pick<Accounts, 'grantsOf' | 'storeOf'>,
+  { loadGrants, loadStore }: Pick<Accounts, 'loadGrants' | 'loadStore'>,
 ): Api {
   const routes = [
-    route({
-      method: 'GET',
-      path: '/',
+    route('GET', '/', {
       summary: 'The buckets that the account may read, and where they are',
       access: 'account',
       async handle({ caller }) {
-        const grants = await grantsOf(caller.accountId)
+        const grants = await loadGrants(caller.accountId)
         const isGranted = (name: string) => grants === 'all' || grants.some(({ bucket }) => bucket === name)
         const buckets = storage.buckets.filter(({ name }) => name !== OWN_BUCKET && isGranted(name))
         return { buckets: buckets.map(({ name, location }) => ({ name, location })) }
       },
     }),
-    route({
-      method: 'GET',
-      path: '/{bucket}/files',
-      summary: 'The files under a prefix, one a line',
+    route('GET', '/{bucket}/files', {
+      summary: 'List the files under a prefix, one per line',
       access: 'account',
       produces: [NDJSON],
       query: z.object({ prefix: z.string().default(''), shallow: z.stringbool().default(false) }),
       async handle({ caller, params, query }) {
-        const store = await storeOf(caller.accountId)
+        const store = await loadStore(caller.accountId)
         const prefix = bucketHref(params.bucket, query.prefix)
         store.check(prefix)
         const lines = linesOf(store.list(prefix, query))
         return new Response(lines, { headers: { 'content-type': NDJSON } })
       },
     }),
-    route({
-      method: 'GET',
-      path: '/{bucket}/files/{key+}',
+    route('GET', '/{bucket}/files/{key+}', {
       summary: 'Download a file, or a range of it',
       access: 'account',
       produces: ['application/octet-stream'],
       async handle(call) {
         const { bucket, key } = call.params
-        return download(call, await storeOf(call.caller.accountId), bucketHref(bucket, key))
+        return download(call, await loadStore(call.caller.accountId), bucketHref(bucket, key))
       },
     }),
   ]
-  return { name: 'Buckets', prefixes: ['/api/v1/buckets'], dialect: STANDARD, routes }
+  return { name: 'Buckets', prefixes: ['/api/v1/buckets'], errorFormat: STANDARD, routes }
 }
 
 async function* linesOf(entries: AsyncIterable<FileEntry>): AsyncGenerator<Uint8Array> {

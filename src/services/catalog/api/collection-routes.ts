@@ -1,5 +1,4 @@
 import { z } from 'zod'
-import type { Caller } from '../../../platform/http/index.js'
 import { type Route, route } from '../../../platform/http/index.js'
 import { searchCollections } from '../search/collections.js'
 import { COLLECTION_FIELDS } from '../search/fields.js'
@@ -11,29 +10,21 @@ import { tagged } from './etags.js'
 import { type PagedCall, pageLinks, withFields, withList } from './pages.js'
 import { CRITERIA, PAGING } from './parameters.js'
 
-export async function servedCollection(
-  context: Context,
-  call: PagedCall & { caller: Caller | undefined },
-  id: string,
-): Promise<string> {
-  const {
-    rows: [collection],
-  } = await searchCollections(context.database, call.caller, { ids: [id], limit: 1 })
+export async function servedCollection(context: Context, call: PagedCall, id: string): Promise<string> {
+  const [collection] = (await searchCollections(context.database, call.caller, { ids: [id], limit: 1 })).rows
   if (!collection) throw noSuchCollection(id)
   return collectionJson(context, call, collection)
 }
 
 export function collectionRoutes(context: Context): Route[] {
-  const { database, flavour } = context
+  const { database, variant } = context
   return [
-    route({
-      method: 'GET',
-      path: '/collections',
+    route('GET', '/collections', {
       summary: 'List or search the collections',
       access: 'anyone',
       query: z.object({ ...CRITERIA, ...PAGING }),
       async handle(call) {
-        const { sortby, limit = flavour.collectionsPerPage, token, next, fields } = call.query
+        const { sortby, limit = variant.collectionsPerPage, token, next, fields } = call.query
         const request = { ...criteriaOf(call.query), sortby, limit, token: token ?? next }
         const page = await searchCollections(database, call.caller, request)
         const whole = page.rows.map((collection) => collectionJson(context, call, collection))
@@ -43,15 +34,11 @@ export function collectionRoutes(context: Context): Route[] {
           link(ogcRel('queryables'), `${call.base}/collection-queryables`, SCHEMA),
         ]
         const envelope = { numberMatched: page.matched, numberReturned: whole.length, links }
-        return jsonResponse(
-          withList(envelope, 'collections', withFields(whole, fields, COLLECTION_FIELDS)),
-          JSON_TYPE,
-        )
+        const collections = withFields(whole, fields, COLLECTION_FIELDS)
+        return jsonResponse(withList(envelope, 'collections', collections), JSON_TYPE)
       },
     }),
-    route({
-      method: 'GET',
-      path: '/collections/{collectionId}',
+    route('GET', '/collections/{collectionId}', {
       summary: 'Get a collection',
       access: 'anyone',
       async handle(call) {

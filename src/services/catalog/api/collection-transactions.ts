@@ -14,44 +14,37 @@ import { servedCollection } from './collection-routes.js'
 import type { Context } from './context.js'
 import { asStored, collectionUrl, JSON_TYPE, jsonResponse } from './documents.js'
 import { checkIfMatch, etagOf } from './etags.js'
-import { EDITS, WRITING } from './writing.js'
+import { EDITS, WRITING } from './transactions.js'
 
 const COLLECTION = '/collections/{collectionId}'
 
 const SettingsQuery = SettingsSchema.extend({ public: z.stringbool() }).partial().strip()
 
-/** A collection's version ends in its items' writes, which an edit of its document cannot conflict with. */
+/** The last part of a collection's version counts item writes, which cannot conflict with an edit of the document. */
 const ofDocument = (version: string) => version.replace(/\.\d+$/, '')
 
 export function collectionTransactionRoutes(context: Context): Route[] {
   const { db } = context.database
-  const settingsOf = async (caller: Caller, id: string) =>
+  const loadSettings = async (caller: Caller, id: string) =>
     SettingsSchema.strip().parse(await ownHead(db, caller, id))
 
   return [
-    route({
+    route('POST', '/collections', {
       ...WRITING,
-      method: 'POST',
-      path: '/collections',
       summary: 'Create a collection, private unless public=true',
       status: 201,
       query: SettingsQuery,
       async handle(call) {
         const document = asStored(call.body, call.root) as StacCollection
-        const { id, version } = await createCollection(db, {
-          ...call.query,
-          document,
-          accountId: call.caller.accountId,
-        })
+        const { accountId } = call.caller
+        const { id, version } = await createCollection(db, { ...call.query, document, accountId })
         const headers = { location: collectionUrl(call, id), etag: etagOf(version) }
         return jsonResponse(await servedCollection(context, call, id), JSON_TYPE, headers, 201)
       },
     }),
     ...EDITS.map(({ method, verb, edit }) =>
-      route({
+      route(method, COLLECTION, {
         ...WRITING,
-        method,
-        path: COLLECTION,
         summary: `${verb} a collection`,
         async handle(call) {
           const collection = await editableHead(db, call.caller, call.params.collectionId)
@@ -62,16 +55,13 @@ export function collectionTransactionRoutes(context: Context): Route[] {
             await updateCollection(tx, collection, { document: document as StacCollection })
             return lockCollection(tx, collection)
           })
-          return jsonResponse(await servedCollection(context, call, collection.id), JSON_TYPE, {
-            etag: etagOf(version),
-          })
+          const served = await servedCollection(context, call, collection.id)
+          return jsonResponse(served, JSON_TYPE, { etag: etagOf(version) })
         },
       }),
     ),
-    route({
-      method: 'DELETE',
-      path: COLLECTION,
-      summary: 'Delete a collection and its items; no file is touched',
+    route('DELETE', COLLECTION, {
+      summary: 'Delete a collection and its items, but not their files',
       access: 'account',
       status: 204,
       async handle(call) {
@@ -82,22 +72,18 @@ export function collectionTransactionRoutes(context: Context): Route[] {
         })
       },
     }),
-    route({
-      method: 'GET',
-      path: `${COLLECTION}/settings`,
+    route('GET', `${COLLECTION}/settings`, {
       summary: "A collection's visibility, default units and mosaic rule",
       access: 'account',
-      handle: ({ caller, params }) => settingsOf(caller, params.collectionId),
+      handle: ({ caller, params }) => loadSettings(caller, params.collectionId),
     }),
-    route({
-      method: 'PATCH',
-      path: `${COLLECTION}/settings`,
+    route('PATCH', `${COLLECTION}/settings`, {
       summary: 'Change settings, also of a collection made by BYOC, Zarr or Batch',
       access: 'account',
       body: SettingsSchema.partial(),
       async handle({ caller, params, body }) {
         await updateCollection(db, await ownHead(db, caller, params.collectionId), body)
-        return settingsOf(caller, params.collectionId)
+        return loadSettings(caller, params.collectionId)
       },
     }),
   ]

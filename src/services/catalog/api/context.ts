@@ -17,19 +17,19 @@ export interface LinkTarget {
  */
 export type ExtraLinks = (target: LinkTarget) => Link[]
 
-/** What differs between the standard's API and Sentinel Hub's. */
-export interface Flavour {
+/** The differences between the standard STAC API and Sentinel Hub's. */
+export interface ApiVariant {
   itemFields: FieldDefaults
   /** Whether pages of items carry Sentinel Hub's `context`. */
   context: boolean
   collectionsPerPage: number
 }
 
-/** What the catalog's routes work with. */
+/** The dependencies of the catalog's routes. */
 export interface Context {
   database: Database
   storage: Storage
-  storeOf(accountId: string): Promise<Store>
+  loadStore(accountId: string): Promise<Store>
   extraLinks: ExtraLinks
-  flavour: Flavour
+  variant: ApiVariant
 }

@@ -50,7 +50,7 @@ function fromQuery(query: Record<string, unknown>): Expression[] {
       throw badRequest(`Invalid query for "${property}": expected an object such as {"eq": 1}.`)
     return Object.entries(tests).map(([name, value]) => condition({ property }, name, value))
   })
-  // Through the parser, for its checks and limits.
+  // Use the parser, so its validation and limits apply.
   return conditions.length > 0 ? [parseCql2Json({ op: 'and', args: conditions })] : []
 }
 

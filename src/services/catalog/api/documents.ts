@@ -1,4 +1,5 @@
 import { isJsonObject, type JsonObject, parseExact, printExact } from '../../../engine/exact-json.js'
+import { RASTER_MENTION } from '../../../engine/formats/registry.js'
 import type { Call } from '../../../platform/http/index.js'
 import type { StoredCollection } from '../search/collections.js'
 import type { Asset, Link } from '../stac.js'
@@ -11,12 +12,9 @@ export const SCHEMA = 'application/schema+json'
 
 export const ogcRel = (name: string): string => `http://www.opengis.net/def/rel/ogc/1.0/${name}`
 
-export const link = (rel: string, href: string, type = JSON_TYPE, more: JsonObject = {}): Link => ({
-  rel,
-  href,
-  type,
-  ...more,
-})
+export function link(rel: string, href: string, type = JSON_TYPE, more: JsonObject = {}): Link {
+  return { rel, href, type, ...more }
+}
 
 type Origin = Pick<Call, 'root' | 'base'>
 
@@ -26,12 +24,8 @@ export const collectionUrl = ({ base }: Origin, id: string): string =>
 export const itemUrl = (origin: Origin, collectionId: string, id: string): string =>
   `${collectionUrl(origin, collectionId)}/items/${encodeURIComponent(id)}`
 
-export const jsonResponse = (
-  text: string,
-  type: string,
-  headers: Record<string, string> = {},
-  status = 200,
-): Response => new Response(text, { status, headers: { 'content-type': type, ...headers } })
+export const jsonResponse = (text: string, type: string, headers: object = {}, status = 200): Response =>
+  new Response(text, { status, headers: { 'content-type': type, ...headers } })
 
 export function itemJson(
   context: Context,
@@ -52,14 +46,14 @@ export function itemJson(
   ]
   return servedJson(body, links, (assets) => {
     const served = withDownloadUrls(context, assets, self)
-    // Files outside our buckets are mostly out of our reach, and a broken picture is worse than none.
+    // We usually cannot render files outside our buckets, and no thumbnail is better than a broken one.
     return served === assets ? assets : withThumbnail(served, thumbnail)
   })
 }
 
-/** Clients look for a thumbnail among the assets. An item that brings its own keeps it, and one with no raster gets none. */
+/** Clients look for a thumbnail among the assets. None is added if the item has its own, or has no raster. */
 function withThumbnail(assets: string, thumbnail: Link | undefined): string {
-  if (!thumbnail || assets.includes('"thumbnail"') || !/tiff|\.tif|zarr/i.test(assets)) return assets
+  if (!thumbnail || assets.includes('"thumbnail"') || !RASTER_MENTION.test(assets)) return assets
   const { rel, ...asset } = thumbnail
   const member = `"thumbnail":${JSON.stringify({ ...asset, roles: [rel], [STORED_HREF]: null })}`
   return `${assets.slice(0, -1)},${member}}`
@@ -83,7 +77,10 @@ export function collectionJson(context: Context, origin: Origin, collection: Sto
   return printExact({ ...document, extent: collection.extent ?? document.extent })
 }
 
-/** Where an asset that we serve is stored, or null if we added it. It lets a client send the document back as it got it. */
+/**
+ * The stored href of an asset that we serve, or null if we added the asset. It lets a client send the document
+ * back unchanged.
+ */
 const STORED_HREF = 'swath:href'
 
 function withDownloadUrls({ storage }: Context, assets: string, owner: string): string {
@@ -91,7 +88,7 @@ function withDownloadUrls({ storage }: Context, assets: string, owner: string): 
   if (!prefixes.some((prefix) => assets.includes(prefix))) return assets
   const served = Object.entries(parseExact(assets) as Record<string, Asset>).map(([key, asset]) => {
     if (!prefixes.some((prefix) => asset.href.startsWith(prefix))) return [key, asset]
-    // Clients tell formats by the name at the end.
+    // Clients detect the format from the file name at the end of the URL.
     const href = `${owner}/assets/${encodeURIComponent(key)}/${encodeURIComponent(fileNameOf(asset.href))}`
     return [key, { ...asset, href, [STORED_HREF]: asset.href }]
   })
@@ -104,7 +101,7 @@ const EXTRA_RELS = ['preview', 'thumbnail', 'xyz', 'tilejson', 'wmts', 'wms']
 
 const wasServed = (asset: unknown): asset is JsonObject => isJsonObject(asset) && STORED_HREF in asset
 
-/** Undoes what serving a document added to it, so that it can be fetched, edited and put back. */
+/** Removes what was added when the document was served, so a client can fetch, edit and PUT it. */
 export function asStored(document: JsonObject, root: string): JsonObject {
   const isOurs = (href: unknown): href is string => typeof href === 'string' && href.startsWith(`${root}/`)
   const restore = ([key, asset]: [string, unknown]) => {

@@ -2,7 +2,7 @@ import { SwathError } from '../../../errors.js'
 import type { Call } from '../../../platform/http/index.js'
 import { jsonResponse } from './documents.js'
 
-type Headed = Pick<Call, 'header'>
+type HasHeaders = Pick<Call, 'header'>
 
 export const etagOf = (version: string | number): string => `"${version}"`
 
@@ -10,7 +10,7 @@ export const etagOf = (version: string | number): string => `"${version}"`
 const versionsIn = (header: string): string[] =>
   header.split(',').map((tag) => tag.trim().replace(/^(W\/)?"|"$/g, ''))
 
-export function tagged(call: Headed, version: string | number, type: string, json: string): Response {
+export function tagged(call: HasHeaders, version: string | number, type: string, json: string): Response {
   const headers = { etag: etagOf(version), 'cache-control': 'private, no-cache' }
   const fresh = versionsIn(call.header('if-none-match') ?? '').includes(String(version))
   return fresh ? new Response(null, { status: 304, headers }) : jsonResponse(json, type, headers)
@@ -18,7 +18,7 @@ export function tagged(call: Headed, version: string | number, type: string, jso
 
 /** `significant` picks the part of a version that an edit can conflict with. */
 export function checkIfMatch(
-  call: Headed,
+  call: HasHeaders,
   current: string | number | undefined,
   significant = (version: string) => version,
 ): void {
@@ -27,9 +27,7 @@ export function checkIfMatch(
   const matches = (version: string) =>
     version === '*' || significant(version) === significant(String(current))
   if (current !== undefined && versionsIn(header).some(matches)) return
-  throw new SwathError(
-    412,
-    'COMMON_PRECONDITION_FAILED',
-    'It has changed since you read it: If-Match does not hold its current ETag.',
-  )
+  const message =
+    'The document has changed since you read it: If-Match is not its current ETag. Read it again.'
+  throw new SwathError(412, 'COMMON_PRECONDITION_FAILED', message)
 }

@@ -1,13 +1,12 @@
 import { z } from 'zod'
-import { notFound } from '../../../errors.js'
-import { type Caller, type Route, route } from '../../../platform/http/index.js'
-import { distinctValues, findItem, searchItems } from '../search/items.js'
+import { type Route, route } from '../../../platform/http/index.js'
+import { distinctValues, loadItem, searchItems } from '../search/items.js'
 import type { Page, PageRequest } from '../search/paging.js'
 import type { Link } from '../stac.js'
 import { type CollectionHead, visibleHead, visibleHeads } from '../store/collections.js'
 import type { Context } from './context.js'
 import { criteriaOf } from './criteria.js'
-import { collectionUrl, GEOJSON, itemJson, link } from './documents.js'
+import { collectionUrl, GEOJSON, itemJson, jsonResponse, link } from './documents.js'
 import { tagged } from './etags.js'
 import { decodeSearch, type PagedCall, pageLinks, withFields, withList } from './pages.js'
 import { BODY_BBOX, COLLECTIONS, CRITERIA, PAGING, text } from './parameters.js'
@@ -15,18 +14,11 @@ import { BODY_BBOX, COLLECTIONS, CRITERIA, PAGING, text } from './parameters.js'
 const ItemsRequest = z.object({
   ...CRITERIA,
   ...PAGING,
-  distinct: text('A property, or "date", whose values are given in place of items'),
+  distinct: text('A property, or "date". Its distinct values are returned instead of items'),
 })
 const SearchRequest = ItemsRequest.extend(COLLECTIONS)
 
-/** A collection that the caller may not see is, like one that does not exist, simply not searched. */
-export const scopeOf = ({ database }: Context, caller: Caller | undefined, ids: string[] | undefined) =>
-  visibleHeads(database.db, caller, ids)
-
-export const noSuchItem = (collectionId: string, id: string) =>
-  notFound(`There is no item "${id}" in the collection "${collectionId}".`)
-
-/** Skipping rows gets slower with each page, so beyond this the keyset token takes over. */
+/** Skipping rows gets slower with each page, so keyset tokens are used beyond this offset. */
 const LAST_OFFSET = 10_000
 
 /** Sentinel Hub's `next` is a number of rows to skip. */
@@ -36,7 +28,7 @@ function sentinelHubContext({ rows, next, matched }: Page<unknown>, { limit, tok
 }
 
 export function itemRoutes(context: Context): Route[] {
-  const { database, flavour } = context
+  const { database, variant } = context
 
   async function respond(
     call: PagedCall,
@@ -60,73 +52,58 @@ export function itemRoutes(context: Context): Route[] {
         itemJson(context, call, byKey.get(item.collection) as CollectionHead, item),
       )
       page = found
-      features = withFields(whole, fields, flavour.itemFields)
+      features = withFields(whole, fields, variant.itemFields)
     }
     const envelope = {
       type: 'FeatureCollection',
       numberMatched: page.matched,
       numberReturned: features.length,
-      context: flavour.context ? sentinelHubContext(page, request) : undefined,
+      context: variant.context ? sentinelHubContext(page, request) : undefined,
       links: [...pageLinks(call, url, GEOJSON, page), ...more],
     }
-    return new Response(withList(envelope, 'features', features), { headers: { 'content-type': GEOJSON } })
+    return jsonResponse(withList(envelope, 'features', features), GEOJSON)
   }
 
-  const search = async (
-    call: PagedCall & { caller: Caller | undefined },
-    request: z.infer<typeof SearchRequest>,
-  ) => respond(call, `${call.base}/search`, await scopeOf(context, call.caller, request.collections), request)
+  async function search(call: PagedCall, request: z.infer<typeof SearchRequest>) {
+    // A collection that the caller may not see is ignored, like one that does not exist.
+    const scope = await visibleHeads(database.db, call.caller, request.collections)
+    return respond(call, `${call.base}/search`, scope, request)
+  }
 
   const reading = { access: 'anyone', produces: [GEOJSON] } as const
   return [
-    route({
+    route('GET', '/search', {
       ...reading,
-      method: 'GET',
-      path: '/search',
       summary: 'Search for items',
       query: SearchRequest,
       handle: (call) => search(call, call.query),
     }),
-    route({
+    route('POST', '/search', {
       ...reading,
-      method: 'POST',
-      path: '/search',
       summary: 'Search for items',
       body: SearchRequest.extend(BODY_BBOX),
       decode: decodeSearch,
       handle: (call) => search(call, call.body),
     }),
-    route({
+    route('GET', '/collections/{collectionId}/items', {
       ...reading,
-      method: 'GET',
-      path: '/collections/{collectionId}/items',
       summary: "List or search a collection's items",
       query: ItemsRequest,
       async handle(call) {
         const collection = await visibleHead(database.db, call.caller, call.params.collectionId)
         const parent = collectionUrl(call, collection.id)
-        return respond(call, `${parent}/items`, [collection], call.query, [
-          link('parent', parent),
-          link('collection', parent),
-        ])
+        const links = [link('parent', parent), link('collection', parent)]
+        return respond(call, `${parent}/items`, [collection], call.query, links)
       },
     }),
-    route({
+    route('GET', '/collections/{collectionId}/items/{itemId}', {
       ...reading,
-      method: 'GET',
-      path: '/collections/{collectionId}/items/{itemId}',
       summary: 'Get an item',
       async handle(call) {
         const { collectionId, itemId: id } = call.params
         const collection = await visibleHead(database.db, call.caller, collectionId)
-        const item = await findItem(database.db, collection, id)
-        if (!item) throw noSuchItem(collectionId, id)
-        return tagged(
-          call,
-          item.revision,
-          GEOJSON,
-          itemJson(context, call, collection, { id, body: item.body }),
-        )
+        const { revision, body } = await loadItem(database.db, collection, id)
+        return tagged(call, revision, GEOJSON, itemJson(context, call, collection, { id, body }))
       },
     }),
   ]

@@ -2,16 +2,15 @@ import { z } from 'zod'
 import { isJsonObject, type JsonObject, parseExact } from '../../../engine/exact-json.js'
 import { badRequest } from '../../../errors.js'
 import { type Call, type Caller, type Route, route, validate } from '../../../platform/http/index.js'
-import { findItem } from '../search/items.js'
+import { findItem, loadItem } from '../search/items.js'
 import { editableHead } from '../store/collections.js'
-import { itemRow, sortOutRows } from '../store/item-row.js'
+import { itemRow, validateItems } from '../store/item-row.js'
 import { deleteItems, writeRows } from '../store/items.js'
 import type { Context } from './context.js'
 import { asStored, GEOJSON, itemJson, itemUrl, jsonResponse } from './documents.js'
 import { checkIfMatch, etagOf } from './etags.js'
-import { noSuchItem } from './item-routes.js'
 import { withList } from './pages.js'
-import { Document, EDITS, WRITING } from './writing.js'
+import { Document, EDITS, WRITING } from './transactions.js'
 
 const MAX_ITEMS_PER_WRITE = 10_000
 
@@ -19,7 +18,7 @@ const ITEM = '/collections/{collectionId}/items/{itemId}'
 
 const Items = z
   .array(Document)
-  .max(MAX_ITEMS_PER_WRITE, `the limit is ${MAX_ITEMS_PER_WRITE} items a request`)
+  .max(MAX_ITEMS_PER_WRITE, `the limit is ${MAX_ITEMS_PER_WRITE} items per request`)
 const ItemCollection = z.object({ features: Items })
 const BulkRequest = z.object({
   items: z
@@ -29,20 +28,15 @@ const BulkRequest = z.object({
   skip_invalid: z.boolean().default(false).describe('Write the valid items, and list the others'),
 })
 
-const changed = (version: string | number | undefined) =>
-  new Response(null, { status: 204, headers: version === undefined ? {} : { etag: etagOf(version) } })
-
 export function itemTransactionRoutes(context: Context): Route[] {
   const { db } = context.database
   const editable = (call: Call<Caller, { collectionId: string }>) =>
     editableHead(db, call.caller, call.params.collectionId)
 
   return [
-    route({
+    route('POST', '/collections/{collectionId}/items', {
       ...WRITING,
-      method: 'POST',
-      path: '/collections/{collectionId}/items',
-      summary: 'Create an item, or all the items of an ItemCollection or none',
+      summary: 'Create an item, or all items of an ItemCollection in one transaction',
       status: 201,
       async handle(call) {
         const collection = await editable(call)
@@ -58,19 +52,15 @@ export function itemTransactionRoutes(context: Context): Route[] {
         return jsonResponse(served.join(), GEOJSON, headers, 201)
       },
     }),
-    route({
+    route('POST', '/collections/{collectionId}/bulk_items', {
       ...WRITING,
-      method: 'POST',
-      path: '/collections/{collectionId}/bulk_items',
       summary: 'Create or replace many items',
       body: BulkRequest,
       async handle(call) {
         const collection = await editable(call)
         const { items, method, skip_invalid: skipInvalid } = call.body
-        const { rows, rejected } = sortOutRows(
-          items.map((item) => asStored(item, call.root)),
-          collection.id,
-        )
+        const documents = items.map((item) => asStored(item, call.root))
+        const { rows, rejected } = validateItems(documents, collection.id)
         const [first] = rejected
         if (first && !skipInvalid) throw badRequest(first.description, { details: { index: first.index } })
         await db.transaction((tx) => writeRows(tx, collection, rows, method))
@@ -78,30 +68,29 @@ export function itemTransactionRoutes(context: Context): Route[] {
       },
     }),
     ...EDITS.map(({ method, verb, edit }) =>
-      route({
+      route(method, ITEM, {
         ...WRITING,
-        method,
-        path: ITEM,
         summary: `${verb} an item`,
         status: 204,
         async handle(call) {
           const collection = await editable(call)
           const { itemId } = call.params
           return db.transaction(async (tx) => {
-            const current = await findItem(tx, collection, itemId, { lock: true })
-            if (!current) throw noSuchItem(collection.id, itemId)
+            const current = await loadItem(tx, collection, itemId, { lock: true })
             checkIfMatch(call, current.revision)
             const item = edit(parseExact(current.body) as JsonObject, asStored(call.body, call.root))
-            if (item.id !== itemId) throw badRequest(`An item's id cannot change: this one is "${itemId}".`)
+            if (item.id !== itemId)
+              throw badRequest(`An item's id cannot be changed. It must be "${itemId}".`)
             const [revision] = await writeRows(tx, collection, [itemRow(item, collection.id)], 'upsert')
-            return changed(revision ?? current.revision)
+            return new Response(null, {
+              status: 204,
+              headers: { etag: etagOf(revision ?? current.revision) },
+            })
           })
         },
       }),
     ),
-    route({
-      method: 'DELETE',
-      path: ITEM,
+    route('DELETE', ITEM, {
       summary: 'Delete an item, if it exists',
       access: 'account',
       status: 204,

@@ -1,4 +1,4 @@
-import { type Route, route } from '../../../platform/http/index.js'
+import { OPENAPI_TYPE, type Route, route } from '../../../platform/http/index.js'
 import { collectionTitles } from '../search/collections.js'
 import { STAC_VERSION } from '../stac.js'
 import type { Context } from './context.js'
@@ -43,14 +43,14 @@ const CONFORMANCE = [
 
 export function landingRoutes({ database }: Context): Route[] {
   return [
-    route({
-      method: 'GET',
-      path: '/',
+    route('GET', '/', {
       summary: 'The landing page',
       access: 'anyone',
       async handle(call) {
         const { root, base } = call
         const children = await collectionTitles(database, call.caller, MAX_CHILD_LINKS)
+        const titled = (rel: string, href: string, type: string, title: string, method?: string) =>
+          link(rel, href, type, { method, title })
         return {
           type: 'Catalog',
           stac_version: STAC_VERSION,
@@ -64,29 +64,21 @@ export function landingRoutes({ database }: Context): Route[] {
             link('conformance', `${base}/conformance`),
             link('data', `${base}/collections`),
             ...['GET', 'POST'].map((method) => link('search', `${base}/search`, GEOJSON, { method })),
-            ...['GET', 'POST'].map((method) =>
-              link('aggregate', `${base}/aggregate`, JSON_TYPE, {
-                method,
-                title: `Count items by ${method}`,
-              }),
-            ),
-            link('aggregations', `${base}/aggregations`, JSON_TYPE, { title: 'What can be counted' }),
+            titled('aggregate', `${base}/aggregate`, JSON_TYPE, 'Count items by GET', 'GET'),
+            titled('aggregate', `${base}/aggregate`, JSON_TYPE, 'Count items by POST', 'POST'),
+            titled('aggregations', `${base}/aggregations`, JSON_TYPE, 'List the aggregations'),
             link(ogcRel('queryables'), `${base}/queryables`, SCHEMA),
-            link(ogcRel('sortables'), `${base}/sortables`, SCHEMA, { title: 'What can be sorted by' }),
-            link('service-desc', `${root}/openapi.json`, 'application/vnd.oai.openapi+json;version=3.0', {
-              title: 'OpenAPI document',
-            }),
-            link('service-doc', `${root}/docs`, 'text/html', { title: 'API reference' }),
+            titled(ogcRel('sortables'), `${base}/sortables`, SCHEMA, 'List the fields that can be sorted by'),
+            titled('service-desc', `${root}/openapi.json`, OPENAPI_TYPE, 'OpenAPI document'),
+            titled('service-doc', `${root}/docs`, 'text/html', 'API reference'),
             ...children.map(({ id, title }) =>
-              link('child', collectionUrl(call, id), JSON_TYPE, { title: title ?? id }),
+              titled('child', collectionUrl(call, id), JSON_TYPE, title ?? id),
             ),
           ],
         }
       },
     }),
-    route({
-      method: 'GET',
-      path: '/conformance',
+    route('GET', '/conformance', {
       summary: 'The standards that this API follows',
       access: 'anyone',
       handle: () => ({ conformsTo: CONFORMANCE }),

@@ -9,7 +9,7 @@ import { link } from './documents.js'
 export const decodeSearch = (bytes: Buffer): unknown =>
   bytes.length > 0 ? parseWithBigInts(textOf(bytes)) : {}
 
-export type PagedCall = Pick<Call, 'root' | 'base' | 'method' | 'search' | 'bodyText'>
+export type PagedCall = Pick<Call, 'caller' | 'root' | 'base' | 'method' | 'search' | 'bodyText'>
 
 /** The links of a page, in the syntax of the request that asked for it. */
 export function pageLinks(
@@ -20,7 +20,7 @@ export function pageLinks(
 ): Link[] {
   function to(rel: string, token: string): Link {
     if (call.method === 'POST') {
-      // The whole body, since not every client merges.
+      // Send the whole body, because some clients do not support `merge`.
       const { next: _, ...sent } = parseExact(call.bodyText() || '{}') as JsonObject
       return link(rel, url, type, { method: 'POST', body: { ...sent, token } })
     }

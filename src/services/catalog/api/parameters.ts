@@ -7,7 +7,7 @@ import type { Fields } from '../search/fields.js'
 import type { Sort } from '../search/paging.js'
 import { Bbox } from '../stac.js'
 
-// Each parameter has one schema, which takes its form in a URL as well as its form in a body.
+// Each parameter has one schema, which accepts both its query string form and its JSON form.
 
 export const MAX_LIMIT = 1000
 const MAX_LIST_LENGTH = 10_000
@@ -21,7 +21,7 @@ const optional = <T>(schema: z.ZodType<T>, description: string) =>
     .preprocess((value) => (value === null || value === '' ? undefined : value), schema.optional())
     .describe(description)
 
-/** Reports what `parse` throws as a fault of the parameter. */
+/** Reports an exception from `parse` as an error in the parameter. */
 const reporting =
   <T>(parse: (text: string) => T) =>
   (given: string, context: z.RefinementCtx): T => {
@@ -50,7 +50,7 @@ export const list = (description: string, max = MAX_LIST_LENGTH) =>
 export const text = (description: string) => optional(z.string(), description)
 
 function parseDatetime(given: string): TimeRange {
-  // A plus sign that was not escaped reaches us as a space.
+  // An unescaped plus sign arrives as a space.
   const parts = given.replace(/ (?=\d\d:\d\d(\/|$))/g, '+').split('/')
   const [from, to] = parts.map((part) => {
     const time = parseTimestamp(part)
@@ -97,17 +97,17 @@ export const CRITERIA = {
   ),
   intersects: optional(JsonObject, 'A GeoJSON geometry in WGS84'),
   datetime: optional(Datetime, 'An RFC 3339 time, or START/END with ".." for an open end'),
-  q: list('Words or phrases, any of which is to be in the id, title, description or keywords', MAX_TERMS),
+  q: list('Words or phrases. At least one must be in the id, title, description or keywords', MAX_TERMS),
   query: optional(JsonObject, 'Conditions such as {"eo:cloud_cover": {"lt": 10}}'),
   filter: optional(
     z.union([z.string(), z.boolean(), z.record(z.string(), z.unknown())]),
     'CQL2, as text or JSON',
   ),
-  'filter-lang': optional(z.enum(['cql2-text', 'cql2-json']), 'By default, told from the filter'),
+  'filter-lang': optional(z.enum(['cql2-text', 'cql2-json']), 'By default, detected from the filter'),
   'filter-crs': optional(z.string().regex(/CRS84h?$/, 'only CRS84 is supported'), 'Only CRS84'),
 }
 
-/** The standard has a body's bbox refused unless it is a list. */
+/** The standard requires the bbox in a body to be a list. */
 export const BODY_BBOX = { bbox: optional(Bbox, CRITERIA.bbox.description ?? '') }
 
 export const PAGING = {

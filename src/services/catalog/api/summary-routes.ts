@@ -3,12 +3,17 @@ import { printExact } from '../../../engine/exact-json.js'
 import { type Call, type Route, route } from '../../../platform/http/index.js'
 import { aggregate, availableAggregations, INTERVALS } from '../search/aggregations.js'
 import { FUNCTIONS } from '../search/functions.js'
-import { COLLECTION_QUERYABLES, type Queryables, queryablesOf, sortablesOf } from '../search/queryables.js'
-import { type CollectionHead, ownHead, updateCollection, visibleHead } from '../store/collections.js'
+import { COLLECTION_QUERYABLES, loadQueryables, type Queryables, sortablesOf } from '../search/queryables.js'
+import {
+  type CollectionHead,
+  ownHead,
+  updateCollection,
+  visibleHead,
+  visibleHeads,
+} from '../store/collections.js'
 import type { Context } from './context.js'
 import { criteriaOf } from './criteria.js'
 import { collectionUrl, JSON_TYPE, jsonResponse, link, SCHEMA } from './documents.js'
-import { scopeOf } from './item-routes.js'
 import { decodeSearch } from './pages.js'
 import { COLLECTIONS, CRITERIA, list } from './parameters.js'
 
@@ -21,6 +26,8 @@ const AggregateRequest = Scope.extend({
   datetime_frequency_interval: z.enum(INTERVALS).default('month'),
 })
 
+type ScopedCall = Call<Call['caller'], unknown>
+
 const schemaOf = (url: string, title: string, properties: Queryables) => ({
   $schema: 'https://json-schema.org/draft/2019-09/schema',
   $id: url,
@@ -30,19 +37,16 @@ const schemaOf = (url: string, title: string, properties: Queryables) => ({
   additionalProperties: true,
 })
 
-/** What items hold: queryables, sortables and aggregations, of the catalog and of each collection. */
+/** Queryables, sortables and aggregations, for the catalog and for each collection. */
 export function summaryRoutes(context: Context): Route[] {
   const { database } = context
 
   function routesUnder(prefix: '' | '/collections/{collectionId}'): Route[] {
     const where = prefix ? 'a collection' : 'the catalog'
 
-    async function locate(
-      call: Call<Call['caller'], unknown>,
-      ids: string[] | undefined,
-    ): Promise<[string, CollectionHead[]]> {
+    async function locate(call: ScopedCall, ids?: string[]): Promise<[string, CollectionHead[]]> {
       const { collectionId } = call.params as { collectionId?: string }
-      if (collectionId === undefined) return [call.base, await scopeOf(context, call.caller, ids)]
+      if (collectionId === undefined) return [call.base, await visibleHeads(database.db, call.caller, ids)]
       return [collectionUrl(call, collectionId), [await visibleHead(database.db, call.caller, collectionId)]]
     }
 
@@ -51,23 +55,18 @@ export function summaryRoutes(context: Context): Route[] {
       type: string,
       describe: (url: string, queryables: Queryables, base: string) => unknown,
     ) =>
-      route({
-        method: 'GET',
-        path: `${prefix}/${name}`,
+      route('GET', `${prefix}/${name}`, {
         summary: `The ${name} of ${where}`,
         access: 'anyone',
         produces: [type],
         query: Scope,
         async handle(call) {
           const [parent, scope] = await locate(call, call.query.collections)
-          return describe(`${parent}/${name}`, await queryablesOf(database, scope), call.base)
+          return describe(`${parent}/${name}`, await loadQueryables(database, scope), call.base)
         },
       })
 
-    async function aggregated(
-      call: Call<Call['caller'], unknown>,
-      request: z.infer<typeof AggregateRequest>,
-    ) {
+    async function aggregated(call: ScopedCall, request: z.infer<typeof AggregateRequest>) {
       const { aggregations: names = ['total_count'], datetime_frequency_interval: interval } = request
       const [parent, scope] = await locate(call, request.collections)
       const aggregations = await aggregate(database, scope, criteriaOf(request), names, interval)
@@ -76,7 +75,6 @@ export function summaryRoutes(context: Context): Route[] {
     }
 
     const aggregating = {
-      path: `${prefix}/aggregate`,
       summary: `Count the items of ${where}`,
       access: 'anyone',
     } as const
@@ -90,15 +88,13 @@ export function summaryRoutes(context: Context): Route[] {
         aggregations: availableAggregations(queryables),
         links: [link('self', url), link('root', base)],
       })),
-      route({
+      route('GET', `${prefix}/aggregate`, {
         ...aggregating,
-        method: 'GET',
         query: AggregateRequest,
         handle: (call) => aggregated(call, call.query),
       }),
-      route({
+      route('POST', `${prefix}/aggregate`, {
         ...aggregating,
-        method: 'POST',
         body: AggregateRequest,
         decode: decodeSearch,
         handle: (call) => aggregated(call, call.body),
@@ -109,9 +105,7 @@ export function summaryRoutes(context: Context): Route[] {
   return [
     ...routesUnder(''),
     ...routesUnder('/collections/{collectionId}'),
-    route({
-      method: 'PUT',
-      path: '/collections/{collectionId}/queryables',
+    route('PUT', '/collections/{collectionId}/queryables', {
       summary: 'Declare queryables, which add to and override the discovered ones',
       access: 'account',
       status: 204,
@@ -121,18 +115,14 @@ export function summaryRoutes(context: Context): Route[] {
         await updateCollection(database.db, collection, { queryables: body.properties })
       },
     }),
-    route({
-      method: 'GET',
-      path: '/collection-queryables',
+    route('GET', '/collection-queryables', {
       summary: 'The queryables of collection search',
       access: 'anyone',
       produces: [SCHEMA],
       handle: ({ base }) =>
         schemaOf(`${base}/collection-queryables`, 'Queryables of collections', COLLECTION_QUERYABLES),
     }),
-    route({
-      method: 'GET',
-      path: '/functions',
+    route('GET', '/functions', {
       summary: 'The functions that a filter may call',
       access: 'anyone',
       handle() {

@@ -1,27 +1,23 @@
+import { pMapIterable } from 'p-map'
 import type { JsonObject } from '../../../engine/exact-json.js'
+import { contentsOf, linksOf, nextPageRequest, type StacRequest } from '../sources/stac-client.js'
 import { kindOf, looksLikeStac, readDocuments } from './documents.js'
 import type { Hrefs } from './hrefs.js'
-import type { Found, FoundDocument, ImportJob, PageRequest } from './job.js'
-import { contentsOf, linksOf, nextOf } from './links.js'
+import type { ImportDocument, ImportJob, ImportRecord } from './job.js'
 import type { Loader } from './loader.js'
 import { folderOf, isLocal, isRemote } from './locations.js'
 
-/** Linked items are small files, often far away, so several are fetched at once. */
+/** Linked items are small and often remote, so several are fetched at once. */
 const ITEMS_AT_ONCE = 8
 
 export interface Visit {
-  /** The collection of the items that name none. */
-  home: string
-  /** The file was not asked for, and is passed over unless it holds STAC. */
+  /** The collection for items that do not name one. */
+  defaultCollection: string
+  /** The file was not named as a source, so it is skipped unless it contains STAC. */
   ifStac?: boolean
 }
 
-interface Page {
-  location: string
-  request?: PageRequest
-}
-
-/** Loads STAC files, and what their links lead to. */
+/** Loads STAC files and follows their links. */
 export class Crawler {
   readonly #job: ImportJob
   readonly #loader: Loader
@@ -41,61 +37,62 @@ export class Crawler {
     this.#onAsset = onAsset
   }
 
-  /** A file, or a page and those that follow it. Gives the number of records in them. */
+  /** Loads a file, or a page and all following pages. Returns the number of records. */
   async visit(location: string, visit: Visit): Promise<number> {
-    let page: Page | undefined = { location }
+    let page: StacRequest = { href: location }
     let records = 0
-    while (page && !this.#loader.isFull && this.#isNew(page.location, page.request)) {
-      const found = readDocuments(this.#job, page.location, page.request)
-      const { count, envelope } = await this.#take(page.location, found, visit)
+    while (!this.#loader.isFull && this.#isNew(page)) {
+      // Only a remote page needs a request. A page that was saved to a file has no next page.
+      const request = isRemote(page.href) ? page : undefined
+      const documents = readDocuments(this.#job, page.href, request)
+      const { count, envelope } = await this.#take(page.href, documents, visit)
       records += count
-      page = envelope && count > 0 ? await this.#pageAfter(page, envelope) : undefined
+      const next = request && envelope && nextPageRequest(request, envelope, count)
+      if (!next || !(await this.#follow(page.href, next.href))) break
+      page = next
     }
     return records
   }
 
-  /** A page that was saved to a file has no next one. */
-  async #pageAfter({ location, request }: Page, envelope: JsonObject): Promise<Page | undefined> {
-    const next = isRemote(location) && nextOf(envelope, request)
-    const target = next && (await this.#follow(location, next.href))
-    return target ? { location: target, request: next.request } : undefined
-  }
-
-  #isNew(location: string, request?: PageRequest): boolean {
-    const key = request?.body ? `${location} ${JSON.stringify(request.body)}` : location
+  #isNew({ href, body }: StacRequest): boolean {
+    const key = body ? `${href} ${JSON.stringify(body)}` : href
     return this.visited.size < this.visited.add(key).size
   }
 
-  async #take(location: string, records: AsyncIterable<Found> | Found[], { home, ifStac }: Visit) {
+  async #take(
+    location: string,
+    records: AsyncIterable<ImportRecord> | ImportRecord[],
+    { defaultCollection, ifStac }: Visit,
+  ) {
     const parents: JsonObject[] = []
     let envelope: JsonObject | undefined
     let count = 0
     for await (const found of records) {
       if (this.#loader.isFull) break
       const kind = 'document' in found ? kindOf(found.document) : undefined
-      if ('fault' in found) this.#job.onFault(found.at, found.fault)
+      if ('error' in found) this.#job.onError(found.at, found.error)
       else if (ifStac && count === 0 && !looksLikeStac(found.document)) break
       else if (kind === 'page') envelope = found.document
-      else if (kind === 'item') await this.#item(found, location, home)
+      else if (kind === 'item') await this.#item(found, location, defaultCollection)
       else if (kind) parents.push(await this.#parent(found.at, location, found.document))
-      else this.#job.onFault(found.at, 'This is not STAC: expected the type Feature, Collection or Catalog.')
+      else this.#job.onError(found.at, 'This is not STAC: expected the type Feature, Collection or Catalog.')
       if (kind !== 'page') count++
     }
-    // Only now, so that no response is left waiting while its children are read.
-    for (const parent of parents) await this.#descend(location, parent, home)
+    // Follow children last, so no response stays open while they are read.
+    for (const parent of parents) await this.#descend(location, parent, defaultCollection)
     return { count, envelope }
   }
 
-  async #item(found: FoundDocument, location: string, home: string): Promise<void> {
+  async #item(found: ImportDocument, location: string, defaultCollection: string): Promise<void> {
     const { at, document: item } = found
     const named = typeof item.collection === 'string' && item.collection
-    const id = this.#job.collection ?? (named || home)
+    const id = this.#job.collection ?? (named || defaultCollection)
     if (!this.#loader.has(id) && id === named) await this.#fetchCollection(location, item)
     const document = await this.#hrefs.withAssets(location, item, this.#onAsset)
     await this.#loader.addItem(document === item ? found : { at, document }, id)
   }
 
-  /** An item's collection is taken from its link, if it leads there. Otherwise the loader makes a bare one. */
+  /** Loads an item's collection from its link. If that fails, the loader creates a minimal collection. */
   async #fetchCollection(location: string, item: JsonObject): Promise<void> {
     const [link] = linksOf(item, 'collection')
     const target = link && this.#reachable(location, await this.#hrefs.resolve(location, link.href))
@@ -117,25 +114,25 @@ export class Crawler {
   }
 
   async #descend(location: string, parent: JsonObject, outer: string): Promise<void> {
-    const visit = { home: kindOf(parent) === 'collection' ? String(parent.id) : outer }
+    const visit = { defaultCollection: kindOf(parent) === 'collection' ? String(parent.id) : outer }
     const items: string[] = []
     for (const { rel, href } of contentsOf(parent, { remote: isRemote(location) })) {
       const target = await this.#follow(location, href)
       if (!target) continue
       this.linkedFolders.add(folderOf(location))
       if (rel !== 'item') await this.visit(target, visit)
-      else if (this.#isNew(target)) items.push(target)
+      else if (this.#isNew({ href: target })) items.push(target)
     }
-    for (let i = 0; i < items.length && !this.#loader.isFull; i += ITEMS_AT_ONCE) {
-      const fetched = await Promise.all(
-        items.slice(i, i + ITEMS_AT_ONCE).map((item) => this.#readWhole(item)),
-      )
-      for (const { location, records } of fetched) await this.#take(location, records, visit)
+    if (this.#loader.isFull) return
+    const fetched = pMapIterable(items, (item) => this.#readWhole(item), { concurrency: ITEMS_AT_ONCE })
+    for await (const { location, records } of fetched) {
+      await this.#take(location, records, visit)
+      if (this.#loader.isFull) break
     }
   }
 
-  async #readWhole(location: string): Promise<{ location: string; records: Found[] }> {
-    const records: Found[] = []
+  async #readWhole(location: string): Promise<{ location: string; records: ImportRecord[] }> {
+    const records: ImportRecord[] = []
     for await (const found of readDocuments(this.#job, location)) records.push(found)
     return { location, records }
   }
@@ -146,7 +143,7 @@ export class Crawler {
     return target
   }
 
-  /** Links keep to their own side: a file's do not start downloads, and a remote page's cannot read files. */
+  /** Local catalogs follow only local links, and remote catalogs only remote links. */
   #reachable(base: string, target: string): string | undefined {
     if (isRemote(base)) return isRemote(target) ? target : undefined
     return isLocal(base) && isLocal(target) ? target : this.#hrefs.inBucket(target)

@@ -1,17 +1,19 @@
 import { isJsonObject, type JsonObject, parseExact } from '../../../engine/exact-json.js'
+import { isInRasterFolder } from '../../../engine/formats/registry.js'
 import { messageOf } from '../../../errors.js'
-import type { Found, ImportJob, PageRequest } from './job.js'
+import type { StacRequest } from '../sources/stac-client.js'
+import type { ImportJob, ImportRecord } from './job.js'
 import { jsonRecords } from './json-file.js'
 import type { JsonRecord } from './json-records.js'
 import { isRemote } from './locations.js'
 
 const PARQUET = /\.(geo)?parquet$/i
 const STAC_FILE = /\.((geo|nd)?json|jsonl|geojson(l|s|seq))(\.gz)?$|\.(geo)?parquet$/i
-/** Zarr's own metadata, and the contents of hidden folders and packages. */
-const NEVER_STAC = /(^|[/\\])(\.[^/\\]|node_modules[/\\]|zarr\.json$)|\.zarr[/\\]/
+/** The contents of hidden folders and packages. */
+const NEVER_STAC = /(^|[/\\])(\.[^/\\]|node_modules[/\\])/
 
 export const mayHoldStac = (relativePath: string): boolean =>
-  STAC_FILE.test(relativePath) && !NEVER_STAC.test(relativePath)
+  STAC_FILE.test(relativePath) && !NEVER_STAC.test(relativePath) && !isInRasterFolder(relativePath)
 
 export type Kind = 'item' | 'collection' | 'catalog' | 'page'
 
@@ -24,25 +26,25 @@ export function kindOf(document: JsonObject): Kind | undefined {
   return type === 'Catalog' || (version && !type) ? 'catalog' : undefined
 }
 
-/** Tells STAC from the other JSON that lies about in folders, plain GeoJSON included. */
+/** Distinguishes STAC from other JSON files in a folder, including plain GeoJSON. */
 export const looksLikeStac = (document: JsonObject): boolean =>
   kindOf(document) !== undefined && Boolean(document.stac_version ?? document.assets ?? document.links)
 
-/** The JSON objects in one file or page. Whatever goes wrong is a fault, not an exception. */
+/** The JSON objects in one file or page. Errors are yielded as records, not thrown. */
 export async function* readDocuments(
   job: ImportJob,
   location: string,
-  request?: PageRequest,
-): AsyncGenerator<Found> {
+  request?: StacRequest,
+): AsyncGenerator<ImportRecord> {
   const name = isRemote(location) ? location.replace(/[?#].*/, '') : location
   try {
     yield* PARQUET.test(name) ? readParquet(job, location) : readJson(job, location, name, request)
   } catch (error) {
-    yield { at: location, fault: `Cannot read it: ${messageOf(error).replace(/\.?$/, '.')}` }
+    yield { at: location, error: `Cannot read it: ${messageOf(error).replace(/\.?$/, '.')}` }
   }
 }
 
-async function* readParquet({ files, progress }: ImportJob, location: string): AsyncGenerator<Found> {
+async function* readParquet({ files, progress }: ImportJob, location: string): AsyncGenerator<ImportRecord> {
   const { geoparquetRecords } = await import('./geoparquet.js')
   for await (const { row, document, bytes } of geoparquetRecords(files.open(location))) {
     progress.bytesRead += bytes
@@ -54,10 +56,10 @@ async function* readJson(
   { files, progress }: ImportJob,
   location: string,
   name: string,
-  request?: PageRequest,
-): AsyncGenerator<Found> {
-  const stream = await (request && files.request ? files.request(location, request) : files.stream(location))
-  if (!stream) return yield { at: location, fault: 'There is no such file.' }
+  request?: StacRequest,
+): AsyncGenerator<ImportRecord> {
+  const stream = await (request && files.request ? files.request(request) : files.stream(location))
+  if (!stream) return yield { at: location, error: 'There is no such file.' }
   async function* counted(chunks: AsyncIterable<Buffer>) {
     for await (const chunk of chunks) {
       progress.bytesRead += chunk.length
@@ -72,16 +74,16 @@ async function* readJson(
   }
 }
 
-function parse(at: string, record: JsonRecord): Found | undefined {
-  if ('fault' in record) return { at, fault: record.fault }
-  // All that is left of a top-level array once its elements have been read.
+function parse(at: string, record: JsonRecord): ImportRecord | undefined {
+  if ('error' in record) return { at, error: record.error }
+  // This is what remains of a top-level array after its elements have been read.
   if (record.text === '[]') return undefined
   try {
     const document = parseExact(record.text)
     return isJsonObject(document)
       ? { at, document, text: record.text }
-      : { at, fault: 'Expected a JSON object.' }
+      : { at, error: 'Expected a JSON object.' }
   } catch (error) {
-    return { at, fault: messageOf(error) }
+    return { at, error: messageOf(error) }
   }
 }

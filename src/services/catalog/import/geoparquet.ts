@@ -1,5 +1,6 @@
 import { type FileMetaData, parquetMetadataAsync } from 'hyparquet'
 import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js'
+import { printTimestamp } from '../../../engine/cql2/index.js'
 import { exactNumber, isJsonObject, type JsonObject } from '../../../engine/exact-json.js'
 import type { StoredFile } from '../../../engine/files.js'
 import { unreadable } from '../../../errors.js'
@@ -10,15 +11,15 @@ export interface ParquetRecord {
   /** From 1. Absent for a collection, which is in the file's metadata. */
   row?: number
   document: JsonObject
-  /** The part of the file that this record stands for. */
+  /** This record's share of the file size. */
   bytes: number
 }
 
 const parsers = {
   ...DEFAULT_PARSERS,
-  timestampFromMilliseconds: (count: bigint) => timestamp(count * 1_000_000n),
-  timestampFromMicroseconds: (count: bigint) => timestamp(count * 1000n),
-  timestampFromNanoseconds: timestamp,
+  timestampFromMilliseconds: (count: bigint) => printTimestamp(count * 1_000_000n),
+  timestampFromMicroseconds: (count: bigint) => printTimestamp(count * 1000n),
+  timestampFromNanoseconds: printTimestamp,
   dateFromDays: (days: number) => new Date(days * 86_400_000).toISOString().slice(0, 10),
 }
 
@@ -36,7 +37,7 @@ export async function* geoparquetRecords(stored: StoredFile): AsyncGenerator<Par
   }
   const metadata = await parquetMetadataAsync(file, { parsers })
   for (const element of metadata.schema) {
-    // Tools that rewrite a file often drop the metadata that says so.
+    // Tools that rewrite a file often drop the metadata that declares the encoding.
     const isWkb =
       /^(proj:)?geometry$/.test(element.name) && element.type === 'BYTE_ARRAY' && !element.converted_type
     if (isWkb) element.logical_type ??= { type: 'GEOMETRY' }
@@ -59,18 +60,8 @@ function collectionsOf({ key_value_metadata: entries }: FileMetaData): JsonObjec
 
 /** Properties are columns beside the item's own fields. */
 function itemOf(row: JsonObject): JsonObject {
-  const {
-    type: _,
-    stac_version,
-    stac_extensions,
-    id,
-    collection,
-    geometry,
-    bbox,
-    links,
-    assets,
-    ...properties
-  } = row
+  const { type: _, stac_version, stac_extensions, id, collection, ...rest } = row
+  const { geometry, bbox, links, assets, ...properties } = rest
   return {
     type: 'Feature',
     stac_version: stac_version ?? (assets && STAC_VERSION),
@@ -88,21 +79,15 @@ function itemOf(row: JsonObject): JsonObject {
 const boxOf = ({ xmin, ymin, zmin, xmax, ymax, zmax }: JsonObject) =>
   [xmin, ymin, zmin, xmax, ymax, zmax].filter((value) => value !== undefined)
 
-/** All rows share one schema, so a null stands for a field that the item never had. */
+/** All rows share one schema, so a null means that the item does not have this field. */
 function plain(value: unknown): unknown {
   if (typeof value === 'bigint')
     return Number.isSafeInteger(Number(value)) ? Number(value) : exactNumber(value)
-  // STAC's spelling of a no-data value that JSON has no number for.
+  // STAC writes no-data values that JSON cannot represent as strings.
   if (typeof value === 'number' && !Number.isFinite(value))
     return Number.isNaN(value) ? 'nan' : value > 0 ? 'inf' : '-inf'
   if (Array.isArray(value)) return value.map(plain)
   if (!isJsonObject(value)) return value
   const members = Object.entries(value).filter(([, member]) => member !== null && member !== undefined)
   return Object.fromEntries(members.map(([key, member]) => [key, plain(member)]))
-}
-
-function timestamp(nanoseconds: bigint): string {
-  const fraction = ((nanoseconds % 1_000_000_000n) + 1_000_000_000n) % 1_000_000_000n
-  const second = new Date(Number((nanoseconds - fraction) / 1_000_000n)).toISOString().slice(0, 19)
-  return `${second}${`.${String(fraction).padStart(9, '0')}`.replace(/\.?0*$/, '')}Z`
 }

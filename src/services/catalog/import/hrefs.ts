@@ -3,7 +3,7 @@ import { isJsonObject, type JsonObject } from '../../../engine/exact-json.js'
 import type { ImportJob } from './job.js'
 import { bucketLocator, isLocal, isRemote, resolveHref } from './locations.js'
 
-/** Turns the hrefs in documents into locations, and those of assets into what the server can read. */
+/** Resolves hrefs to locations, and converts asset locations to hrefs that the server can read. */
 export class Hrefs {
   readonly #job: ImportJob
   readonly inBucket: (location: string) => string | undefined
@@ -26,7 +26,7 @@ export class Hrefs {
     }
   }
 
-  /** The document with absolute asset hrefs: the very same, if it has them. `onAsset` is told where each asset is. */
+  /** Makes asset hrefs absolute, and calls `onAsset` for those that are not URLs. Returns `document` if none changes. */
   async withAssets(
     base: string,
     document: JsonObject,
@@ -37,7 +37,8 @@ export class Hrefs {
     const moved: [string, JsonObject][] = []
     for (const [key, asset] of Object.entries(assets)) {
       if (!isJsonObject(asset) || typeof asset.href !== 'string' || asset.href === '') continue
-      const location = isRemote(asset.href) ? asset.href : await this.resolve(base, asset.href)
+      if (isRemote(asset.href)) continue
+      const location = await this.resolve(base, asset.href)
       onAsset(location)
       const href = this.#stored(location)
       if (href !== asset.href) moved.push([key, { ...asset, href }])
@@ -47,7 +48,7 @@ export class Hrefs {
 
   #stored(location: string): string {
     const href = this.inBucket(location)
-    // GDAL's virtual paths only look local.
+    // GDAL's virtual paths look like local paths, but are not.
     if (href || !isLocal(location) || location.startsWith('/vsi')) return href ?? location
     this.outside.count++
     this.outside.example ||= location

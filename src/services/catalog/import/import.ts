@@ -1,4 +1,5 @@
 import type { FileEntry } from '../../../engine/files.js'
+import { findFormat, isInRasterFolder } from '../../../engine/formats/registry.js'
 import { Crawler } from './crawler.js'
 import { kindOf, mayHoldStac } from './documents.js'
 import { Hrefs } from './hrefs.js'
@@ -7,21 +8,21 @@ import { Loader } from './loader.js'
 import { folderOf, isRemote, nameOf } from './locations.js'
 
 const ROOT_FILE = /(^|[/\\])(catalog|collection)\.json$/i
-const IMAGERY = /\.(tiff?|cog|jp2)$|\.zarr([/\\]|$)|(^|[/\\])(\.zarray|zarr\.json)$/i
+const isImagery = (href: string) => findFormat({ href }) || isInRasterFolder(href)
 
-/** Loads files, folders (which end in a separator) and remote catalogs. A bad record is reported and passed over. */
+/** Loads files, folders (which end in a separator) and remote catalogs. An invalid record is reported and skipped. */
 export async function importSources(locations: readonly string[], given: ImportJob): Promise<void> {
   const job: ImportJob = {
     ...given,
-    onFault(at, message) {
-      given.progress.faults++
-      given.onFault(at, message)
+    onError(at, message) {
+      given.progress.errors++
+      given.onError(at, message)
     },
   }
   const loader = new Loader(job)
   const hrefs = new Hrefs(job)
   // Files that a shell listed one by one may be the bands of one scene, so they are read together.
-  const images = locations.filter((path) => !isRemote(path) && path !== folderOf(path) && IMAGERY.test(path))
+  const images = locations.filter((path) => !isRemote(path) && path !== folderOf(path) && isImagery(path))
   const together = new Set(images.length > 1 ? images : [])
   for (const location of locations) {
     if (!together.has(location)) await new SourceImport(job, loader, hrefs, location).run()
@@ -43,8 +44,8 @@ class SourceImport {
   readonly #hrefs: Hrefs
   readonly #source: string
   readonly #crawler: Crawler
-  /** The collection of whatever names none. */
-  readonly #home: string
+  /** The collection for items that do not name one. */
+  readonly #defaultCollection: string
   /** A folder's files and subfolders, and whether a STAC document names them as an asset. */
   readonly #claimed = new Map<string, boolean>()
 
@@ -53,22 +54,21 @@ class SourceImport {
     this.#loader = loader
     this.#hrefs = hrefs
     this.#source = source
-    this.#home = job.collection ?? homeOf(source)
+    this.#defaultCollection = job.collection ?? defaultCollectionId(source)
     this.#crawler = new Crawler(job, loader, hrefs, (asset) => {
-      if (isRemote(asset)) return
       for (const path of [asset, `${asset}/`]) if (this.#claimed.has(path)) this.#claimed.set(path, true)
     })
   }
 
   async run(): Promise<void> {
     const source = this.#source
-    if (isRemote(source)) await this.#crawler.visit(source, { home: this.#home })
+    if (isRemote(source)) await this.#crawler.visit(source, { defaultCollection: this.#defaultCollection })
     else if (source === folderOf(source)) await this.#folder()
     else await this.#file()
     const { unfollowedLinks: count } = this.#crawler
     if (count > 0)
       this.#job.onNote(
-        `Links that lead out of ${source} were not followed (${count}). Import them by their URL.`,
+        `Links that point outside ${source} were not followed (${count}). Import them by their URL.`,
       )
   }
 
@@ -77,13 +77,13 @@ class SourceImport {
   }
 
   async #file(): Promise<void> {
-    const { files, progress, onFault } = this.#job
+    const { files, progress, onError } = this.#job
     const href = this.#source
     const size = (await files.stat(href))?.size ?? 0
-    if (IMAGERY.test(href)) return this.#imagery([{ href, size }])
+    if (isImagery(href)) return this.#imagery([{ href, size }])
     progress.bytesExpected += size
-    const records = await this.#crawler.visit(href, { home: this.#home })
-    if (records === 0 && !this.#loader.isFull) onFault(href, 'It holds no items or collections.')
+    const records = await this.#crawler.visit(href, { defaultCollection: this.#defaultCollection })
+    if (records === 0 && !this.#loader.isFull) onError(href, 'The file contains no items or collections.')
   }
 
   async #folder(): Promise<void> {
@@ -101,40 +101,44 @@ class SourceImport {
     for (const { href, size } of candidates.sort((a, b) => rankOf(a.href) - rankOf(b.href))) {
       if (visited.has(href)) continue
       const folders = this.#foldersAround(href)
-      // Beside a catalog's items lie drafts and providers' originals, often with the same ids.
-      const isStray = !ROOT_FILE.test(href) && folders.some((folder) => linkedFolders.has(folder))
-      const home = folders.map((folder) => collectionsIn.get(folder)).find(Boolean) ?? this.#home
-      if (isStray || this.#isClaimed(href)) progress.bytesExpected -= size
-      else await this.#crawler.visit(href, { home, ifStac: true })
-      if (isStray && !this.#isClaimed(href)) unlinked.push(href)
+      // A catalog's folder may also hold drafts and providers' original items, often with the same ids.
+      const isUnlinked = !ROOT_FILE.test(href) && folders.some((folder) => linkedFolders.has(folder))
+      const defaultCollection =
+        folders.map((folder) => collectionsIn.get(folder)).find(Boolean) ?? this.#defaultCollection
+      if (isUnlinked || this.#isClaimed(href)) progress.bytesExpected -= size
+      else await this.#crawler.visit(href, { defaultCollection, ifStac: true })
+      if (isUnlinked && !this.#isClaimed(href)) unlinked.push(href)
     }
     if (unlinked.length > 0) {
       onNote(
-        `Files that their folder's catalog does not link to were passed over (${unlinked.length}, such as ${unlinked[0]}).`,
+        `Skipped files that their folder's catalog does not link to (${unlinked.length}, such as ${unlinked[0]}).`,
       )
     }
     await this.#imagery(entries.filter(({ href }) => !this.#isClaimed(href)))
   }
 
   async #imagery(entries: FileEntry[]): Promise<void> {
-    const { imagery, files, onFault } = this.#job
+    const { imagery, files, onError } = this.#job
     const stored = entries.flatMap(({ href, size }) => {
       const inBucket = this.#hrefs.inBucket(href)
       return inBucket ? [{ href: inBucket, size }] : []
     })
-    const outside = entries.find(({ href }) => IMAGERY.test(href) && !this.#hrefs.inBucket(href))
+    const outside = entries.find(({ href }) => isImagery(href) && !this.#hrefs.inBucket(href))
     if (outside) {
-      onFault(outside.href, 'Imagery must lie in a bucket of the server. Start it with --bucket NAME=FOLDER.')
+      onError(
+        outside.href,
+        "Imagery must be in one of the server's buckets. Start the server with --bucket NAME=FOLDER.",
+      )
     }
-    for await (const found of imagery?.(stored, files, this.#home) ?? []) {
+    for await (const found of imagery?.(stored, files, this.#defaultCollection) ?? []) {
       if (this.#loader.isFull) break
       if ('note' in found) this.#job.onNote(found.note)
-      else if ('fault' in found) onFault(found.at, found.fault)
+      else if ('error' in found) onError(found.at, found.error)
       else if (kindOf(found.document) === 'item') {
-        const id = this.#job.collection ?? String(found.document.collection ?? this.#home)
+        const id = this.#job.collection ?? String(found.document.collection ?? this.#defaultCollection)
         await this.#loader.addItem(found, id)
       } else {
-        const id = this.#job.collection ?? found.document.id ?? this.#home
+        const id = this.#job.collection ?? found.document.id ?? this.#defaultCollection
         await this.#loader.addCollection(found.at, { ...found.document, id }, { replace: false })
       }
     }
@@ -146,15 +150,8 @@ class SourceImport {
 
   /** From the file's own folder out to the source. */
   #foldersAround(href: string): string[] {
-    const folders: string[] = []
-    for (
-      let folder = folderOf(href);
-      folder.length >= this.#source.length;
-      folder = folderOf(folder.slice(0, -1))
-    ) {
-      folders.push(folder)
-    }
-    return folders
+    const folder = folderOf(href)
+    return folder.length < this.#source.length ? [] : [folder, ...this.#foldersAround(folder.slice(0, -1))]
   }
 }
 
@@ -164,8 +161,8 @@ const rankOf = (href: string): number =>
     ? href.split(/[/\\]/).length * 2 + Number(/collection\.json$/i.test(href))
     : Number.MAX_SAFE_INTEGER
 
-/** A name such as `items.ndjson` says less than its folder's does. */
-function homeOf(source: string): string {
+/** For a generic file name such as `items.ndjson`, the folder's name is used. */
+function defaultCollectionId(source: string): string {
   const path = isRemote(source) ? source.replace(/[?#].*/, '') : source
   const stem = nameOf(path).replace(/(\.[a-z]+)?(\.gz)?$/i, '')
   const name = /^(items?|catalog|search|)$/i.test(stem) ? nameOf(folderOf(path)) : stem

@@ -9,7 +9,7 @@ type Bytes = AsyncIterable<Buffer>
 const SNIFFED_BYTES = 2 ** 18
 const ONE_A_LINE = /\.(ndjson|jsonl|geojsonl|geojsonseq|geojsons)(\.gz)?$/i
 
-/** The records of a JSON or NDJSON file, which may be gzipped or saved as UTF-16, as many at a time as a chunk holds. */
+/** The records of a JSON or NDJSON file, which may be gzipped or UTF-16. Yields one list for each chunk. */
 export async function* jsonRecords(name: string, file: Bytes): AsyncGenerator<JsonRecord[]> {
   const { head, whole } = await peek(await asUtf8(await inflated(file)), SNIFFED_BYTES)
   const splitter = new RecordSplitter({ oneALine: isOneALine(name, head.toString()) })
@@ -17,7 +17,10 @@ export async function* jsonRecords(name: string, file: Bytes): AsyncGenerator<Js
   yield splitter.end()
 }
 
-/** Contents outrank the name: `jq` spreads NDJSON over many lines, and many a `.json` is NDJSON. */
+/**
+ * The contents matter more than the extension: `jq` formats NDJSON over many lines, and many `.json` files are
+ * NDJSON.
+ */
 function isOneALine(name: string, head: string): boolean {
   const [first = ''] = head.trimStart().split(/[\r\n]/, 1)
   const last = first.trimEnd().at(-1) ?? ''
@@ -31,7 +34,7 @@ function isOneALine(name: string, head: string): boolean {
 
 async function inflated(file: Bytes): Promise<Bytes> {
   const { head, whole } = await peek(file, 2)
-  // A failure anywhere in the pipeline reaches whoever reads its end.
+  // An error anywhere in the pipeline is thrown to the reader of its last stream.
   return head[0] === 0x1f && head[1] === 0x8b
     ? pipeline(Readable.from(whole), createGunzip(), () => {})
     : whole
@@ -61,7 +64,7 @@ async function peek(file: Bytes, length: number): Promise<{ head: Buffer; whole:
       size += value.length
     }
   } catch (error) {
-    // What came before a break, as in a cut-off download, is still worth loading.
+    // The data before the error is still loaded, for example from an interrupted download.
     failure = error
   }
   async function* whole(): Bytes {

@@ -1,7 +1,7 @@
 import { MAX_RECORD_BYTES } from '../stac.js'
 
 /** One JSON value of a file, not yet parsed, or the reason why it has no text. */
-export type JsonRecord = { line: number; text: string } | { line: number; fault: string }
+export type JsonRecord = { line: number; text: string } | { line: number; error: string }
 
 const [LF, CR, SPACE, QUOTE, COMMA, BACKSLASH] = Buffer.from('\n\r ",\\')
 const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('[]{}')
@@ -9,14 +9,14 @@ const ENDS_PLAIN_TEXT = Uint8Array.from({ length: 256 }, (_, byte) =>
   Number([QUOTE, BACKSLASH, LF, CR].includes(byte)),
 )
 const UTF8 = new TextDecoder('utf-8', { fatal: true })
-/** A byte order mark stands in the middle of files that were joined. */
+/** Concatenated files can have a byte order mark in the middle. */
 const BYTE_ORDER_MARK = Buffer.from('\ufeff')
 const LIST_OF_RECORDS = /"(features|collections)"\s*:\s*$/
 /** Enough bytes to hold that key. */
 const ENDING = 64
 
 /** The bytes of a record that is being read. */
-class Draft {
+class RecordBuffer {
   readonly line: number
   /** The nesting depth at which it starts and ends. */
   readonly depth: number
@@ -40,23 +40,21 @@ class Draft {
   finish(): JsonRecord {
     const { line } = this
     if (this.#size > MAX_RECORD_BYTES) {
-      return { line, fault: `The record is larger than the limit of ${MAX_RECORD_BYTES} bytes.` }
+      return { line, error: `The record is larger than the limit of ${MAX_RECORD_BYTES} bytes.` }
     }
     try {
-      return {
-        line,
-        text: UTF8.decode(this.#parts.length === 1 ? this.#parts[0] : Buffer.concat(this.#parts)),
-      }
+      const bytes = this.#parts.length === 1 ? this.#parts[0] : Buffer.concat(this.#parts)
+      return { line, text: UTF8.decode(bytes) }
     } catch {
-      return { line, fault: 'The text is not valid UTF-8. Save the file as UTF-8.' }
+      return { line, error: 'The text is not valid UTF-8. Save the file as UTF-8.' }
     }
   }
 }
 
 /**
- * Cuts UTF-8 into JSON values while holding only one of them. The elements of a top-level array, and of
- * a top-level object's `features` or `collections`, are records too; what was around them comes last,
- * with that list empty. With `oneALine` no value spans lines, so a broken line spoils no other.
+ * Splits UTF-8 into JSON values, holding only one in memory. The elements of a top-level array, and of a
+ * top-level object's `features` or `collections`, are records too. Their container comes last, with that list
+ * empty. With `oneALine`, no value spans lines, so an invalid line does not affect other lines.
  */
 export class RecordSplitter {
   readonly #oneALine: boolean
@@ -65,8 +63,8 @@ export class RecordSplitter {
   #previous = 0
   #quoted = false
   #escaped = false
-  #outer: Draft | undefined
-  #element: Draft | undefined
+  #outer: RecordBuffer | undefined
+  #element: RecordBuffer | undefined
   /** The depth of the elements of the list of records that we are in. */
   #listDepth: number | undefined
   #opensList = false
@@ -79,16 +77,17 @@ export class RecordSplitter {
     const records: JsonRecord[] = []
     let start = 0
     const keepUpTo = (end: number) => {
-      this.#draft?.add(chunk.subarray(start, end))
+      this.#openRecord?.add(chunk.subarray(start, end))
       start = end
     }
 
     for (let i = 0; i < chunk.length; i++) {
-      if (this.#draft && this.#depth > this.#draft.depth && !this.#quoted) i = this.#skipInside(chunk, i)
+      if (this.#openRecord && this.#depth > this.#openRecord.depth && !this.#quoted)
+        i = this.#skipInside(chunk, i)
       const byte = chunk[i] as number
       const previous = chunk[i - 1] ?? this.#previous
       if (byte === LF || byte === CR) {
-        // No string spans lines, so this recovers from a lost quote.
+        // A string cannot span lines, so this recovers from a missing quote.
         this.#quoted = this.#escaped = false
         if (this.#oneALine || this.#depth === 0) {
           keepUpTo(i)
@@ -117,7 +116,7 @@ export class RecordSplitter {
     return records
   }
 
-  /** Gives what is unfinished, for the parser to say what it lacks. */
+  /** Returns any incomplete record, so the parser can report the error. */
   end(): JsonRecord[] {
     const unfinished = this.#element ?? this.#outer
     const records = unfinished ? [unfinished.finish()] : []
@@ -126,13 +125,13 @@ export class RecordSplitter {
     return records
   }
 
-  get #draft(): Draft | undefined {
+  get #openRecord(): RecordBuffer | undefined {
     return this.#listDepth === undefined ? this.#outer : this.#element
   }
 
-  /** Passes over bytes that cannot end a line or a record, or open a list of records. Never the chunk's last. */
+  /** Skips bytes that cannot end a line or a record, or open a list of records. Never skips the chunk's last byte. */
   #skipInside(chunk: Buffer, from: number): number {
-    const floor = (this.#draft as Draft).depth + 1
+    const floor = (this.#openRecord as RecordBuffer).depth + 1
     const last = chunk.length - 1
     let depth = this.#depth
     let i = from
@@ -160,28 +159,28 @@ export class RecordSplitter {
     return this.#listDepth === undefined && (!this.#outer || (this.#depth === 1 && byte === OPEN_LIST))
   }
 
-  /** Starts or ends a draft in front of this byte. */
+  /** Starts or ends a record before this byte. */
   #before(byte: number, records: JsonRecord[]): void {
     if (this.#listDepth === undefined) {
       if (!this.#outer && (byte === COMMA || BYTE_ORDER_MARK.includes(byte))) return
       this.#opensList = byte === OPEN_LIST && (!this.#outer || LIST_OF_RECORDS.test(this.#outer.ending()))
-      this.#outer ??= new Draft(this.#line, 0)
+      this.#outer ??= new RecordBuffer(this.#line, 0)
     } else if (byte === COMMA || byte === CLOSE_LIST) {
       if (this.#element) records.push(this.#element.finish())
       this.#element = undefined
       if (byte === CLOSE_LIST) this.#listDepth = undefined
     } else {
-      this.#element ??= new Draft(this.#line, this.#depth)
+      this.#element ??= new RecordBuffer(this.#line, this.#depth)
     }
   }
 
-  /** Enters a list, or ends a draft, behind this bracket. */
+  /** Enters a list, or ends a record, after this bracket. */
   #after(byte: number, records: JsonRecord[]): void {
     if (this.#opensList) {
       this.#opensList = false
       this.#listDepth = this.#depth
-    } else if (byte !== OPEN_OBJECT && byte !== OPEN_LIST && this.#depth === this.#draft?.depth) {
-      records.push(this.#draft.finish())
+    } else if (byte !== OPEN_OBJECT && byte !== OPEN_LIST && this.#depth === this.#openRecord?.depth) {
+      records.push(this.#openRecord.finish())
       if (this.#element) this.#element = undefined
       else this.#outer = undefined
     }

@@ -1,29 +1,32 @@
 import { type JsonObject, printExact } from '../../../engine/exact-json.js'
 import { SwathError } from '../../../errors.js'
-import type { FoundDocument, ImportJob } from './job.js'
+import type { ImportDocument, ImportJob } from './job.js'
 
 const BATCH = { items: 1000, characters: 2 ** 21 }
 /** So that the server checks one batch while its database writes another. */
 const BATCHES_AT_ONCE = 3
-/** Refusals of one collection or batch. Any other failure would meet the next one too, and ends the import. */
-const REFUSALS = [400, 403, 404, 409, 413]
+/**
+ * These statuses reject one collection or batch. Any other error would affect the next one too, so it ends the
+ * import.
+ */
+const REJECTION_STATUSES = [400, 403, 404, 409, 413]
 
 interface Waiting {
   at: string
   text: string
 }
 
-type Fault = [at: string, message: string]
+type RecordError = [at: string, message: string]
 
 interface Sent {
   ids: Set<unknown>
-  faults: Promise<Fault[]>
+  errors: Promise<RecordError[]>
 }
 
-const isRefusal = (error: unknown): error is SwathError =>
-  error instanceof SwathError && REFUSALS.includes(error.status)
+const isRejection = (error: unknown): error is SwathError =>
+  error instanceof SwathError && REJECTION_STATUSES.includes(error.status)
 
-/** Writes items in batches, a few on their way while the next is read. */
+/** Writes items in batches. A few batches are in progress while the next one is read. */
 export class Loader {
   readonly #job: ImportJob
   /** The collections that are known to exist. */
@@ -46,14 +49,14 @@ export class Loader {
     return this.#collections.has(collectionId)
   }
 
-  /** Gives whether the collection now exists. */
+  /** Returns whether the collection now exists. */
   async addCollection(at: string, document: JsonObject, { replace }: { replace: boolean }): Promise<boolean> {
-    const { destination, progress, onFault } = this.#job
+    const { destination, progress, onError } = this.#job
     try {
       await destination.putCollection(document, { replace })
     } catch (error) {
-      if (!isRefusal(error)) throw error
-      onFault(at, error.message)
+      if (!isRejection(error)) throw error
+      onError(at, error.message)
       return false
     }
     this.#collections.add(String(document.id))
@@ -61,7 +64,7 @@ export class Loader {
     return true
   }
 
-  async addItem({ at, document: item, text: read }: FoundDocument, collectionId: string): Promise<void> {
+  async addItem({ at, document: item, text: read }: ImportDocument, collectionId: string): Promise<void> {
     if (!this.has(collectionId) && !(await this.addCollection(at, { id: collectionId }, { replace: false })))
       return
     const text =
@@ -84,42 +87,40 @@ export class Loader {
 
   async #send(): Promise<void> {
     const [batches, ids] = [this.#waiting, this.#ids]
-    // An item that comes again must be written after its first version.
+    // A repeated item must be written after its first version.
     const repeats = (sent: Sent) => [...ids].some((id) => sent.ids.has(id))
     while (this.#sent.length >= BATCHES_AT_ONCE || this.#sent.some(repeats)) await this.#awaitOldest()
     this.#waiting = new Map()
     this.#ids = new Set()
     this.#size = { items: 0, characters: 0 }
     const writeAll = async () => {
-      const faults: Fault[] = []
-      for (const [collectionId, batch] of batches) faults.push(...(await this.#write(collectionId, batch)))
-      return faults
+      const errors: RecordError[] = []
+      for (const [collectionId, batch] of batches) errors.push(...(await this.#write(collectionId, batch)))
+      return errors
     }
-    const faults = writeAll()
-    // Its failure is thrown where it is awaited.
-    faults.catch(() => {})
-    this.#sent.push({ ids, faults })
+    const errors = writeAll()
+    // The error is thrown later, where the promise is awaited.
+    errors.catch(() => {})
+    this.#sent.push({ ids, errors })
   }
 
-  /** Faults are told here, which keeps them in the order of the file. */
+  /** Errors are reported here, so they stay in file order. */
   async #awaitOldest(): Promise<void> {
-    for (const fault of (await this.#sent.shift()?.faults) ?? []) this.#job.onFault(...fault)
+    for (const error of (await this.#sent.shift()?.errors) ?? []) this.#job.onError(...error)
   }
 
-  async #write(collectionId: string, batch: Waiting[]): Promise<Fault[]> {
+  async #write(collectionId: string, batch: Waiting[]): Promise<RecordError[]> {
     const { destination, progress } = this.#job
     try {
-      const rejected = await destination.putItems(
-        collectionId,
-        batch.map(({ text }) => text),
-      )
+      const texts = batch.map(({ text }) => text)
+      const rejected = await destination.putItems(collectionId, texts)
       progress.items += batch.length - rejected.length
       return rejected.map(({ index, description }) => [batch[index]?.at ?? collectionId, description])
     } catch (error) {
-      if (!isRefusal(error)) throw error
+      if (!isRejection(error)) throw error
       if (batch.length === 1 || ![400, 413].includes(error.status))
         return batch.map(({ at }) => [at, error.message])
-      // One item can spoil a whole request, by its size or depth. Halving finds it.
+      // One item that is too large or too deep makes the whole request fail. Splitting the batch finds it.
       return [
         ...(await this.#write(collectionId, batch.slice(0, batch.length >> 1))),
         ...(await this.#write(collectionId, batch.slice(batch.length >> 1))),

@@ -15,12 +15,12 @@ export const isLocal = (location: string): boolean => isAbsolute(location)
 
 const hasScheme = (href: string) => /^[a-z][a-z\d+.-]+:/i.test(href)
 
-/** With its closing separator. */
+/** Includes the trailing separator. */
 export const folderOf = (location: string): string => location.replace(/[^/\\]*$/, '')
 
 export const nameOf = (location: string): string => location.split(/[/\\]/).findLast(Boolean) ?? ''
 
-/** Where an href in the document at `base` leads. Nothing in a remote document leads to a local file. */
+/** Resolves an href in the document at `base`. An href in a remote document never resolves to a local file. */
 export function resolveHref(base: string, href: string): string {
   if (isRemote(base)) return hasScheme(href) || !URL.canParse(href, base) ? href : new URL(href, base).href
   if (/^file:\/\/\//i.test(href)) return fileURLToPath(href)
@@ -31,7 +31,7 @@ export function resolveHref(base: string, href: string): string {
   return bucketHref(stored.bucket, posix.join(posix.dirname(stored.key), relative))
 }
 
-/** The location as the server knows it, if it lies in one of these buckets. The innermost one wins. */
+/** Converts a location inside one of these buckets to `s3://NAME/key`. The innermost bucket is used. */
 export function bucketLocator(buckets: readonly BucketLocation[]): (location: string) => string | undefined {
   const closed = (location: string) => location.replace(/[/\\]*$/, isLocal(location) ? sep : '/')
   const named = buckets.map(({ name }) => bucketHref(name))

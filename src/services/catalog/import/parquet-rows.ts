@@ -1,7 +1,13 @@
 // hyparquet decodes a whole row group at once, which for Sentinel-2 items takes 200 kB a row. This
 // drives its page decoders instead, and holds one page of each column. Its version is pinned for that.
-import type { ColumnMetaData, DecodedArray, FileMetaData, ParquetParsers, SchemaTree } from 'hyparquet'
-import { parquetSchema } from 'hyparquet'
+import {
+  type ColumnMetaData,
+  type DecodedArray,
+  type FileMetaData,
+  type ParquetParsers,
+  parquetSchema,
+  type SchemaTree,
+} from 'hyparquet'
 import { assembleLists, assembleNested } from 'hyparquet/src/assemble.js'
 import { parquetHeader, readPage } from 'hyparquet/src/column.js'
 import { convert } from 'hyparquet/src/convert.js'
@@ -63,10 +69,11 @@ class Column {
     const { element } = schemaPath.at(-1) as SchemaTree
     this.path = pathInSchema.join('.')
     this.#schemaPath = schemaPath
-    this.#pages = pagesOf(read, chunk, { ...chunk, pathInSchema, schemaPath, element, parsers, compressors })
+    const decoder = { ...chunk, pathInSchema, schemaPath, element, parsers, compressors }
+    this.#pages = readPages(read, chunk, decoder)
   }
 
-  /** A row may go on in the next page. It ends where an entry has the repetition level 0. */
+  /** A row may continue in the next page. It ends before an entry with repetition level 0. */
   async take(rows: number): Promise<DecodedArray> {
     const defined = getMaxDefinitionLevel(this.#schemaPath)
     const [definitions, repetitions, values]: [number[], number[], unknown[]] = [[], [], []]
@@ -90,30 +97,23 @@ class Column {
   }
 }
 
-async function* pagesOf(read: ReadBytes, chunk: ColumnMetaData, decoder: Decoder): AsyncGenerator<Page> {
+async function* readPages(read: ReadBytes, chunk: ColumnMetaData, decoder: Decoder): AsyncGenerator<Page> {
   let dictionary: DecodedArray = []
   for await (const { header, bytes } of storedPages(read, chunk)) {
     const { data_page_header: first, data_page_header_v2: second } = header
     const description = first ?? second
     if (header.type === 'DICTIONARY_PAGE') {
-      dictionary = convert(
-        readPage(readerOf(bytes), header, decoder, undefined, undefined, 0).data ?? [],
-        decoder,
-      )
+      const { data } = readPage(readerOf(bytes), header, decoder, undefined, undefined, 0)
+      dictionary = convert(data ?? [], decoder)
     } else if (description?.num_values) {
-      const decoded = first
-        ? readDataPage(
-            decompressPage(bytes, header.uncompressed_page_size, chunk.codec, compressors),
-            first,
-            decoder,
-          )
-        : readDataPageV2(bytes, header, decoder)
+      const expand = () => decompressPage(bytes, header.uncompressed_page_size, chunk.codec, compressors)
+      const decoded = first ? readDataPage(expand(), first, decoder) : readDataPageV2(bytes, header, decoder)
       yield compact(decoded, description, dictionary, decoder)
     }
   }
 }
 
-/** A page of a few bytes can stand for a million entries, so they stay in typed arrays until they are taken. */
+/** A page of a few bytes can encode a million entries, so they stay in typed arrays until they are needed. */
 function compact(
   { definitionLevels, repetitionLevels, dataPage }: ReturnType<typeof readDataPage>,
   { num_values: length, encoding }: { num_values: number; encoding: string },

@@ -6,12 +6,12 @@ import { ADMIN } from '../../accounts/index.js'
 import { isAnyOf } from '../search/operands.js'
 import type { StacCollection } from '../stac.js'
 import { collectionBody, createCollection, updateCollection } from '../store/collections.js'
-import { sortOutRows } from '../store/item-row.js'
+import { validateItems } from '../store/item-row.js'
 import { type CollectionRef, deleteItems, writeRows } from '../store/items.js'
 import { collections, items } from '../tables.js'
 import type { Destination, Rejection } from './job.js'
 
-/** Makes the catalog say what a served folder holds. Folders that have a collection id in common share it. */
+/** Synchronizes the catalog with a served folder. Folders that use the same collection id share that collection. */
 export class FolderDestination implements Destination {
   readonly #db: Db
   readonly #folder: string
@@ -32,14 +32,16 @@ export class FolderDestination implements Destination {
     const find = async () => (await this.#db.select().from(collections).where(eq(collections.id, id)))[0]
     if (!(await find())) {
       const settings = { accountId: ADMIN.accountId, folder: this.#folder, public: this.#public }
-      // Another process that serves the folder may be quicker.
+      // Another process that serves the folder may create it first.
       await createCollection(this.#db, { document, ...settings }).catch(async (error) => {
         if (!(await find())) throw error
       })
     }
     const stored = await find()
     if (!stored?.folder)
-      throw conflict(`The collection id "${id}" is taken by one that is not from a served folder.`)
+      throw conflict(
+        `The collection id "${id}" is already used by a collection that is not from a served folder.`,
+      )
     if (replace && stored.body !== body) await updateCollection(this.#db, stored, { document })
     if (!this.#found.has(id)) this.#found.set(id, { key: stored.key, id, itemIds: new Set() })
   }
@@ -47,10 +49,8 @@ export class FolderDestination implements Destination {
   async putItems(collectionId: string, texts: string[]): Promise<Rejection[]> {
     const collection = this.#found.get(collectionId)
     if (!collection) throw new Error(`The collection "${collectionId}" was not put before its items.`)
-    const { rows, rejected } = sortOutRows(
-      texts.map((text) => parseExact(text) as JsonObject),
-      collectionId,
-    )
+    const documents = texts.map((text) => parseExact(text) as JsonObject)
+    const { rows, rejected } = validateItems(documents, collectionId)
     const marked = rows.map((row) => ({ ...row, folder: this.#folder }))
     await this.#db
       .transaction((tx) => writeRows(tx, collection, marked, 'upsert'))
@@ -61,7 +61,7 @@ export class FolderDestination implements Destination {
     return rejected
   }
 
-  /** Removes what came from this folder before, and was not found in it now. */
+  /** Removes items and collections that came from this folder earlier, but are no longer in it. */
   async prune(): Promise<void> {
     const db = this.#db
     const served = await db
@@ -85,12 +85,12 @@ export class FolderDestination implements Destination {
   }
 }
 
-/** Whether a folder is public depends on how the server is started, not on how it once was. */
+/** Whether served folders are public depends only on the flags of the current start. */
 export async function setFoldersPublic(db: Db, isPublic: boolean): Promise<void> {
   await db.update(collections).set({ public: isPublic }).where(isNotNull(collections.folder))
 }
 
-/** The folders that have left something in the catalog. */
+/** The served folders that have collections in the catalog. */
 export async function cataloguedFolders(db: Db): Promise<string[]> {
   const rows = await db.selectDistinct({ folder: collections.folder }).from(collections)
   return rows.flatMap(({ folder }) => folder ?? [])

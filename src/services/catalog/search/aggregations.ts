@@ -26,7 +26,7 @@ const METRICS: ReadonlyMap<string, { type: string; value: SQL }> = new Map([
 
 const CLOUD_RANGES = [{ to: 5 }, { from: 5, to: 15 }, { from: 15, to: 40 }, { from: 40 }]
 
-/** Other servers' names, in which a property's colon has become an underscore. */
+/** Names that other servers use, with an underscore instead of the property's colon. */
 const ALIASES = new Map([['grid_code', 'grid:code']])
 
 export function availableAggregations(queryables: Queryables): JsonObject[] {
@@ -58,7 +58,7 @@ export async function aggregate(
   const { all } = await itemConditions(database, scope, criteria, names.length)
 
   function bucketsOf(key: SQL, order: SQL, from: SQL = sql`${items}`): Promise<Bucket[]> {
-    return database.bounded<Bucket>(sql`
+    return database.queryWithTimeout<Bucket>(sql`
       select key::text, count(*)::float8 as frequency, sum(count(*)) over ()::float8 as total
       from (select ${key} as key from ${from} where ${all}) as keyed
       where key <> 'null' group by keyed.key order by ${order} limit ${MAX_BUCKETS}`)
@@ -80,7 +80,7 @@ export async function aggregate(
       const start = utc(sql`date_trunc(${interval}::text, ${items.datetime}, 'UTC')`)
       return described(await bucketsOf(sql`to_jsonb(${start})`, sql`keyed.key::text collate "C"`), 'datetime')
     }
-    // Each element of a list, such as `instruments`, counts by itself.
+    // Each element of a list, such as `instruments`, is counted separately.
     const value = jsonValueOf(ALIASES.get(subject) ?? subject)
     const elements = sql`${items}, jsonb_array_elements(coalesce(cql2_array(${value}), jsonb_build_array(${value}))) as element`
     return described(await bucketsOf(sql`element`, sql`count(*) desc, keyed.key::text collate "C"`, elements))
@@ -91,7 +91,7 @@ export async function aggregate(
     const metric = METRICS.get(name)
     const subject = /^(.+)_frequency$/s.exec(name)?.[1]
     if (metric) {
-      const [row] = await database.bounded<JsonObject>(
+      const [row] = await database.queryWithTimeout<JsonObject>(
         sql`select ${metric.value} as value from ${items} where ${all}`,
       )
       results.push({ name, data_type: metric.type, ...row })

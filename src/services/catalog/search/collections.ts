@@ -3,19 +3,19 @@ import type { Database } from '../../../platform/database/index.js'
 import type { Caller } from '../../../platform/http/index.js'
 import type { Extent } from '../stac.js'
 import { visibleTo } from '../store/collections.js'
-import { settleExtents } from '../store/extents.js'
+import { updateExtents } from '../store/extents.js'
 import { collections } from '../tables.js'
-import { type Criteria, inPeriod, inPlace } from './conditions.js'
+import { type Criteria, spatialFilter, temporalFilter } from './conditions.js'
 import { filterSql } from './filter.js'
 import { commas, isAnyOf } from './operands.js'
 import { type Page, type PageRequest, readPage, sortKeys } from './paging.js'
-import { COLLECTION_VOCABULARY } from './vocabulary.js'
+import { COLLECTION_PROPERTIES } from './property-map.js'
 
 export interface StoredCollection {
   id: string
   public: boolean
   body: string
-  /** Of its items. Null only while another request is working it out for the first time. */
+  /** The extent of its items. Null only while another request computes it for the first time. */
   extent: Extent | null
 }
 
@@ -28,21 +28,21 @@ export async function searchCollections(
   const candidates = and(visibleTo(caller), ids && isAnyOf(collections.id, ids))
   const conditions = and(
     candidates,
-    inPlace(sql`${collections.geometry}`, request),
-    inPeriod(COLLECTION_VOCABULARY.period, time),
-    filter === undefined ? undefined : filterSql(filter, COLLECTION_VOCABULARY),
+    spatialFilter(sql`${collections.geometry}`, request),
+    temporalFilter(COLLECTION_PROPERTIES.period, time),
+    filter === undefined ? undefined : filterSql(filter, COLLECTION_PROPERTIES),
   )
   const order = [...sortby, { field: 'id', direction: 'asc' } as const]
-  const keys = order.flatMap((sort) => sortKeys(sort, COLLECTION_VOCABULARY))
-  await settleExtents(database.db, candidates)
+  const keys = order.flatMap((sort) => sortKeys(sort, COLLECTION_PROPERTIES))
+  await updateExtents(database.db, candidates)
   return readPage<StoredCollection>(keys, request, {
     select: ({ position, where, orderBy, limit }) =>
-      database.bounded(sql`
+      database.queryWithTimeout(sql`
         select id, public, body, extent, ${position} as position from ${collections}
         where ${and(conditions, where)} order by ${commas(orderBy)} ${limit}`),
     async count() {
       const query = sql`select count(*)::integer from ${collections} where ${conditions}`
-      return (await database.bounded<{ count: number }>(query))[0]?.count
+      return (await database.queryWithTimeout<{ count: number }>(query))[0]?.count
     },
   })
 }
@@ -57,9 +57,12 @@ export function collectionTitles({ db }: Database, caller: Caller | undefined, l
     .limit(limit)
 }
 
-/** The extent of a collection's items, or its declared one while it has none. Not inside a transaction. */
+/**
+ * The extent of a collection's items, or its declared extent if it is empty. Do not call this inside a
+ * transaction.
+ */
 export async function currentExtent({ db }: Database, { key }: { key: number }): Promise<Extent | undefined> {
-  await settleExtents(db, eq(collections.key, key))
+  await updateExtents(db, eq(collections.key, key))
   const [row] = await db
     .select({ extent: collections.extent })
     .from(collections)

@@ -2,8 +2,8 @@ import { and, type SQL, sql } from 'drizzle-orm'
 import type { Geometry } from 'geojson'
 import type { Expression } from '../../../engine/cql2/index.js'
 import { bboxGeometry, footprintOf, geometrySql } from '../spatial.js'
+import { boundedArea, boundsOfFootprint, mergeBounds, SOUTH, WEST } from '../store/bounds.js'
 import type { CollectionHead } from '../store/collections.js'
-import { boundedArea, mergeReaches, reachOfPlace, SOUTH, WEST } from '../store/reach.js'
 import { items } from '../tables.js'
 import { isAnyOf } from './operands.js'
 
@@ -13,7 +13,7 @@ export interface TimeRange {
   to?: string | undefined
 }
 
-/** What a search asks of an item or a collection. */
+/** The search conditions for items or collections. */
 export interface Criteria {
   ids?: string[] | undefined
   /** In WGS84: four or six numbers. West is greater than east across the antimeridian. */
@@ -24,39 +24,39 @@ export interface Criteria {
   filter?: Expression | undefined
 }
 
-export function inPlace(column: SQL, { bbox, intersects }: Criteria): SQL | undefined {
+export function spatialFilter(column: SQL, { bbox, intersects }: Criteria): SQL | undefined {
   const meets = (geometry: Geometry) => sql`st_intersects(${column}, ${geometrySql(geometry)})`
   return and(bbox && meets(bboxGeometry(bbox)), intersects && meets(intersects))
 }
 
-export const inPeriod = ([start, end]: [SQL, SQL], { from, to }: TimeRange = {}): SQL | undefined =>
+export const temporalFilter = ([start, end]: [SQL, SQL], { from, to }: TimeRange = {}): SQL | undefined =>
   and(
     from ? sql`${end} >= ${from}::timestamptz` : undefined,
     to ? sql`${start} <= ${to}::timestamptz` : undefined,
   )
 
-/** Up to this area, it is quicker to find all the items in a place and sort them than to walk back in time. */
+/** Up to this area, finding and sorting all matching items is faster than scanning the time index. */
 const SMALL_SQUARE_DEGREES = 16
 
-export const placeOf = ({ bbox, intersects }: Criteria): Geometry | undefined =>
+export const searchGeometry = ({ bbox, intersects }: Criteria): Geometry | undefined =>
   bbox ? bboxGeometry(bbox) : intersects
 
-export function isInSmallPlace(criteria: Criteria): boolean {
-  const place = placeOf(criteria)
+export function isSmallArea(criteria: Criteria): boolean {
+  const place = searchGeometry(criteria)
   return place !== undefined && boundedArea(footprintOf(place)) <= SMALL_SQUARE_DEGREES
 }
 
-/** In degrees. Where items are much smaller, a small place is taken to hold more than it does. */
+/** In degrees. If items are much smaller, the number of items in a small area is overestimated. */
 const TYPICAL_ITEM_SIDE = 1
 const SMALL_SHARE = 0.02
 
-/** The share of these collections' items that a search's place would hold, were they spread evenly. */
-export function shareInPlace(scope: CollectionHead[], criteria: Criteria): number {
-  const place = placeOf(criteria)
+/** Estimates the fraction of these collections' items in the search area, assuming an even distribution. */
+export function shareInArea(scope: CollectionHead[], criteria: Criteria): number {
+  const place = searchGeometry(criteria)
   if (!place) return 1
-  const whole = mergeReaches(scope.map(({ reach }) => reach))
-  const asked = reachOfPlace(footprintOf(place))
-  // A reach holds each span as its negated low end and its high end.
+  const whole = mergeBounds(scope.map(({ reach }) => reach))
+  const asked = boundsOfFootprint(footprintOf(place))
+  // The bounds store each range as its negated low end and its high end.
   const shareOf = (low: number) => {
     const [first, last] = [Number(whole[low]), Number(whole[low + 1])]
     const common = Math.min(first, Number(asked[low])) + Math.min(last, Number(asked[low + 1]))
@@ -69,11 +69,11 @@ export function itemsDuring(scope: CollectionHead[], criteria: Criteria): SQL | 
   const { from = null, to = null } = criteria.time ?? {}
   if (!from && !to) return undefined
   const during = inTimeIndex(scope, criteria.time)
-  // For a large place, the form that the spatial index holds would mislead the planner.
-  if (!isInSmallPlace(criteria)) return during
-  // `is true` hides the time index, which it would otherwise read for the whole period as well.
+  // For a large area, the expression that the spatial index uses would mislead the query planner.
+  if (!isSmallArea(criteria)) return during
+  // `is true` stops the planner from also reading the time index for the whole period.
   return and(
-    shareInPlace(scope, criteria) < SMALL_SHARE ? sql`(${during}) is true` : during,
+    shareInArea(scope, criteria) < SMALL_SHARE ? sql`(${during}) is true` : during,
     overlapping(from, to),
   )
 }
@@ -81,36 +81,34 @@ export function itemsDuring(scope: CollectionHead[], criteria: Criteria): SQL | 
 const overlapping = (from: string | null, to: string | null): SQL =>
   sql`tstzrange(${items.startAt}, ${items.endAt}, '[]') && tstzrange(${from}::timestamptz, ${to}::timestamptz, '[]')`
 
-/** In a form that only the spatial index can answer. */
+/** Written so that only the spatial index can be used. */
 export const itemsSince = (from: string, { time }: Criteria): SQL =>
   sql`${overlapping(from, time?.to ?? null)} and (${items.datetime} >= ${from}::timestamptz) is true`
 
-/** Items are indexed by one instant of their period, so the index is searched wider by the longest period. */
+/** Items are indexed by one instant of their period, so the searched range is widened by the longest period. */
 function inTimeIndex(scope: CollectionHead[], time: TimeRange = {}): SQL | undefined {
   const longest = scope.reduce((most, { longestMicroseconds }) => Math.max(most, longestMicroseconds), 0)
   const datetime = sql`${items.datetime}`
-  if (longest === 0) return inPeriod([datetime, datetime], time)
+  if (longest === 0) return temporalFilter([datetime, datetime], time)
   const margin = sql`${`${Math.ceil(longest / 1e6)} seconds`}::interval`
-  // A margin of centuries narrows nothing, and could reach beyond the range of a timestamp.
+  // A margin of centuries filters nothing, and could exceed the range of a timestamp.
   const indexed = longest < 100 * 365 * 86_400e6
   return and(
-    inPeriod([sql`${items.startAt}`, sql`${items.endAt}`], time),
+    temporalFilter([sql`${items.startAt}`, sql`${items.endAt}`], time),
     indexed && time.from ? sql`${datetime} >= ${time.from}::timestamptz - ${margin}` : undefined,
     indexed && time.to ? sql`${datetime} <= ${time.to}::timestamptz + ${margin}` : undefined,
   )
 }
 
-/** Everything but time and the filter. An item with no heights matches any. */
+/** All conditions except time and the filter. An item without heights matches any height range. */
 export function itemsWithin(scope: CollectionHead[], criteria: Criteria): SQL {
   const { ids, bbox } = criteria
   const [, , bottom, , , top] = bbox?.length === 6 ? bbox : []
+  const keys = scope.map(({ key }) => key)
   return and(
-    isAnyOf(
-      items.collection,
-      scope.map(({ key }) => key),
-    ),
+    isAnyOf(items.collection, keys),
     ids && isAnyOf(items.id, ids),
-    inPlace(sql`${items.geometry}`, criteria),
+    spatialFilter(sql`${items.geometry}`, criteria),
     top === undefined
       ? undefined
       : sql`(${items.bottom} <= ${top} and ${items.top} >= ${bottom}) is not false`,

@@ -7,11 +7,11 @@ export interface Fields {
 }
 
 export interface FieldDefaults {
-  /** What an empty `include` stands for. */
+  /** The fields returned for an empty `include`. */
   minimal: string[]
-  /** What any `include` is added to. */
+  /** The fields that are added to any `include`. */
   always: string[]
-  /** What an `exclude` that comes alone is taken from. */
+  /** The fields that `exclude` is applied to when there is no `include`. */
   excludesFrom: 'everything' | 'minimal'
 }
 
@@ -38,7 +38,7 @@ export const COLLECTION_FIELDS: FieldDefaults = {
   excludesFrom: 'everything',
 }
 
-/** Of the paths that cover a member, the longest decides. Between equals, `include` wins. */
+/** The longest path that matches a member decides. If two are equally long, `include` is used. */
 export function fieldSelector({ include, exclude }: Fields, defaults: FieldDefaults) {
   const everything =
     include === undefined && Boolean(exclude?.length) && defaults.excludesFrom === 'everything'

@@ -12,7 +12,7 @@ import {
 import { badRequest } from '../../../errors.js'
 import { bboxGeometry, geometrySql } from '../spatial.js'
 import { FUNCTIONS, OPERATORS } from './functions.js'
-import { commas, type Kind, need, type Operand, timestampSql, type Vocabulary } from './operands.js'
+import { commas, type Kind, type Operand, type PropertyMap, requireKind, timestampSql } from './operands.js'
 import { periodOf, relate } from './temporal.js'
 
 const SCALARS: Kind[] = ['number', 'timestamp', 'string', 'boolean']
@@ -21,7 +21,7 @@ const SCALARS: Kind[] = ['number', 'timestamp', 'string', 'boolean']
  * A filter as a SQL condition. Values and property names are parameters; only operators from our own
  * lists become SQL text. A missing value, or one of the wrong kind, makes its predicate unknown.
  */
-export function filterSql(filter: Expression, vocabulary: Vocabulary): SQL {
+export function filterSql(filter: Expression, propertyMap: PropertyMap): SQL {
   function compile(node: Expression): Operand {
     if (typeof node === 'string') return { kind: 'string', sql: sql`${node}::text`, text: node }
     if (typeof node === 'boolean') return { kind: 'boolean', sql: node ? sql`true` : sql`false` }
@@ -33,10 +33,11 @@ export function filterSql(filter: Expression, vocabulary: Vocabulary): SQL {
       const condition = predicate(node)
       return condition ? { kind: 'boolean', sql: sql`(${condition})` } : call(node)
     }
-    if ('property' in node) return vocabulary.property(node.property)
+    if ('property' in node) return propertyMap.property(node.property)
     if ('date' in node) return { kind: 'timestamp', sql: timestampSql(node.date) }
     if ('timestamp' in node) return { kind: 'timestamp', sql: timestampSql(node.timestamp) }
-    if ('interval' in node) throw invalid('an interval belongs in a temporal function such as T_INTERSECTS')
+    if ('interval' in node)
+      throw invalid('an interval is allowed only in a temporal function such as T_INTERSECTS')
     return { kind: 'geometry', sql: geometrySql('type' in node ? node : bboxGeometry(node.bbox)) }
   }
 
@@ -45,12 +46,12 @@ export function filterSql(filter: Expression, vocabulary: Vocabulary): SQL {
     if (typeof node === 'object' && 'timestamp' in node) return element(node.timestamp)
     const operand = compile(node)
     // Array operators repeat their operands, so predicates nested in them would double at each level.
-    if (isOperation(node) && operand.kind === 'boolean') throw invalid('an array cannot hold a predicate')
+    if (isOperation(node) && operand.kind === 'boolean') throw invalid('an array cannot contain a predicate')
     return sql`to_jsonb(${operand.sql})`
   }
 
   function predicate({ op, args }: Operation): SQL | undefined {
-    const all = (kind: Kind) => args.map((arg) => need(kind, compile(arg), op))
+    const all = (kind: Kind) => args.map((arg) => requireKind(kind, compile(arg), op))
     const [first, second] = args as [Expression, Expression]
 
     if (op === 'and' || op === 'or') return sql.join(all('boolean'), sql.raw(` ${op} `))
@@ -70,8 +71,8 @@ export function filterSql(filter: Expression, vocabulary: Vocabulary): SQL {
   function period(node: Expression, op: string) {
     // As with the datetime parameter, an item is found at any time between its start and its end.
     const isDatetime = typeof node === 'object' && 'property' in node && node.property === 'datetime'
-    if (isDatetime && (op === 't_intersects' || op === 't_disjoint')) return vocabulary.period
-    return periodOf(node, op, (instant) => need('timestamp', compile(instant), op))
+    if (isDatetime && (op === 't_intersects' || op === 't_disjoint')) return propertyMap.period
+    return periodOf(node, op, (instant) => requireKind('timestamp', compile(instant), op))
   }
 
   function call({ op, args }: Operation): Operand {
@@ -80,19 +81,19 @@ export function filterSql(filter: Expression, vocabulary: Vocabulary): SQL {
       throw invalid(`unknown function "${op}", expected one of ${[...FUNCTIONS.keys()].join(', ')}`)
     const { takes, returns, toSql } = definition
     if (args.length !== takes.length) throw invalid(`expected ${countOf(takes.length)} for "${op}"`)
-    const values = takes.map((kind, i) => need(kind, compile(args[i] as Expression), op))
+    const values = takes.map((kind, i) => requireKind(kind, compile(args[i] as Expression), op))
     return { kind: returns, sql: sql`(${toSql(...values)})` }
   }
 
-  return need('boolean', compile(filter), 'filter')
+  return requireKind('boolean', compile(filter), 'filter')
 }
 
 function compare(op: string, operands: Operand[], test: (values: SQL[]) => SQL): SQL {
   const known = operands.filter(({ kind }) => kind !== 'json').map(({ kind }) => kind as Kind)
   const kind = known.includes('timestamp') ? 'timestamp' : known[0]
   if (kind && !SCALARS.includes(kind)) throw invalid(`"${op}" compares numbers, strings, booleans and times`)
-  const testAs = (one: Kind) => test(operands.map((operand) => need(one, operand, op)))
-  // Between properties, the first kind that they all have decides.
+  const testAs = (one: Kind) => test(operands.map((operand) => requireKind(one, operand, op)))
+  // Two properties are compared as the first kind that they both have.
   return kind ? testAs(kind) : sql`coalesce(${commas(SCALARS.map(testAs))})`
 }
 
@@ -113,7 +114,7 @@ function isNull(operand: Operand): SQL {
 }
 
 function like([value, pattern]: SQL[], given: Expression): SQL {
-  // PostgreSQL fails on a pattern that ends in half an escape.
+  // PostgreSQL fails on a pattern that ends in an incomplete escape.
   if (typeof given !== 'string') {
     return sql`case when right(replace(${pattern}, chr(92) || chr(92), ''), 1) <> chr(92) then ${value} like ${pattern} end`
   }

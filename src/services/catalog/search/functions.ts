@@ -28,63 +28,25 @@ export const OPERATORS: ReadonlyMap<string, Definition> = new Map([
   ['accenti', unary('string', 'string', (x) => sql`cql2_accenti(${x})`)],
 ])
 
-const described = (description: string, definition: Definition) => ({ ...definition, description })
+const described = (description: string, ...definition: Parameters<typeof unary>) => ({
+  ...unary(...definition),
+  description,
+})
+
+const datePart = (part: string) => (x: SQL) => sql`extract(${sql.raw(part)} from ${x} at time zone 'UTC')`
 
 /** Our own functions, which /functions lists. */
 export const FUNCTIONS: ReadonlyMap<string, Definition & { description: string }> = new Map([
-  [
-    'lower',
-    described(
-      'In lower case',
-      unary('string', 'string', (x) => sql`lower(${x} collate "default")`),
-    ),
-  ],
-  [
-    'upper',
-    described(
-      'In upper case',
-      unary('string', 'string', (x) => sql`upper(${x} collate "default")`),
-    ),
-  ],
-  [
-    'length',
-    described(
-      'The number of characters',
-      unary('string', 'number', (x) => sql`length(${x})::numeric`),
-    ),
-  ],
-  [
-    'abs',
-    described(
-      'The absolute value',
-      unary('number', 'number', (x) => sql`abs(${x})`),
-    ),
-  ],
+  ['lower', described('In lower case', 'string', 'string', (x) => sql`lower(${x} collate "default")`)],
+  ['upper', described('In upper case', 'string', 'string', (x) => sql`upper(${x} collate "default")`)],
+  ['length', described('The number of characters', 'string', 'number', (x) => sql`length(${x})::numeric`)],
+  ['abs', described('The absolute value', 'number', 'number', (x) => sql`abs(${x})`)],
   [
     'round',
-    described(
-      'The nearest integer, halves away from zero',
-      unary('number', 'number', (x) => sql`round(${x})`),
-    ),
+    described('The nearest integer, halves away from zero', 'number', 'number', (x) => sql`round(${x})`),
   ],
-  [
-    'floor',
-    described(
-      'Rounded down',
-      unary('number', 'number', (x) => sql`floor(${x})`),
-    ),
-  ],
-  [
-    'ceil',
-    described(
-      'Rounded up',
-      unary('number', 'number', (x) => sql`ceil(${x})`),
-    ),
-  ],
-  ['year', described('The year, in UTC', datePart('year'))],
-  ['month', described('The month from 1 to 12, in UTC', datePart('month'))],
+  ['floor', described('Rounded down', 'number', 'number', (x) => sql`floor(${x})`)],
+  ['ceil', described('Rounded up', 'number', 'number', (x) => sql`ceil(${x})`)],
+  ['year', described('The year, in UTC', 'timestamp', 'number', datePart('year'))],
+  ['month', described('The month from 1 to 12, in UTC', 'timestamp', 'number', datePart('month'))],
 ])
-
-function datePart(part: 'year' | 'month'): Definition {
-  return unary('timestamp', 'number', (x) => sql`extract(${sql.raw(part)} from ${x} at time zone 'UTC')`)
-}

@@ -1,23 +1,31 @@
 import { and, type SQL, sql } from 'drizzle-orm'
-import { type Database, type Db, Statement } from '../../../platform/database/index.js'
+import { notFound } from '../../../errors.js'
+import { type Database, type Db, statement } from '../../../platform/database/index.js'
 import type { CollectionHead } from '../store/collections.js'
 import { items } from '../tables.js'
-import { checkBudget, itemCountOf, stepsIn } from './budget.js'
-import { type Criteria, isInSmallPlace, itemsDuring, itemsSince, itemsWithin, placeOf } from './conditions.js'
+import {
+  type Criteria,
+  isSmallArea,
+  itemsDuring,
+  itemsSince,
+  itemsWithin,
+  searchGeometry,
+} from './conditions.js'
+import { checkCostLimit, itemCountOf, stepsIn } from './cost-limit.js'
 import { filterSql } from './filter.js'
 import { commas } from './operands.js'
 import { type Page, type PageRequest, readPage, type SortKey, sortKeys } from './paging.js'
-import { recentWindow } from './shortcut.js'
-import { ITEM_VOCABULARY } from './vocabulary.js'
+import { ITEM_PROPERTIES } from './property-map.js'
+import { recentWindow } from './recent-window.js'
 
-/** `numberMatched` is given when it takes no more rows than these to count. */
+/** `numberMatched` is returned only if counting needs at most this many rows. */
 const COUNTED = { inSmallScope: 10_000, inLargeScope: 1000 }
 /** A filter is first tried on this many of the newest items. */
 const NEWEST_TRIED = 3000
 
 const ONE_ITEM = 'select body, revision from items where collection = $1 and id = $2'
-const ITEM = new Statement<{ body: string; revision: string }>(ONE_ITEM)
-const ITEM_TO_CHANGE = new Statement<{ body: string; revision: string }>(`${ONE_ITEM} for update`)
+const ITEM = statement<{ body: string; revision: string }>(ONE_ITEM)
+const ITEM_TO_CHANGE = statement<{ body: string; revision: string }>(`${ONE_ITEM} for update`)
 
 export interface StoredItem {
   collection: number
@@ -34,8 +42,8 @@ export async function itemConditions(
 ) {
   const { filter } = criteria
   const indexed = and(itemsWithin(scope, criteria), itemsDuring(scope, criteria)) as SQL
-  const tested = filter === undefined ? sql`true` : filterSql(filter, ITEM_VOCABULARY)
-  await checkBudget(database, scope, indexed, stepsIn(filter) + otherSteps)
+  const tested = filter === undefined ? sql`true` : filterSql(filter, ITEM_PROPERTIES)
+  await checkCostLimit(database, scope, indexed, stepsIn(filter) + otherSteps)
   return { indexed, tested, all: sql`${indexed} and ${tested}` }
 }
 
@@ -45,43 +53,38 @@ export async function searchItems(
   request: Criteria & PageRequest,
 ): Promise<Page<StoredItem>> {
   const { sortby = [{ field: 'datetime', direction: 'desc' }] } = request
-  const chosen = sortby.flatMap((sort) => sortKeys(sort, ITEM_VOCABULARY))
+  const chosen = sortby.flatMap((sort) => sortKeys(sort, ITEM_PROPERTIES))
   const direction = sortby.at(-1)?.direction ?? 'asc'
+  const sortsById = sortby.some(({ field }) => field === 'id')
   const keys: SortKey[] = [
     ...chosen,
-    ...(sortby.some(({ field }) => field === 'id')
-      ? []
-      : sortKeys({ field: 'id', direction }, ITEM_VOCABULARY)),
+    ...(sortsById ? [] : sortKeys({ field: 'id', direction }, ITEM_PROPERTIES)),
     { sql: sql`${items.collection}`, type: 'integer', descending: direction === 'desc', nullable: false },
   ]
-  const conditions = await itemConditions(
-    database,
-    scope,
-    request,
-    chosen.filter((key) => key.nullable).length,
-  )
+  const sortSteps = chosen.filter((key) => key.nullable).length
+  const conditions = await itemConditions(database, scope, request, sortSteps)
   const { limit, token, filter } = request
   const shortcuts = !request.sortby && !token && itemCountOf(scope) > COUNTED.inSmallScope
   const recent = shortcuts ? recentWindow(scope, request, limit) : undefined
-  let plentiful = false
+  let tooManyToCount = false
   return readPage<StoredItem>(keys, request, {
     async select({ position, where, orderBy, limit: bounds }) {
       const read = (source: SQL, condition: SQL | undefined) =>
-        database.bounded<StoredItem & { position: string[] }>(sql`
+        database.queryWithTimeout<StoredItem & { position: string[] }>(sql`
           select collection, id, body, ${position} as position from ${source}
           where ${condition} order by ${commas(orderBy)} ${bounds}`)
       let newest: SQL | undefined
       if (recent) {
         newest = sql`select * from ${items} where ${conditions.indexed} and ${itemsSince(recent.from, request)} offset 0`
-      } else if (shortcuts && filter !== undefined && !placeOf(request)) {
+      } else if (shortcuts && filter !== undefined && !searchGeometry(request)) {
         newest = sql`select * from ${items} where ${conditions.indexed} order by ${commas(orderBy)} limit ${NEWEST_TRIED}`
       }
       const rows = newest ? await read(sql`(${newest}) as ${items}`, conditions.tested) : []
       if (rows.length <= limit) return read(sql`${items}`, and(conditions.all, where))
-      plentiful = (recent?.expected ?? 0) > 2 * COUNTED.inLargeScope
+      tooManyToCount = (recent?.expected ?? 0) > 2 * COUNTED.inLargeScope
       return rows
     },
-    count: async () => (plentiful ? undefined : countIfCheap(database, scope, request, conditions)),
+    count: async () => (tooManyToCount ? undefined : countIfCheap(database, scope, request, conditions)),
   })
 }
 
@@ -95,11 +98,11 @@ async function countIfCheap(
   const total = itemCountOf(scope)
   const place = bbox ?? intersects
   if (!ids && !place && !time && filter === undefined) return total
-  const narrow = ids ?? (place ? isInSmallPlace(criteria) : time)
+  const narrow = ids ?? (place ? isSmallArea(criteria) : time)
   const small = total <= COUNTED.inSmallScope
   if (!narrow && !small) return undefined
   const most = small ? COUNTED.inSmallScope : COUNTED.inLargeScope
-  const [row] = await database.bounded<{ read: number; matched: number }>(sql`
+  const [row] = await database.queryWithTimeout<{ read: number; matched: number }>(sql`
     select count(*)::integer as read, count(*) filter (where passes)::integer as matched
     from (select ${tested} as passes from ${items} where ${indexed} limit ${most + 1}) as candidates`)
   return row && row.read <= most ? row.matched : undefined
@@ -115,14 +118,14 @@ export async function distinctValues(
   const { all } = await itemConditions(database, scope, request, 1)
   const value =
     property === 'date' ? sql`to_jsonb((${items.datetime} at time zone 'UTC')::date)` : jsonValueOf(property)
-  const vocabulary = { ...ITEM_VOCABULARY, property: () => ({ kind: 'json' as const, sql: sql`found` }) }
+  const propertyMap = { ...ITEM_PROPERTIES, property: () => ({ kind: 'json' as const, sql: sql`found` }) }
   const keys: SortKey[] = [
-    ...sortKeys({ field: property, direction: 'asc' }, vocabulary),
+    ...sortKeys({ field: property, direction: 'asc' }, propertyMap),
     { sql: sql`md5(found::text)`, type: 'text', descending: false, nullable: false },
   ]
   return readPage<{ value: string }>(keys, request, {
     select: ({ position, where, orderBy, limit }) =>
-      database.bounded(sql`
+      database.queryWithTimeout(sql`
         select found::text as value, ${position} as position
         from (select distinct ${value} as found from ${items} where ${all}) as everything
         where ${and(sql`found <> 'null'`, where)} order by ${commas(orderBy)} ${limit}`),
@@ -131,12 +134,17 @@ export async function distinctValues(
 }
 
 export function jsonValueOf(property: string): SQL {
-  const { kind, sql: value, json } = ITEM_VOCABULARY.property(property)
+  const { kind, sql: value, json } = ITEM_PROPERTIES.property(property)
   return json ?? (kind === 'json' ? value : sql`to_jsonb(${value})`)
 }
 
 export async function findItem(db: Db, collection: CollectionHead, id: string, { lock = false } = {}) {
-  const query = lock ? ITEM_TO_CHANGE : ITEM
-  const [item] = await query.run(db, [collection.key, id])
+  const [item] = await (lock ? ITEM_TO_CHANGE : ITEM)(db, [collection.key, id])
   return item && { body: item.body, revision: Number(item.revision) }
+}
+
+export async function loadItem(db: Db, collection: CollectionHead, id: string, options?: { lock: boolean }) {
+  const item = await findItem(db, collection, id, options)
+  if (!item) throw notFound(`There is no item "${id}" in the collection "${collection.id}".`)
+  return item
 }

@@ -4,22 +4,22 @@ import { badRequest } from '../../../errors.js'
 
 export type Kind = 'number' | 'string' | 'boolean' | 'timestamp' | 'geometry' | 'array'
 
-/** A piece of a filter, as SQL. A property is `json`: its kind is known only row by row. */
+/** A part of a filter, as SQL. A property has the kind `json`, because its type can differ in each row. */
 export interface Operand {
   kind: Kind | 'json'
   sql: SQL
-  /** Set for a string literal, which may turn out to be meant as a time. */
+  /** Set for a string literal, which may later be interpreted as a time. */
   text?: string
   /** Set for a column that is never NULL. */
   required?: boolean
   /** A column that already holds the property as a number. */
   number?: SQL
-  /** The property as it was sent, where a column stands in for it even when it is null. */
+  /** The original property, if a column replaces it even when it is null. */
   json?: SQL
 }
 
-/** What the names in a filter or a sort mean for one table. */
-export interface Vocabulary {
+/** Maps the names in a filter or a sort to the columns of one table. */
+export interface PropertyMap {
   property(name: string): Operand
   /** The time that a row covers. */
   period: [start: SQL, end: SQL]
@@ -50,7 +50,7 @@ function cast(kind: Kind, operand: Operand): SQL | undefined {
 /** Strings compare by code point, whatever the database's locale. */
 const bytewise = (kind: Kind, value: SQL) => (kind === 'string' ? sql`(${value} collate "C")` : value)
 
-export function need(kind: Kind, operand: Operand, op: string): SQL {
+export function requireKind(kind: Kind, operand: Operand, op: string): SQL {
   const value = cast(kind, operand)
   if (value) return value
   const found = operand.kind === 'json' ? 'a property other than "geometry"' : article(operand.kind)
@@ -70,5 +70,5 @@ export const commas = (parts: SQL[]): SQL => sql.join(parts, sql`, `)
 
 /** The list is one parameter, however long it is. */
 export const isAnyOf = (column: SQLWrapper, values: (string | number)[]): SQL =>
-  // Only a plain equality lets an index on (column, time) give its rows in order of time.
+  // Only a plain equality lets an index on (column, time) return rows in time order.
   values.length === 1 ? sql`${column} = ${values[0]}` : sql`${column} = any(${sql.param(values)})`

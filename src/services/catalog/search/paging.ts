@@ -2,7 +2,8 @@ import { createHash } from 'node:crypto'
 import { and, or, type SQL, sql } from 'drizzle-orm'
 import { z } from 'zod'
 import { badRequest } from '../../../errors.js'
-import { commas, need, type Vocabulary } from './operands.js'
+import { decodePageToken, encodePageToken } from '../../../platform/http/index.js'
+import { commas, type PropertyMap, requireKind } from './operands.js'
 
 export interface Sort {
   field: string
@@ -16,7 +17,7 @@ export interface SortKey {
   nullable: boolean
 }
 
-/** Where a page starts. It holds sort values, not an id, so it outlives the row that it came from. */
+/** Where a page starts. It holds sort values, not an id, so it stays valid if that row is deleted. */
 interface Cursor {
   values: (string | null)[]
   backward: boolean
@@ -27,8 +28,8 @@ interface Cursor {
 /** Longer strings sort by their beginning, which keeps tokens short. */
 const SORTED_CHARACTERS = 200
 
-export function sortKeys({ field, direction }: Sort, vocabulary: Vocabulary): SortKey[] {
-  const operand = vocabulary.property(field)
+export function sortKeys({ field, direction }: Sort, propertyMap: PropertyMap): SortKey[] {
+  const operand = propertyMap.property(field)
   const descending = direction === 'desc'
   const key = (type: SortKey['type'], value: SQL) => ({
     sql: value,
@@ -36,7 +37,7 @@ export function sortKeys({ field, direction }: Sort, vocabulary: Vocabulary): So
     descending,
     nullable: !operand.required,
   })
-  const as = (kind: 'number' | 'timestamp' | 'string') => need(kind, operand, 'sortby')
+  const as = (kind: 'number' | 'timestamp' | 'string') => requireKind(kind, operand, 'sortby')
   switch (operand.kind) {
     case 'string':
       return [key('text', as('string'))]
@@ -45,7 +46,7 @@ export function sortKeys({ field, direction }: Sort, vocabulary: Vocabulary): So
     case 'json': {
       // Numbers, then times, then all else as text, then the rows that have no value.
       const number = as('number')
-      // Telling a time is slow, and needless for a number.
+      // Parsing a time is slow, so it is skipped for numbers.
       const time = sql`(case when ${number} is null then ${as('timestamp')} end)`
       const text = sql`left(${operand.sql} #>> '{}', ${sql.raw(String(SORTED_CHARACTERS))})`
       const other = sql`(case when ${number} is null and ${time} is null then ${text} end collate "C")`
@@ -89,8 +90,7 @@ export async function readPage<Row>(
   source: PageSource<Row>,
 ): Promise<Page<Row>> {
   const order = signatureOf([sortby, keys.length])
-  const cursor = typeof token === 'string' ? parseToken(token, order) : undefined
-  if (cursor && cursor.values.length !== keys.length) throw foreignToken()
+  const cursor = typeof token === 'string' ? parseToken(token, order, keys.length) : undefined
   const backward = cursor?.backward ?? false
   const found = await source.select({
     position: sql`array[${commas(keys.map((key) => sql`${key.sql}::text`))}]`,
@@ -105,7 +105,7 @@ export async function readPage<Row>(
   const rows = backward ? found.slice(0, limit).reverse() : found.slice(0, limit)
   const matched = cursor ? cursor.matched : more || token ? await source.count() : rows.length
   const tokenAt = (row: Positioned<Row> | undefined, backward: boolean) =>
-    row && printToken({ values: row.position, backward, matched }, order)
+    row && encodePageToken([order, row.position, backward, matched ?? null])
   return {
     rows,
     matched,
@@ -119,7 +119,7 @@ function beyond(keys: SortKey[], { values, backward }: Cursor): SQL | undefined 
   const sign = (key: SortKey) => sql.raw(key.descending === backward ? '>' : '<')
   const [first] = keys
   if (first && keys.every((key) => !key.nullable && key.descending === first.descending)) {
-    // An index can start at a row comparison, so a late page costs what the first does.
+    // An index scan can start at a row comparison, so a late page costs the same as the first.
     return sql`(${commas(keys.map((key) => key.sql))}) ${sign(first)} (${commas(keys.map(literal))})`
   }
   const rest = keys.reduceRight<SQL | undefined>((later, key, i) => {
@@ -129,29 +129,19 @@ function beyond(keys: SortKey[], { values, backward }: Cursor): SQL | undefined 
     const tied = later && and(sql`${key.sql} = ${literal(key, i)}`, later)
     return or(past, key.nullable && !backward ? isNull : undefined, tied)
   }, undefined)
-  // Says again, in a form that an index can use, where the first key starts.
+  // Repeat the bound on the first key in a form that an index can use.
   return first && !first.nullable ? and(sql`${first.sql} ${sign(first)}= ${literal(first, 0)}`, rest) : rest
 }
 
 const Token = z.tuple([z.string(), z.array(z.string().nullable()), z.boolean(), z.int().nullable()])
 
-/** Ties a token to its order, in which alone its values mean anything. */
+/** Ties a token to its sort order, because its values are meaningless in any other order. */
 const signatureOf = (order: unknown) =>
   createHash('sha1').update(JSON.stringify(order)).digest('base64url').slice(0, 4)
 
-function printToken({ values, backward, matched }: Cursor, order: string): string {
-  return Buffer.from(JSON.stringify([order, values, backward, matched ?? null])).toString('base64url')
+function parseToken(token: string, order: string, keyCount: number): Cursor {
+  const [signature, values = [], backward = false, matched] = decodePageToken(token, Token) ?? []
+  if (signature !== order || values.length !== keyCount)
+    throw badRequest('Invalid paging token. Use the token from the previous page, with the same sortby.')
+  return { values, backward, matched: matched ?? undefined }
 }
-
-function parseToken(token: string, order: string): Cursor {
-  try {
-    const [signature, values, backward, matched] = Token.parse(
-      JSON.parse(Buffer.from(token, 'base64url').toString()),
-    )
-    if (signature === order) return { values, backward, matched: matched ?? undefined }
-  } catch {}
-  throw foreignToken()
-}
-
-const foreignToken = () =>
-  badRequest('The paging token does not belong to this search. Take it from the previous page.')

@@ -36,17 +36,18 @@ const WELL_KNOWN: Queryables = {
   'eo:cloud_cover': { title: 'Cloud cover', type: 'number', minimum: 0, maximum: 100 },
 }
 
-/** What items are seen to hold, then what their collections summarise, then what was declared: the last wins. */
-export async function queryablesOf(database: Database, scope: CollectionHead[]): Promise<Queryables> {
-  const inScope = isAnyOf(
-    collections.key,
-    scope.map(({ key }) => key),
-  )
+/**
+ * Merges properties found in items, then collection summaries, then declared queryables. Later ones override
+ * earlier ones.
+ */
+export async function loadQueryables(database: Database, scope: CollectionHead[]): Promise<Queryables> {
+  const keys = scope.map(({ key }) => key)
+  const inScope = isAnyOf(collections.key, keys)
   const each = Math.ceil(SAMPLE / 2 / Math.max(scope.length, 1))
   const end = (direction: 'asc' | 'desc') => sql`(
     select properties from ${items} where collection = ${collections.key}
     order by datetime ${sql.raw(direction)} limit ${each})`
-  const seen = await database.bounded<{ name: string; type: string; example: string }>(sql`
+  const seen = await database.queryWithTimeout<{ name: string; type: string; example: string }>(sql`
     select entry.key as name, mode() within group (order by jsonb_typeof(value)) as type,
       min(left(cql2_string(value), 40)) as example
     from ${collections}, lateral (${end('asc')} union all ${end('desc')}) as sample, jsonb_each(sample.properties) as entry

@@ -3,10 +3,10 @@ import type { Database } from '../../../platform/database/index.js'
 import type { StacItem } from '../stac.js'
 import type { CollectionHead } from '../store/collections.js'
 import { items } from '../tables.js'
-import { checkBudget, stepsIn } from './budget.js'
 import { type Criteria, itemsDuring, itemsWithin } from './conditions.js'
+import { checkCostLimit, stepsIn } from './cost-limit.js'
 import { filterSql } from './filter.js'
-import { ITEM_VOCABULARY } from './vocabulary.js'
+import { ITEM_PROPERTIES } from './property-map.js'
 
 export interface SceneQuery extends Criteria {
   /** In percent. An item that states no cloud cover passes. */
@@ -20,8 +20,9 @@ export interface Scene {
   item: StacItem
   /** The item's datetime or else its start, in milliseconds since 1970. */
   time: number
-  /** Rises with every write to the item, and is unique on the server. */
+  /** Increases with every write to the item, and is unique on the server. */
   revision: number
+  collectionVersion: string
 }
 
 const ORDERS = {
@@ -31,8 +32,8 @@ const ORDERS = {
 }
 
 /**
- * Items to process, topmost first; of two that tie, the one written later. An undated item matches
- * every time range. Not to be called inside a transaction.
+ * Items to process, topmost first. If two are equal, the one written later comes first. An undated item matches
+ * every time range. Do not call this inside a transaction.
  */
 export async function findScenes(
   database: Database,
@@ -42,23 +43,24 @@ export async function findScenes(
   const { maxCloudCover, filter, order = 'mostRecent', limit } = query
   const during = itemsDuring([collection], query)
   const indexed = and(itemsWithin([collection], query), during && or(during, sql`${items.undated}`)) as SQL
-  await checkBudget(database, [collection], indexed, stepsIn(filter))
+  await checkCostLimit(database, [collection], indexed, stepsIn(filter))
   const where = and(
     indexed,
     maxCloudCover === undefined ? undefined : sql`(${items.cloudCover} <= ${maxCloudCover}) is not false`,
-    filter === undefined ? undefined : filterSql(filter, ITEM_VOCABULARY),
+    filter === undefined ? undefined : filterSql(filter, ITEM_PROPERTIES),
   )
-  const rows = await database.bounded<{ body: string; time: number; revision: string }>(sql`
+  const rows = await database.queryWithTimeout<{ body: string; time: number; revision: string }>(sql`
     select body, revision, floor(extract(epoch from datetime) * 1000)::float8 as time
     from ${items} where ${where} order by ${ORDERS[order]}, revision desc limit ${limit}`)
   return rows.map(({ body, time, revision }) => ({
     item: JSON.parse(body),
     time,
     revision: Number(revision),
+    collectionVersion: collection.version,
   }))
 }
 
-/** The UTC days on which a collection has items, latest first. It costs one step in the index for each. */
+/** The UTC days on which a collection has items, latest first. Each day costs one index lookup. */
 export async function sceneDays(
   database: Database,
   { key }: CollectionHead,
@@ -66,7 +68,7 @@ export async function sceneDays(
 ): Promise<string[]> {
   const latestBefore = (end: SQL) => sql`(
     select date_trunc('day', max(datetime), 'UTC') from ${items} where collection = ${key} and datetime < ${end})`
-  const rows = await database.bounded<{ day: string }>(sql`
+  const rows = await database.queryWithTimeout<{ day: string }>(sql`
     with recursive days (start) as (
       select ${latestBefore(sql`'infinity'`)}
       union all select ${latestBefore(sql`days.start`)} from days where start is not null)

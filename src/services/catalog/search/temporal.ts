@@ -6,7 +6,7 @@ import { timestampSql } from './operands.js'
 /** An instant is a period that ends as it starts. */
 export type Period = [start: SQL, end: SQL]
 
-/** Allen's relations, each from one side; `CONVERSES` names the other. */
+/** Allen's interval relations, in one direction. `CONVERSES` names the opposite ones. */
 const RELATIONS: Record<string, (a: Period, b: Period) => SQL> = {
   t_before: ([, end], [start]) => sql`${end} < ${start}`,
   t_meets: ([, end], [start]) => sql`${end} = ${start}`,

@@ -1,29 +1,29 @@
 import { eq, or, type SQL, sql } from 'drizzle-orm'
 import { type JsonObject, withNumbers } from '../../../engine/exact-json.js'
 import { badRequest, conflict, forbidden, notFound } from '../../../errors.js'
-import { type Db, Statement } from '../../../platform/database/index.js'
+import { type Db, statement } from '../../../platform/database/index.js'
 import { type Caller, validate } from '../../../platform/http/index.js'
 import { ownedBy, owns } from '../../accounts/index.js'
 import { CollectionSchema, type CollectionSettings, STAC_VERSION, type StacCollection } from '../stac.js'
 import { collections } from '../tables.js'
+import { DURATION, type SpaceTimeBounds } from './bounds.js'
+import { type CollectionDelta, deltasOfCollection, sumOf } from './counters.js'
 import type { CollectionRef } from './items.js'
-import { DURATION, type Reach } from './reach.js'
 import { storedJson } from './stored-json.js'
-import { sumOf, type Tally, talliesOfCollection } from './tallies.js'
 
-/** The API that made a collection, and alone may edit it. */
-export type Manager = 'byoc' | 'zarr' | 'batch'
+/** The API that created a collection. Only that API may edit it. */
+export type ManagedBy = 'byoc' | 'zarr' | 'batch'
 
 /** A collection without its document. */
 export interface CollectionHead extends CollectionRef, CollectionSettings {
-  /** The owner, with whose bucket grants its assets are read. */
+  /** The owner. The collection's assets are read with this account's bucket grants. */
   accountId: string
-  managedBy: Manager | null
+  managedBy: ManagedBy | null
   itemCount: number
   /** No item's period is longer. */
   longestMicroseconds: number
   /** It may be wider than the items are, after some were removed. */
-  reach: Reach
+  reach: SpaceTimeBounds
   /** Changes with every write to the collection or to one of its items. */
   version: string
 }
@@ -36,7 +36,7 @@ export interface Collection extends CollectionHead {
 export interface NewCollection extends Partial<CollectionSettings> {
   document: StacCollection
   accountId: string
-  managedBy?: Manager | undefined
+  managedBy?: ManagedBy | undefined
   folder?: string | undefined
 }
 
@@ -44,15 +44,15 @@ export const visibleTo = (caller: Caller | undefined): SQL =>
   or(eq(collections.public, true), ownedBy(caller, collections.accountId)) as SQL
 
 const { key, id, accountId, managedBy, defaultUnits, mosaicRule, revision } = collections
-const HEAD = { key, id, accountId, managedBy, public: collections.public, defaultUnits, mosaicRule }
+const HEAD = { key, id, accountId, managedBy, public: collections.public, defaultUnits, mosaicRule, revision }
 
 type HeadRow = Omit<CollectionHead, 'itemCount' | 'longestMicroseconds' | 'reach' | 'version'> & {
   revision: number
-  tallies: Tally[]
+  deltas: CollectionDelta[]
 }
 
-function headOf({ revision, tallies, ...row }: HeadRow): CollectionHead {
-  const { count, writes, added } = sumOf(tallies)
+function headOf({ revision, deltas, ...row }: HeadRow): CollectionHead {
+  const { count, writes, added } = sumOf(deltas)
   const version = `${row.key}.${revision}.${writes}`
   return { ...row, itemCount: count, longestMicroseconds: added[DURATION] ?? 0, reach: added, version }
 }
@@ -60,31 +60,33 @@ function headOf({ revision, tallies, ...row }: HeadRow): CollectionHead {
 const HEAD_COLUMNS = `
   key, id, account_id as "accountId", managed_by as "managedBy", public, default_units as "defaultUnits",
   mosaic_rule as "mosaicRule", revision,
-  (select coalesce(json_agg(tally), '[]') from collection_tallies as tally where collection = key) as tallies`
-const HEADS_BY_ID = new Statement<HeadRow>(`select ${HEAD_COLUMNS} from collections where id = any($1)`)
-const WHOLE_BY_ID = new Statement<HeadRow & { body: string }>(
+  (select coalesce(json_agg(delta), '[]') from collection_tallies as delta where collection = key) as deltas`
+const selectHeadsById = statement<HeadRow>(`select ${HEAD_COLUMNS} from collections where id = any($1)`)
+const selectWholeById = statement<HeadRow & { body: string }>(
   `select ${HEAD_COLUMNS}, body from collections where id = $1`,
 )
 
+function collectionOf({ body, ...row }: HeadRow & { body: string }): Collection {
+  return { ...headOf(row), document: JSON.parse(body) }
+}
+
 const maySee = (caller: Caller | undefined, row: HeadRow) => row.public || owns(caller, row.accountId)
 
-/** Those that the caller may see, of the named collections or of all. Nearly every request starts here. */
+/**
+ * The named collections, or all of them, limited to those that the caller may see. Nearly every request calls
+ * this.
+ */
 export async function visibleHeads(
   db: Db,
   caller: Caller | undefined,
   ids: string[] | undefined,
 ): Promise<CollectionHead[]> {
-  if (!ids) return selectHeads(db, visibleTo(caller))
-  const rows = await HEADS_BY_ID.run(db, [ids])
+  if (!ids) {
+    const columns = { ...HEAD, deltas: deltasOfCollection }
+    return (await db.select(columns).from(collections).where(visibleTo(caller))).map(headOf)
+  }
+  const rows = await selectHeadsById(db, [ids])
   return rows.filter((row) => maySee(caller, row)).map(headOf)
-}
-
-export async function selectHeads(db: Db, where: SQL | undefined): Promise<CollectionHead[]> {
-  const rows = await db
-    .select({ ...HEAD, revision, tallies: talliesOfCollection })
-    .from(collections)
-    .where(where)
-  return rows.map(headOf)
 }
 
 /** A collection that the caller may see. For a job, the caller is `callerOf(accountId)`. */
@@ -93,10 +95,8 @@ export async function findCollection(
   caller: Caller | undefined,
   id: string,
 ): Promise<Collection | undefined> {
-  const [found] = await WHOLE_BY_ID.run(db, [id])
-  if (!found || !maySee(caller, found)) return undefined
-  const { body, ...row } = found
-  return { ...headOf(row), document: JSON.parse(body) }
+  const [found] = await selectWholeById(db, [id])
+  return found && maySee(caller, found) ? collectionOf(found) : undefined
 }
 
 export const noSuchCollection = (id: string) => notFound(`There is no collection "${id}".`)
@@ -118,16 +118,16 @@ export async function editableHead(db: Db, caller: Caller, id: string): Promise<
   const head = await ownHead(db, caller, id)
   if (!head.managedBy) return head
   const api = { byoc: 'BYOC', zarr: 'Zarr', batch: 'Batch' }[head.managedBy]
-  throw conflict(`The collection "${id}" was made by the ${api} API, and is changed through that.`)
+  throw conflict(`The collection "${id}" was created by the ${api} API. Use that API to change it.`)
 }
 
-/** Holds off other edits until the transaction ends, and gives what is stored now. */
+/** Blocks other edits until the transaction ends, and returns the current row. */
 export async function lockCollection(
   tx: Db,
   collection: CollectionRef,
 ): Promise<{ version: string; body: string }> {
   await tx.select({ key }).from(collections).where(eq(key, collection.key)).for('no key update')
-  const [found] = await WHOLE_BY_ID.run(tx, [collection.id])
+  const [found] = await selectWholeById(tx, [collection.id])
   if (found?.key !== collection.key) throw noSuchCollection(collection.id)
   return { version: headOf(found).version, body: found.body }
 }
@@ -147,16 +147,8 @@ export async function createCollection(tx: Db, { document, ...given }: NewCollec
     })
     .onConflictDoNothing()
     .returning({ ...HEAD, body: collections.body })
-  if (!created) throw conflict(`The collection id "${document.id}" is taken.`)
-  const { body, ...row } = created
-  return {
-    ...row,
-    document: JSON.parse(body),
-    itemCount: 0,
-    longestMicroseconds: 0,
-    reach: [],
-    version: `${row.key}.1.0`,
-  }
+  if (!created) throw conflict(`A collection with the id "${document.id}" already exists.`)
+  return collectionOf({ ...created, deltas: [] })
 }
 
 export interface CollectionChanges extends Partial<CollectionSettings> {
@@ -171,7 +163,7 @@ export async function updateCollection(
   { document, ...changes }: CollectionChanges,
 ): Promise<void> {
   if (document && document.id !== collection.id) {
-    throw badRequest(`A collection's id cannot change: this one is "${collection.id}".`)
+    throw badRequest(`A collection's id cannot be changed. It must be "${collection.id}".`)
   }
   await tx
     .update(collections)
@@ -179,7 +171,7 @@ export async function updateCollection(
     .where(eq(key, collection.key))
 }
 
-/** Its items go with it. No file is touched. */
+/** Also deletes its items, but not their files. */
 export async function deleteCollection(tx: Db, collection: CollectionRef): Promise<void> {
   await tx.delete(collections).where(eq(key, collection.key))
 }

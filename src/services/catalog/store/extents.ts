@@ -3,13 +3,13 @@ import type { Db } from '../../../platform/database/index.js'
 import { commas } from '../search/operands.js'
 import { bboxGeometry, geometrySql } from '../spatial.js'
 import { type Extent, parseItemTime } from '../stac.js'
-import { collections, items, tallies } from '../tables.js'
-import { extentOf, REACH_LENGTH, type Reach, touchesEdge } from './reach.js'
-import { putTally, sumOf, takeTallies, talliesOfCollection } from './tallies.js'
+import { collections, deltas, items } from '../tables.js'
+import { BOUNDS_LENGTH, extentOf, type SpaceTimeBounds, touchesEdge } from './bounds.js'
+import { deltasOfCollection, putDelta, sumOf, takeDeltas } from './counters.js'
 
-/** Brings up to date the extents of those collections that were written to since they were last read. */
-export async function settleExtents(db: Db, where: SQL | undefined): Promise<void> {
-  const writes = sql`(select coalesce(sum(writes), 0) from ${tallies} as tally where tally.collection = ${collections}.key)`
+/** Updates the extents of collections that changed since they were last read. */
+export async function updateExtents(db: Db, where: SQL | undefined): Promise<void> {
+  const writes = sql`(select coalesce(sum(writes), 0) from ${deltas} as delta where delta.collection = ${collections}.key)`
   const behind = await db
     .select({ key: collections.key })
     .from(collections)
@@ -19,14 +19,14 @@ export async function settleExtents(db: Db, where: SQL | undefined): Promise<voi
 
 async function settle(tx: Db, key: number): Promise<void> {
   const [collection] = await tx
-    .select({ declared: sql<Extent>`${collections.properties} -> 'extent'`, tallies: talliesOfCollection })
+    .select({ declared: sql<Extent>`${collections.properties} -> 'extent'`, deltas: deltasOfCollection })
     .from(collections)
     .where(eq(collections.key, key))
-    // Whoever holds the row is about to change it, and a reader need not wait for that.
+    // A transaction that has locked the row is about to change it, so a reader does not wait.
     .for('no key update', { skipLocked: true })
   if (!collection) return
 
-  const { writes, added, removed } = sumOf(collection.tallies)
+  const { writes, added, removed } = sumOf(collection.deltas)
   const reach = touchesEdge(removed, added) ? await measure(tx, key) : added
   const extent = extentOf(reach, collection.declared)
   const [start, end] = extent.temporal.interval[0] ?? []
@@ -42,16 +42,16 @@ async function settle(tx: Db, key: number): Promise<void> {
     .where(eq(collections.key, key))
 }
 
-/** Reads every item, which is needed only after one on the edge has gone. */
-async function measure(tx: Db, key: number): Promise<Reach> {
-  // Taken first, so that the items read next hold every write that these tallies stand for.
-  const taken = sumOf(await takeTallies(tx, key))
-  const maxima = Array.from({ length: REACH_LENGTH }, (_, i) => sql.raw(`max(reach[${i + 1}])`))
+/** Reads every item. This is needed only after an item on the edge of the extent was removed. */
+async function measure(tx: Db, key: number): Promise<SpaceTimeBounds> {
+  // Take the deltas first, so the items that are read next include every write in them.
+  const taken = sumOf(await takeDeltas(tx, key))
+  const maxima = Array.from({ length: BOUNDS_LENGTH }, (_, i) => sql.raw(`max(reach[${i + 1}])`))
   const [row] = await tx
-    .select({ reach: sql<Reach>`jsonb_build_array(${commas(maxima)})` })
+    .select({ reach: sql<SpaceTimeBounds>`jsonb_build_array(${commas(maxima)})` })
     .from(items)
     .where(eq(items.collection, key))
   const added = row?.reach ?? []
-  await putTally(tx, key, { ...taken, added, removed: [] })
+  await putDelta(tx, key, { ...taken, added, removed: [] })
   return added
 }

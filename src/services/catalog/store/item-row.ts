@@ -2,10 +2,9 @@ import { isBefore } from '../../../engine/cql2/index.js'
 import { type JsonObject, printExact, withNumbers } from '../../../engine/exact-json.js'
 import { badRequest, SwathError } from '../../../errors.js'
 import { validate } from '../../../platform/http/index.js'
-import { convexWkb } from '../convex.js'
-import { footprintOf } from '../spatial.js'
+import { encodeFootprint, footprintOf } from '../spatial.js'
 import { ItemSchema, parseItemTime } from '../stac.js'
-import { type Reach, reachOf } from './reach.js'
+import { boundsOfItem, type SpaceTimeBounds } from './bounds.js'
 import { storedJson } from './stored-json.js'
 
 export interface ItemRow {
@@ -17,17 +16,16 @@ export interface ItemRow {
   folder?: string | undefined
   bottom: number | null
   top: number | null
-  reach: Reach
-  /** EWKB that is known to be valid, or else GeoJSON. */
-  geometry: Buffer | string | null
+  reach: SpaceTimeBounds
+  geometry: ReturnType<typeof encodeFootprint> | null
   properties: string
   body: string
 }
 
-/** Checks an item, which may come from `parseExact`, and works out its columns. */
+/** Validates an item, which may come from `parseExact`, and computes its columns. */
 export function itemRow(sent: JsonObject, collectionId: string): ItemRow {
   try {
-    return describe(sent, collectionId)
+    return buildRow(sent, collectionId)
   } catch (error) {
     if (!(error instanceof SwathError) || typeof sent.id !== 'string') throw error
     const { status, code, message, details = {} } = error
@@ -35,14 +33,11 @@ export function itemRow(sent: JsonObject, collectionId: string): ItemRow {
   }
 }
 
-function describe(sent: JsonObject, collectionId: string): ItemRow {
+function buildRow(sent: JsonObject, collectionId: string): ItemRow {
   const { type, id, collection, links, assets, properties } = sent
   const [geometry, bbox] = [withNumbers(sent.geometry), withNumbers(sent.bbox)]
-  const item = validate(
-    ItemSchema,
-    { type, id, collection, links, assets, properties, geometry, bbox },
-    'item',
-  )
+  const checked = { type, id, collection, links, assets, properties, geometry, bbox }
+  const item = validate(ItemSchema, checked, 'item')
   if (item.collection && item.collection !== collectionId) {
     throw badRequest(`It names the collection "${item.collection}", but was sent to "${collectionId}".`)
   }
@@ -54,7 +49,7 @@ function describe(sent: JsonObject, collectionId: string): ItemRow {
   const datetime = instant ?? (end && start)
   if (!datetime) throw badRequest('It needs a datetime, or both a start_datetime and an end_datetime.')
   if (start && end && isBefore(end, start)) throw badRequest('Its end_datetime is before its start_datetime.')
-  // Searches rely on the datetime lying within the period, which in real items it does not always.
+  // Searches require the datetime to be within the period, but in some real items it is not.
   const startAt = start && isBefore(start, datetime) ? start : datetime
   const endAt = end && isBefore(datetime, end) ? end : datetime
 
@@ -68,15 +63,15 @@ function describe(sent: JsonObject, collectionId: string): ItemRow {
     undated: item.properties['swath:undated'] === true,
     bottom,
     top,
-    reach: reachOf(footprint, startAt, endAt),
-    geometry: footprint && (convexWkb(footprint) ?? JSON.stringify(footprint)),
+    reach: boundsOfItem(footprint, startAt, endAt),
+    geometry: footprint && encodeFootprint(footprint),
     properties: printExact(properties),
     body: storedJson({ ...sent, collection: collectionId, assets: assets ?? {} }),
   }
 }
 
-/** The rows of the valid items, and what is wrong with each of the others. */
-export function sortOutRows(sent: JsonObject[], collectionId: string) {
+/** Returns the rows of the valid items, and an error for each invalid one. */
+export function validateItems(sent: JsonObject[], collectionId: string) {
   const rows: ItemRow[] = []
   const rejected: { index: number; description: string }[] = []
   sent.forEach((item, index) => {

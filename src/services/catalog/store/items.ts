@@ -3,11 +3,11 @@ import type { JsonObject } from '../../../engine/exact-json.js'
 import { conflict } from '../../../errors.js'
 import { booleanArray, bytesArray, type Db, floatArray, textArray } from '../../../platform/database/index.js'
 import { commas, isAnyOf } from '../search/operands.js'
-import { fromGeoJson } from '../spatial.js'
+import { decodeFootprintSql } from '../spatial.js'
 import { items } from '../tables.js'
+import { BOUNDS_LENGTH, mergeBounds, type SpaceTimeBounds } from './bounds.js'
+import { recordWrite } from './counters.js'
 import { type ItemRow, itemRow } from './item-row.js'
-import { mergeReaches, REACH_LENGTH, type Reach } from './reach.js'
-import { recordWrite } from './tallies.js'
 
 export interface CollectionRef {
   key: number
@@ -16,29 +16,24 @@ export interface CollectionRef {
 
 /** Adds the items, replacing any with the same id. Call it in a transaction. */
 export async function upsertItems(tx: Db, collection: CollectionRef, documents: JsonObject[]): Promise<void> {
-  await writeRows(
-    tx,
-    collection,
-    documents.map((item) => itemRow(item, collection.id)),
-    'upsert',
-  )
+  const rows = documents.map((item) => itemRow(item, collection.id))
+  await writeRows(tx, collection, rows, 'upsert')
 }
 
-/** Gives the number of items that there were to delete. Call it in a transaction. */
-export async function deleteItems(tx: Db, collection: CollectionRef, ids: string[]): Promise<number> {
+/** Call it in a transaction. */
+export async function deleteItems(tx: Db, collection: CollectionRef, ids: string[]): Promise<void> {
   const gone = await tx
     .delete(items)
     .where(and(eq(items.collection, collection.key), isAnyOf(items.id, ids)))
-    .returning({ reach: sql<Reach>`to_jsonb(${items.reach})` })
-  if (gone.length === 0) return 0
-  const removed = mergeReaches(gone.map(({ reach }) => reach))
+    .returning({ reach: sql<SpaceTimeBounds>`to_jsonb(${items.reach})` })
+  if (gone.length === 0) return
+  const removed = mergeBounds(gone.map(({ reach }) => reach))
   await recordWrite(tx, collection.key, { count: -gone.length, added: [], removed })
-  return gone.length
 }
 
-type Written = { id: string; revision: string; created: boolean; moved: Reach | null }
+type Written = { id: string; revision: string; created: boolean; moved: SpaceTimeBounds | null }
 
-const REACH = Array.from({ length: REACH_LENGTH }, (_, i) => `reach_${i}`)
+const REACH = Array.from({ length: BOUNDS_LENGTH }, (_, i) => `reach_${i}`)
 
 const REPLACED =
   'revision datetime start_at end_at undated folder cloud_cover bottom top reach geometry properties body'
@@ -46,7 +41,7 @@ const REPLACE = sql.raw(
   `do update set ${REPLACED.replaceAll(/\w+/g, '$& = excluded.$&,').slice(0, -1)} where (items.body, items.folder) is distinct from (excluded.body, excluded.folder)`,
 )
 
-/** Gives the new revisions. An item that is sent again unchanged is not written, and has none. */
+/** Returns the new revisions. An item that is sent again unchanged is not written, and has none. */
 export async function writeRows(
   tx: Db,
   { key }: CollectionRef,
@@ -54,7 +49,7 @@ export async function writeRows(
   mode: 'insert' | 'upsert',
 ): Promise<string[]> {
   const byId = new Map(given.map((row) => [row.id, row]))
-  // In one order, so that two loads of the same items cannot deadlock.
+  // Sorted, so that two concurrent loads of the same items cannot deadlock.
   const rows = [...byId.values()].sort((a, b) => (a.id < b.id ? -1 : 1))
   if (rows.length === 0) return []
   const columns = {
@@ -66,8 +61,8 @@ export async function writeRows(
     folder: textArray(rows.map((row) => row.folder ?? null)),
     bottom: floatArray(rows.map((row) => row.bottom)),
     top: floatArray(rows.map((row) => row.top)),
-    wkb: bytesArray(rows.map(({ geometry }) => (typeof geometry === 'string' ? null : geometry))),
-    geojson: textArray(rows.map(({ geometry }) => (typeof geometry === 'string' ? geometry : null))),
+    wkb: bytesArray(rows.map(({ geometry }) => geometry?.wkb ?? null)),
+    geojson: textArray(rows.map(({ geometry }) => geometry?.geojson ?? null)),
     properties: sql`${textArray(rows.map((row) => row.properties))}::jsonb[]`,
     body: textArray(rows.map((row) => row.body)),
     ...Object.fromEntries(
@@ -82,7 +77,7 @@ export async function writeRows(
         reach, geometry, properties, body)
       select ${key}::integer, id, datetime::timestamptz, start_at::timestamptz, end_at::timestamptz, undated, folder,
         cql2_number(properties -> 'eo:cloud_cover'), bottom, top, array[${sql.raw(REACH.join())}],
-        coalesce(st_geomfromewkb(wkb), ${fromGeoJson(sql`geojson`)}), properties, body
+        ${decodeFootprintSql(sql`wkb`, sql`geojson`)}, properties, body
       from unnest(${commas(Object.values(columns))}) as sent (${sql.raw(Object.keys(columns).join())})
       on conflict (id, collection) ${mode === 'upsert' ? REPLACE : sql`do nothing`}
       returning id, revision, reach, xmax = 0 as created
@@ -95,13 +90,13 @@ export async function writeRows(
   if (mode === 'insert') {
     const created = new Set(written.map(({ id }) => id))
     const taken = given.find(({ id }) => !created.delete(id))
-    if (taken) throw conflict(`The item id "${taken.id}" is taken.`)
+    if (taken) throw conflict(`An item with the id "${taken.id}" already exists.`)
   }
   if (written.length === 0) return []
   await recordWrite(tx, key, {
     count: written.filter(({ created }) => created).length,
-    added: mergeReaches(rows.map(({ reach }) => reach)),
-    removed: mergeReaches(written.map(({ moved }) => moved ?? [])),
+    added: mergeBounds(rows.map(({ reach }) => reach)),
+    removed: mergeBounds(written.map(({ moved }) => moved ?? [])),
   })
   return written.map(({ revision }) => revision)
 }

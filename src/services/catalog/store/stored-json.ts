@@ -1,10 +1,10 @@
 import { type JsonObject, printExact } from '../../../engine/exact-json.js'
 import type { Link } from '../stac.js'
 
-// A document is stored as JSON text on three lines: the rest, its assets and its links. A response
-// changes only the last two, so it is put together without parsing the document.
+// A document is stored as three lines of JSON text: its other fields, its assets and its links. A response changes
+// only the last two, so it is built without parsing the document.
 
-/** These describe where a document sits in a catalog, so ours take their place. */
+/** These links describe a document's position in a catalog, so they are replaced by ours. */
 const STRUCTURAL = new Set([
   ...['self', 'root', 'parent', 'collection', 'child', 'item', 'items', 'next', 'prev'],
   ...['queryables', 'aggregate', 'aggregations'],

@@ -1,17 +1,25 @@
-// Airbus OneAtlas. An order puts the product in the contract's workspace, from where it comes as a zip.
+// Airbus OneAtlas. An order puts the product in the contract's workspace, from which it is downloaded as a zip.
 import { z } from 'zod'
 import type { JsonObject } from '../../../engine/exact-json.js'
-import { wgs84Utm } from '../../../engine/geo/crs.js'
-import { type Area, bboxOf } from '../../../engine/geo/geometry.js'
+import { utmZoneOf } from '../../../engine/geo/crs.js'
+import { bboxOf } from '../../../engine/geo/geometry.js'
 import { overlapOf, squareKilometres } from '../../../engine/geo/measure.js'
 import { unzip } from '../../../platform/archive/unzip.js'
 import type { HostAllowList } from '../../../platform/storage/index.js'
-import type { AirbusData, TimeRange } from '../schemas.js'
+import type { AirbusData, TimeRange } from '../api/schemas.js'
 import type { AirbusSettings } from '../settings.js'
-import { ProviderClient, refused } from './client.js'
-import { tokenCredentials } from './credentials.js'
+import { type ProviderClient, rejected } from './client.js'
+import { oauthClient } from './credentials.js'
 import { type Feature, FeatureCollection, productOf, spectralBands } from './products.js'
-import type { Consignment, Layer, Offer, Paging, Provider, Purpose, Results } from './provider.js'
+import type {
+  DeliveryContext,
+  Paging,
+  ProductSource,
+  Provider,
+  Purpose,
+  Results,
+  TileFileSpec,
+} from './provider.js'
 import { fetchFile, hrefIn } from './transfer.js'
 
 const CONSTELLATIONS = {
@@ -36,16 +44,11 @@ export class Airbus implements Provider<AirbusData> {
     const urls = [searchUrl, dataUrl, accessUrl]
     const options = { name: 'Airbus', hosts, urls, domain: 'oneatlas.airbus.com', secrets: [apiKey] }
     const form = { grant_type: 'api_key', client_id: 'IDP', apikey: apiKey }
-    const credentials = tokenCredentials(
-      options,
-      `${authUrl}/auth/realms/IDP/protocol/openid-connect/token`,
-      form,
-    )
-    this.client = new ProviderClient({ ...options, credentials })
+    this.client = oauthClient(options, `${authUrl}/auth/realms/IDP/protocol/openid-connect/token`, form)
     this.#settings = settings
   }
 
-  offer(data: AirbusData): Offer {
+  productSource(data: AirbusData): ProductSource {
     const { constellation } = data
     const ids = data.products?.map(({ id }) => id)
     return {
@@ -58,80 +61,83 @@ export class Airbus implements Provider<AirbusData> {
         const pages = await Promise.all(
           ids.map((id) => this.nativeSearch({ id, constellation }, { count: 1 })),
         )
-        const features = pages.flatMap(({ reply }) => reply.features)
+        const features = pages.flatMap(({ response }) => response.features)
         return {
-          reply: { type: 'FeatureCollection', features },
+          response: { type: 'FeatureCollection', features },
           products: pages.flatMap((page) => page.products),
         }
       },
       layers: () => layersOf(constellation),
-      place: (consignment) => this.#place(consignment),
+      place: (deliveryContext) => this.#place(deliveryContext),
       recover: async ({ reference }) => {
         const { items } = await this.client.json(this.#data(`orders?customerRef=${reference}`), Orders)
         return items.find(({ customerRef }) => customerRef === reference)?.id
       },
-      collect: (consignment, orderId) => this.#collect(consignment, orderId),
+      collect: (deliveryContext, orderId) => this.#collect(deliveryContext, orderId),
     }
   }
 
   async nativeSearch(request: JsonObject, { count, cursor }: Paging): Promise<Results> {
-    // A page's number means nothing without its size, so the cursor keeps both.
+    // A page number depends on the page size, so the cursor keeps both.
     const given = { itemsPerPage: count, startPage: 1, ...request, ...Object(cursor) }
-    const reply = await this.client.json(`${this.#settings.searchUrl}/api/v2/opensearch`, Page, given)
+    const response = await this.client.json(`${this.#settings.searchUrl}/api/v2/opensearch`, Page, given)
     const [itemsPerPage, startPage] = [Number(given.itemsPerPage), Number(given.startPage)]
     const more =
-      reply.features.length >= itemsPerPage && startPage * itemsPerPage < (reply.totalResults ?? Infinity)
+      response.features.length >= itemsPerPage &&
+      startPage * itemsPerPage < (response.totalResults ?? Infinity)
     const next = more ? { itemsPerPage, startPage: startPage + 1 } : undefined
-    return { reply, next, products: reply.features.flatMap(airbusProduct) }
+    return { response, next, products: response.features.flatMap(airbusProduct) }
   }
 
   async thumbnail(_dataset: string, id: string): Promise<string | undefined> {
-    const { reply } = await this.nativeSearch({ id }, { count: 1 })
-    return Object((reply.features as Feature[])[0]?._links).thumbnail?.href
+    const { response } = await this.nativeSearch({ id }, { count: 1 })
+    return Object((response.features as Feature[])[0]?._links).thumbnail?.href
   }
 
   #data(path: string): string {
     return `${this.#settings.dataUrl}/api/v1/${path}`
   }
 
-  async #place({ reference, product, area }: Consignment): Promise<string> {
+  async #place({ reference, product, area }: DeliveryContext): Promise<string> {
     const wanted = {
       id: product.id,
       aoi: area,
-      crsCode: `urn:ogc:def:crs:${utmZoneOf(area).replace(':', '::')}`,
+      crsCode: `urn:ogc:def:crs:${utmZoneOf(bboxOf(area)).replace(':', '::')}`,
       productType: 'bundle',
       radiometricProcessing: 'REFLECTANCE',
       imageFormat: 'image/geotiff',
     }
     const order = { kind: 'order.data.product', products: [wanted] }
-    // Pricing is free, and refuses what an order would.
+    // A price request is free, and rejects the same input that an order would.
     await this.client.json(this.#data('prices'), z.unknown(), order)
     return (await this.client.buy(this.#data('orders'), Placed, { ...order, customerRef: reference })).id
   }
 
-  async #collect(consignment: Consignment, orderId: string) {
+  async #collect(deliveryContext: DeliveryContext, orderId: string) {
     const { status } = await this.client.json(this.#data(`orders/${encodeURIComponent(orderId)}`), Order)
     if (status === 'ordered') return undefined
     if (status !== 'delivered') {
-      throw refused(this.client.quote(`Airbus's order ${orderId} is "${status}", not ordered or delivered.`))
+      throw rejected(this.client.quote(`Airbus's order ${orderId} is "${status}", not ordered or delivered.`))
     }
-    const itemId = await this.#findInWorkspace(consignment)
+    const itemId = await this.#findInWorkspace(deliveryContext)
     if (!itemId) return undefined
 
-    const { store, folder, scratch } = consignment
+    const { store, folder, scratch } = deliveryContext
     const url = `${this.#settings.accessUrl}/api/v1/items/${encodeURIComponent(itemId)}/download`
     const href = `${scratch}product.zip`
-    await fetchFile(this.client, consignment, { url, href })
+    await fetchFile(this.client, deliveryContext, { url, href })
     await unzip(store, href, (name) => hrefIn(folder, name))
     return {}
   }
 
   /** Earlier orders may have left other parts of the same acquisition there. */
-  async #findInWorkspace({ product, area }: Consignment): Promise<string | undefined> {
+  async #findInWorkspace({ product, area }: DeliveryContext): Promise<string | undefined> {
     const { contract } = await this.client.json(this.#data('me'), Me)
     const acquisitionIdentifier = product.properties['airbus:acquisition']
     if (!acquisitionIdentifier)
-      throw refused(`Airbus gave ${product.id} no acquisitionIdentifier to find it by.`)
+      throw rejected(
+        `Cannot find ${product.id} in the workspace: Airbus returned no acquisitionIdentifier for it.`,
+      )
     const request = { workspace: contract.workspaceId, acquisitionIdentifier, geometry: area }
     const { products } = await this.nativeSearch(request, { count: 100 })
     const covering = products.filter(({ footprint }) => {
@@ -143,13 +149,13 @@ export class Airbus implements Provider<AirbusData> {
 }
 
 /** DIMAP stores red first. */
-const layersOf = (constellation: string): Layer[] => [
+const layersOf = (constellation: string): TileFileSpec[] => [
   {
     source: `${constellation}_MS`,
-    from: /(^|\/)IMG_[^/]*_MS_[^/]*\.tif$/i,
+    from: /(^|\/)IMG_[^/]*_MS_[^/]*$/i,
     bands: spectralBands('B2 red', 'B1 green', 'B0 blue', 'B3 nir'),
   },
-  { source: `${constellation}_P`, from: /(^|\/)IMG_[^/]*_P_[^/]*\.tif$/i, bands: spectralBands('PAN pan') },
+  { source: `${constellation}_P`, from: /(^|\/)IMG_[^/]*_P_[^/]*$/i, bands: spectralBands('PAN pan') },
 ]
 
 function filtersOf({ dataFilter }: AirbusData, purpose: Purpose): JsonObject {
@@ -167,11 +173,6 @@ function filtersOf({ dataFilter }: AirbusData, purpose: Purpose): JsonObject {
     snowCover: upTo(dataFilter?.maxSnowCoverage),
     incidenceAngle: upTo(dataFilter?.maxIncidenceAngle),
   }
-}
-
-function utmZoneOf(area: Area): string {
-  const [west, south, east, north] = bboxOf(area)
-  return wgs84Utm(Math.min(Math.floor(((west + east) / 2 + 180) / 6) + 1, 60), south + north < 0)
 }
 
 function airbusProduct(feature: Feature) {

@@ -3,16 +3,14 @@ import { type ClientOptions, type Credentials, ProviderClient } from './client.j
 
 const Token = z.object({ access_token: z.string().regex(/^[!-~]+$/), expires_in: z.number().default(300) })
 
-export const fixedCredentials = (authorization: string): Credentials => ({
-  authorization: async () => authorization,
-})
+export const fixedClient = (options: ClientOptions, authorization: string): ProviderClient =>
+  new ProviderClient(options, { authorization: async () => authorization })
 
-/** Bearer tokens from an OAuth2 endpoint. Each is used for half its life, so that long downloads outlast none. */
-export function tokenCredentials(
-  options: Omit<ClientOptions, 'credentials'>,
-  tokenUrl: string,
-  form: Record<string, string>,
-): Credentials {
+/**
+ * A client that logs in at an OAuth2 endpoint. Each token is renewed after half its lifetime, so it does not expire
+ * in a long download.
+ */
+export function oauthClient(options: ClientOptions, tokenUrl: string, form: Record<string, string>) {
   const client = new ProviderClient(options)
   let current: Promise<string> | undefined
   let renewAt = 0
@@ -29,7 +27,7 @@ export function tokenCredentials(
     }
   }
 
-  return {
+  const credentials: Credentials = {
     authorization() {
       if (!current || Date.now() >= renewAt) current = logIn()
       return current
@@ -38,4 +36,5 @@ export function tokenCredentials(
       current = undefined
     },
   }
+  return new ProviderClient(options, credentials)
 }

@@ -1,36 +1,37 @@
-// The Maxar Geospatial Platform. It delivers to an S3 bucket of the operator's, from where the files are copied.
+// The Maxar Geospatial Platform. It delivers to one of the operator's S3 buckets, and the files are copied from
+// there.
 import { z } from 'zod'
-import type { JsonObject } from '../../../engine/exact-json.js'
+import { isJsonObject, type JsonObject } from '../../../engine/exact-json.js'
 import { geographicBboxOf } from '../../../engine/geo/geometry.js'
 import { unavailable } from '../../../errors.js'
 import { bucketHref, parseHref, type Storage } from '../../../platform/storage/index.js'
-import type { MaxarData } from '../schemas.js'
+import { datetimeInterval } from '../../catalog/index.js'
+import type { MaxarData } from '../api/schemas.js'
 import type { MaxarSettings } from '../settings.js'
-import { ProviderClient, refused } from './client.js'
-import { tokenCredentials } from './credentials.js'
-import { type Feature, productOf, spectralBands } from './products.js'
-import type { Consignment, Layer, Offer, Paging, Provider, Results } from './provider.js'
-import { assetsOf, intervalOf, searchItems } from './stac-search.js'
+import { type ProviderClient, rejected } from './client.js'
+import { oauthClient } from './credentials.js'
+import { assetsOf, type Feature, productOf, searchCatalog, spectralBands } from './products.js'
+import type { DeliveryContext, Paging, ProductSource, Provider, Results, TileFileSpec } from './provider.js'
 import { hrefIn } from './transfer.js'
 
 export const MAXAR_DATASET = 'MAXAR_WORLDVIEW'
 const MULTISPECTRAL_SENSORS = ['ge01', 'wv02', 'wv03-vnir', 'wv04']
 
-const LAYERS: Layer[] = [
+const LAYERS: TileFileSpec[] = [
   {
     source: 'worldview_ms',
-    from: /-M[123]\w\w(_R\d+C\d+)?-[^/]*\.tif$/i,
+    from: /-M[123]\w\w(_R\d+C\d+)?-[^/]*$/i,
     bands: spectralBands('Blue blue', 'Green green', 'Red red', 'NearIR1 nir'),
     indexesByCount: { 8: [1, 2, 4, 6] },
   },
-  { source: 'worldview_pan', from: /-P[123]\w\w(_R\d+C\d+)?-[^/]*\.tif$/i, bands: spectralBands('PAN pan') },
+  { source: 'worldview_pan', from: /-P[123]\w\w(_R\d+C\d+)?-[^/]*$/i, bands: spectralBands('PAN pan') },
 ]
 
 const Placed = z.object({ data: z.object({ id: z.string() }) })
 const Order = z.object({ data: z.object({ status: z.string(), status_details: z.unknown().optional() }) })
 
 const NO_ORDERING =
-  'Maxar does not publish the statuses in which an order ends. To order, the operator sets maxar.ordering (bucket, deliveredStatus, failedStatuses) in the --providers file.'
+  'Maxar ordering is not configured. The operator must set maxar.ordering (bucket, deliveredStatus, failedStatuses) in the --providers file.'
 
 export class Maxar implements Provider<MaxarData> {
   readonly datasets = [MAXAR_DATASET]
@@ -41,20 +42,10 @@ export class Maxar implements Provider<MaxarData> {
     | undefined
 
   constructor({ url, authUrl, username, password, clientId, ordering }: MaxarSettings, storage: Storage) {
-    const options = {
-      name: 'Maxar',
-      hosts: storage.hosts,
-      urls: [url],
-      domain: 'maxar.com',
-      secrets: [password],
-    }
+    const { hosts } = storage
+    const options = { name: 'Maxar', hosts, urls: [url], domain: 'maxar.com', secrets: [password] }
     const form = { grant_type: 'password', client_id: clientId, username, password }
-    const credentials = tokenCredentials(
-      options,
-      `${authUrl}/auth/realms/mds/protocol/openid-connect/token`,
-      form,
-    )
-    this.client = new ProviderClient({ ...options, credentials })
+    this.client = oauthClient(options, `${authUrl}/auth/realms/mds/protocol/openid-connect/token`, form)
     this.#url = url
     if (!ordering) return
     const s3 = parseHref(storage.buckets.find(({ name }) => name === ordering.bucket)?.location ?? '')
@@ -62,23 +53,23 @@ export class Maxar implements Provider<MaxarData> {
     this.#ordering = { ...ordering, s3 }
   }
 
-  offer(data: MaxarData): Offer {
+  productSource(data: MaxarData): ProductSource {
     const kernel = data.productKernel ?? 'CC'
-    const otherKernel = `How to ask Maxar for the kernel ${kernel} is not known. Use CC, its default.`
+    const otherKernel = `The kernel ${kernel} is not supported for Maxar. Use CC, its default.`
     return {
       dataset: MAXAR_DATASET,
       payer: 'operator',
       minSqkm: 5,
       maxProducts: 10,
       ids: data.selectedImages ?? undefined,
-      obstacle: this.#ordering ? (kernel === 'CC' ? undefined : otherKernel) : NO_ORDERING,
+      unorderableReason: this.#ordering ? (kernel === 'CC' ? undefined : otherKernel) : NO_ORDERING,
       search: (area, _purpose, paging) => {
         const ids = data.selectedImages
         return this.nativeSearch(ids ? { ids } : { bbox: geographicBboxOf(area), ...filtersOf(data) }, paging)
       },
       layers: () => LAYERS,
-      place: (consignment) => this.#place(consignment),
-      collect: (consignment, orderId) => this.#collect(consignment, orderId),
+      place: (deliveryContext) => this.#place(deliveryContext),
+      collect: (deliveryContext, orderId) => this.#collect(deliveryContext, orderId),
     }
   }
 
@@ -86,35 +77,29 @@ export class Maxar implements Provider<MaxarData> {
     const query = new URLSearchParams({ limit: String(count) })
     for (const [name, value] of Object.entries(request)) {
       if (value == null) continue
-      query.set(
-        name,
-        typeof value === 'object' && !Array.isArray(value) ? JSON.stringify(value) : String(value),
-      )
+      query.set(name, isJsonObject(value) ? JSON.stringify(value) : String(value))
     }
-    const { reply, next } = await searchItems(
-      this.client,
-      { href: `${this.#url}/discovery/v1/search?${query}` },
-      cursor,
-    )
-    const products = reply.features.flatMap((feature) => {
+    const first = { href: `${this.#url}/discovery/v1/search?${query}` }
+    const { page: response, next } = await searchCatalog(this.client, first, cursor)
+    const products = response.features.flatMap((feature) => {
       const properties = feature.properties ?? {}
       return productOf(feature, { id: feature.id, time: properties.datetime, properties })
     })
-    return { reply, next, products }
+    return { response, next, products }
   }
 
   async thumbnail(_dataset: string, id: string): Promise<string | undefined> {
-    const { reply } = await this.nativeSearch({ ids: id }, { count: 1 })
-    const [feature] = reply.features as Feature[]
+    const { response } = await this.nativeSearch({ ids: id }, { count: 1 })
+    const [feature] = response.features as Feature[]
     return feature && assetsOf(feature).browse?.href
   }
 
   #orderingOrThrow() {
-    if (!this.#ordering) throw refused(NO_ORDERING)
+    if (!this.#ordering) throw rejected(NO_ORDERING)
     return this.#ordering
   }
 
-  async #place({ reference, product, area }: Consignment): Promise<string> {
+  async #place({ reference, product, area }: DeliveryContext): Promise<string> {
     const { pipeline, settings, s3 } = this.#orderingOrThrow()
     const order = {
       settings: { ...settings, inventory_ids: [product.id], customer_description: reference, aoi: area },
@@ -127,15 +112,13 @@ export class Maxar implements Provider<MaxarData> {
     return (await this.client.buy(`${url}/order`, Placed, order)).data.id
   }
 
-  async #collect({ reference, store, folder, signal }: Consignment, orderId: string) {
+  async #collect({ reference, store, folder, signal }: DeliveryContext, orderId: string) {
     const { bucket, deliveredStatus, failedStatuses } = this.#orderingOrThrow()
-    const { data } = await this.client.json(
-      `${this.#url}/ordering/v1/orders/${encodeURIComponent(orderId)}`,
-      Order,
-    )
+    const url = `${this.#url}/ordering/v1/orders/${encodeURIComponent(orderId)}`
+    const { data } = await this.client.json(url, Order)
     if (failedStatuses.includes(data.status)) {
       const details = data.status_details ? JSON.stringify(data.status_details) : ''
-      throw refused(this.client.quote(`Maxar's order ${orderId} ended as ${data.status}. ${details}`))
+      throw rejected(this.client.quote(`Maxar's order ${orderId} ended as ${data.status}. ${details}`))
     }
     if (data.status !== deliveredStatus) return undefined
 
@@ -151,7 +134,7 @@ export class Maxar implements Provider<MaxarData> {
         for await (const bytes of (await store.stream(href)) ?? []) await sink(bytes)
       })
     }
-    if (files === 0) throw unavailable(`Maxar calls its order ${orderId} delivered, but ${drop} is empty.`)
+    if (files === 0) throw unavailable(`Maxar reports order ${orderId} as delivered, but ${drop} is empty.`)
     return {}
   }
 }
@@ -167,6 +150,6 @@ function filtersOf({ dataFilter }: MaxarData): JsonObject {
   }).flatMap(([comparison, limit]) => (limit == null ? [] : comparison + limit))
   const collections = MULTISPECTRAL_SENSORS.filter((name) => name.startsWith(sensor?.toLowerCase() ?? ''))
   if (collections.length === 0)
-    throw refused(`${sensor} has no multispectral bands, so it has no 4BB products.`)
-  return { collections, datetime: intervalOf(timeRange), where: conditions.join(' AND ') || undefined }
+    throw rejected(`${sensor} has no multispectral bands, so it has no 4BB products.`)
+  return { collections, datetime: datetimeInterval(timeRange), where: conditions.join(' AND ') || undefined }
 }

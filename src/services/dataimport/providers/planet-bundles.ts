@@ -1,23 +1,23 @@
 import { badRequest } from '../../../errors.js'
-import type { PlanetData } from '../schemas.js'
+import type { PlanetData } from '../api/schemas.js'
 import { spectralBands } from './products.js'
-import type { Layer } from './provider.js'
+import type { TileFileSpec } from './provider.js'
 
 export interface Bundle {
   /** The asset that an item must have for the bundle to be made. */
   asset: string
-  layers: Layer[]
+  layers: TileFileSpec[]
 }
 
-const imagery = (source: string, ...bands: string[]): Layer => ({
+const imagery = (source: string, ...bands: string[]): TileFileSpec => ({
   source,
-  from: /^(?!.*_(udm2?|dn)[_.]).*\.tif$/i,
+  from: /^(?!.*_(udm2?|dn)[_.])/i,
   bands: spectralBands(...bands),
 })
 
-const UDM2: Layer = {
+const UDM2: TileFileSpec = {
   source: 'udm2',
-  from: /_udm2[^/]*\.tif$/i,
+  from: /_udm2[^/]*$/i,
   bands: Object.entries({
     UDM2_Clear: 'clear',
     UDM2_Snow: 'snow',
@@ -64,7 +64,7 @@ const BUNDLES: Record<PlanetData['itemType'], Record<string, Bundle>> = {
 export function bundleOf({ itemType, productBundle, harmonizeTo }: PlanetData): Bundle {
   const bundles = BUNDLES[itemType]
   if (!Object.hasOwn(bundles, productBundle)) {
-    throw badRequest(`The productBundle of ${itemType} is one of ${Object.keys(bundles).join(', ')}.`)
+    throw badRequest(`The productBundle of ${itemType} must be one of ${Object.keys(bundles).join(', ')}.`)
   }
   if (harmonizeTo === 'Sentinel-2' && !(itemType === 'PSScene' && productBundle.includes('_sr_'))) {
     throw badRequest('Only the surface reflectance bundles of PSScene can be harmonized to Sentinel-2.')

@@ -1,16 +1,16 @@
-// Planet's Data API for search, and its Orders API for one clipped order a product.
+// Planet's Data API for search, and its Orders API for one clipped order per product.
 import { z } from 'zod'
 import type { JsonObject } from '../../../engine/exact-json.js'
-import type { Area } from '../../../engine/geo/geometry.js'
+import type { Polygonal } from '../../../engine/geo/geometry.js'
 import { badRequest } from '../../../errors.js'
 import type { HostAllowList } from '../../../platform/storage/index.js'
-import type { PlanetData } from '../schemas.js'
+import type { PlanetData } from '../api/schemas.js'
 import type { PlanetSettings } from '../settings.js'
-import { ProviderClient, refused } from './client.js'
-import { fixedCredentials } from './credentials.js'
+import { type ProviderClient, rejected } from './client.js'
+import { fixedClient } from './credentials.js'
 import { bundleOf } from './planet-bundles.js'
 import { type Feature, FeatureCollection, productOf } from './products.js'
-import type { Consignment, Offer, Paging, Provider, Purpose, Results } from './provider.js'
+import type { DeliveryContext, Paging, ProductSource, Provider, Purpose, Results } from './provider.js'
 import { fetchFile, hrefIn } from './transfer.js'
 
 export const PLANET_DATASETS = { PSScene: 'PLANET_SCOPE', SkySatCollect: 'PLANET_SKYSAT' }
@@ -35,20 +35,19 @@ export class Planet implements Provider<PlanetData> {
   readonly client: ProviderClient
   readonly #url: string
   readonly #ordersUrl: string
-  readonly #payer: Offer['payer']
+  readonly #payer: ProductSource['payer']
 
   constructor({ url, apiKey }: PlanetSettings, hosts: HostAllowList, callersKey: string | undefined) {
     const key = callersKey ?? apiKey
-    if (!key) throw badRequest('Give your Planet key as planetApiKey: this server has none of its own.')
-    const credentials = fixedCredentials(`Basic ${Buffer.from(`${key}:`).toString('base64')}`)
-    const trusted = { urls: [url], domain: 'planet.com' }
-    this.client = new ProviderClient({ name: 'Planet', hosts, credentials, secrets: [key], ...trusted })
+    if (!key) throw badRequest('This server has no Planet API key. Send your own key as planetApiKey.')
+    const options = { name: 'Planet', hosts, urls: [url], domain: 'planet.com', secrets: [key] }
+    this.client = fixedClient(options, `Basic ${Buffer.from(`${key}:`).toString('base64')}`)
     this.#url = url
     this.#ordersUrl = `${url}/compute/ops/orders/v2`
     this.#payer = callersKey ? 'caller' : 'operator'
   }
 
-  offer(data: PlanetData): Offer {
+  productSource(data: PlanetData): ProductSource {
     const { asset, layers } = bundleOf(data)
     return {
       dataset: PLANET_DATASETS[data.itemType],
@@ -58,39 +57,37 @@ export class Planet implements Provider<PlanetData> {
       ids: data.itemIds ?? undefined,
       search: (area, purpose, paging) => {
         const config = [{ type: 'AssetFilter', config: [asset] }, ...filtersOf(data, area, purpose)]
-        return this.nativeSearch(
-          { item_types: [data.itemType], filter: { type: 'AndFilter', config } },
-          paging,
-        )
+        const filter = { type: 'AndFilter', config }
+        return this.nativeSearch({ item_types: [data.itemType], filter }, paging)
       },
       layers: () => layers,
-      place: (consignment) => this.#place(data, consignment),
+      place: (deliveryContext) => this.#place(data, deliveryContext),
       recover: async ({ reference }) => {
         const { orders } = await this.client.json(`${this.#ordersUrl}?name=${reference}`, Orders)
         return orders.find(({ name }) => name === reference)?.id
       },
-      collect: (consignment, orderId) => this.#collect(consignment, orderId),
+      collect: (deliveryContext, orderId) => this.#collect(deliveryContext, orderId),
     }
   }
 
   async nativeSearch(request: JsonObject, { count, cursor }: Paging): Promise<Results> {
-    const reply = await (typeof cursor === 'string'
+    const response = await (typeof cursor === 'string'
       ? this.client.json(cursor, Page)
       : this.client.json(`${this.#url}/data/v1/quick-search?_page_size=${count}`, Page, request))
-    const next = reply.features.length > 0 ? (reply._links?._next ?? undefined) : undefined
-    return { reply, next, products: reply.features.flatMap(planetProduct) }
+    const next = response.features.length > 0 ? (response._links?._next ?? undefined) : undefined
+    return { response, next, products: response.features.flatMap(planetProduct) }
   }
 
   async thumbnail(dataset: string, id: string): Promise<string | undefined> {
     const itemType = dataset === PLANET_DATASETS.PSScene ? 'PSScene' : 'SkySatCollect'
     const request = { item_types: [itemType], filter: idFilter([id]) }
-    const { reply } = await this.nativeSearch(request, { count: 1 })
-    return Object((reply.features as Feature[])[0]?._links).thumbnail
+    const { response } = await this.nativeSearch(request, { count: 1 })
+    return Object((response.features as Feature[])[0]?._links).thumbnail
   }
 
   async #place(
     { itemType, productBundle, harmonizeTo }: PlanetData,
-    { reference, product, area }: Consignment,
+    { reference, product, area }: DeliveryContext,
   ) {
     const harmonize =
       harmonizeTo && harmonizeTo !== 'NONE' ? [{ harmonize: { target_sensor: harmonizeTo } }] : []
@@ -102,20 +99,20 @@ export class Planet implements Provider<PlanetData> {
     return id
   }
 
-  async #collect(consignment: Consignment, orderId: string) {
+  async #collect(deliveryContext: DeliveryContext, orderId: string) {
     const order = await this.client.json(`${this.#ordersUrl}/${encodeURIComponent(orderId)}`, Order)
     if (order.state === 'queued' || order.state === 'running') return undefined
     if (order.state !== 'success') {
       const reasons = [order.last_message, ...(order.error_hints ?? [])].filter(Boolean).join(' ')
-      throw refused(this.client.quote(`Planet's order ${orderId} ended as ${order.state}. ${reasons}`))
+      throw rejected(this.client.quote(`Planet's order ${orderId} ended as ${order.state}. ${reasons}`))
     }
     const results = order._links.results ?? []
     const manifest = results.find(({ name }) => name.endsWith('/manifest.json'))
     const listed = manifest ? (await this.client.json(manifest.location, Manifest)).files : []
     for (const { name, location } of results) {
       const sha256 = listed.find(({ path }) => name.endsWith(`/${path}`))?.digests?.sha256
-      const href = hrefIn(consignment.folder, name.slice(name.lastIndexOf('/') + 1))
-      await fetchFile(this.client, consignment, { url: location, href, sha256 })
+      const href = hrefIn(deliveryContext.folder, name.slice(name.lastIndexOf('/') + 1))
+      await fetchFile(this.client, deliveryContext, { url: location, href, sha256 })
     }
     return {}
   }
@@ -123,7 +120,7 @@ export class Planet implements Provider<PlanetData> {
 
 const idFilter = (ids: readonly string[]) => ({ type: 'StringInFilter', field_name: 'id', config: ids })
 
-function filtersOf({ itemIds, dataFilter }: PlanetData, area: Area, purpose: Purpose): object[] {
+function filtersOf({ itemIds, dataFilter }: PlanetData, area: Polygonal, purpose: Purpose): object[] {
   const filters: object[] = [{ type: 'GeometryFilter', field_name: 'geometry', config: area }]
   if (purpose !== 'search') filters.push({ type: 'PermissionFilter', config: ['assets:download'] })
   if (itemIds) return [...filters, idFilter(itemIds)]

@@ -1,9 +1,11 @@
 import { z } from 'zod'
 import type { JsonObject } from '../../../engine/exact-json.js'
 import { areaSchema } from '../../../engine/geo/geometry.js'
-import { storable } from '../../ingest/index.js'
-import { Id } from '../schemas.js'
-import type { LayerBand, Product } from './provider.js'
+import { sanitizeText } from '../../../text.js'
+import { type StacRequest, searchItems } from '../../catalog/index.js'
+import { Id } from '../api/schemas.js'
+import type { ProviderClient } from './client.js'
+import type { Product, TileFileBand } from './provider.js'
 
 const Fields = z.record(z.string(), z.unknown())
 
@@ -20,22 +22,18 @@ const Essentials = z.object({
   footprint: areaSchema,
 })
 
-/** What describes the provider's files or record, and would be untrue of ours. */
+/** Properties that describe the provider's files or record, and would be wrong for our copy. */
 const NOT_CARRIED = /^(swath:|proj:|storage:|file:|(start_|end_)?datetime$|created$|updated$|expires$|bands$)/
 
 const isPlain = (value: unknown): boolean =>
-  typeof value === 'string' ? value === storable(value) : ['number', 'boolean'].includes(typeof value)
+  typeof value === 'string' ? value === sanitizeText(value) : ['number', 'boolean'].includes(typeof value)
 
-/** One product, or none for a feature without an id, a time or an outline, which could not become a tile. */
+/** Returns one product, or none if the feature lacks the id, time or geometry that a tile needs. */
 export function productOf(
   { geometry }: Feature,
-  {
-    id,
-    time,
-    properties,
-    assets,
-  }: { id: unknown; time: unknown; properties: JsonObject } & Pick<Product, 'assets'>,
+  given: { id: unknown; time: unknown } & Pick<Product, 'properties' | 'assets'>,
 ): Product[] {
+  const { id, time, properties, assets } = given
   const { data } = Essentials.safeParse({ id, time, footprint: geometry })
   const carried = Object.entries(properties).filter(
     ([name, value]) => !NOT_CARRIED.test(name) && [name, value].flat().every(isPlain),
@@ -43,8 +41,17 @@ export function productOf(
   return data ? [{ ...data, properties: Object.fromEntries(carried), assets }] : []
 }
 
-/** Bands of imagery in the order of their file, each as `name commonName ...aliases`, with - for none. Zero is no data. */
-export const spectralBands = (...lines: string[]): LayerBand[] =>
+/** One page of a search in a STAC API. */
+export const searchCatalog = (client: ProviderClient, first: StacRequest, cursor: unknown) =>
+  searchItems((href, body) => client.json(href, FeatureCollection, body), first, cursor)
+
+export function assetsOf({ assets }: Feature): Record<string, JsonObject & { href: string }> {
+  const entries = Object.entries(Object(assets)).filter(([, asset]) => typeof Object(asset).href === 'string')
+  return Object.fromEntries(entries) as ReturnType<typeof assetsOf>
+}
+
+/** Bands in file order, each as `name commonName ...aliases`, with - for no common name. Zero is the no-data value. */
+export const spectralBands = (...lines: string[]): TileFileBand[] =>
   lines.map((line, index) => {
     const [name = '', common, ...aliases] = line.split(' ')
     const commonName = common === '-' ? undefined : common

@@ -1,43 +1,46 @@
-// What the rest of data import knows of a provider.
+// The interface between providers and the rest of data import.
 import type { JsonObject } from '../../../engine/exact-json.js'
-import type { Area } from '../../../engine/geo/geometry.js'
+import type { Polygonal } from '../../../engine/geo/geometry.js'
 import type { RasterRef } from '../../../engine/raster/raster.js'
-import type { Login, Store } from '../../../platform/storage/index.js'
+import type { HttpAuth, Store } from '../../../platform/storage/index.js'
 import type { ByocBand } from '../../ingest/index.js'
 import type { ProviderClient } from './client.js'
 
 export interface Provider<Data> {
-  /** The ids under which its quotas and thumbnails go. */
+  /** The collection ids used for its quotas and thumbnails. */
   datasets: readonly string[]
   client: ProviderClient
-  /** Refuses, without any I/O, what the provider does not sell. */
-  offer(data: Data): Offer
+  /** Throws, without any I/O, for data that the provider does not sell. */
+  productSource(data: Data): ProductSource
   nativeSearch(request: JsonObject, paging: Paging): Promise<Results>
-  /** The URL of a product's picture, if it has one. */
+  /** The URL of a product's thumbnail, if it has one. */
   thumbnail(dataset: string, productId: string): Promise<string | undefined>
 }
 
-/** A provider's answer to one `input.data`: how to find those products, and how to get one. */
-export interface Offer {
+/** How to search for and obtain the products of one `input.data` entry. */
+export interface ProductSource {
   dataset: string
-  /** Who bears the cost. What the operator pays for needs a quota; what is free heeds one if it is set. */
+  /** Who pays. Products that the operator pays for need a quota. Free products are limited only if a quota is set. */
   payer: 'operator' | 'caller' | 'nobody'
   /** Each product is billed as at least this. */
   minSqkm: number
   maxProducts: number
-  /** The products that were asked for by name, which replace the filters. */
+  /** Product ids from the request, which replace the filters. */
   ids?: readonly string[] | undefined
   /** Why products can be found here but not bought. */
-  obstacle?: string | undefined
-  search(area: Area, purpose: Purpose, paging: Paging): Promise<Results>
+  unorderableReason?: string | undefined
+  search(area: Polygonal, purpose: Purpose, paging: Paging): Promise<Results>
   /** The files that a product's tile will have. `undefined` where that depends on a product and none is given. */
-  layers(product?: Product): Layer[] | undefined
+  layers(product?: Product): TileFileSpec[] | undefined
   /** Places a paid order and gives its id. It must end with `client.buy`. */
-  place?(consignment: Consignment): Promise<string>
-  /** Finds the order that was placed under the consignment's reference. */
-  recover?(consignment: Consignment): Promise<string | undefined>
-  /** Copies the product's files to the consignment's folder, or gives `undefined` while they are not ready. */
-  collect(consignment: Consignment, providerOrder: string): Promise<{ prepared?: Prepared } | undefined>
+  place?(deliveryContext: DeliveryContext): Promise<string>
+  /** Finds the order that was placed with the delivery's reference. */
+  recover?(deliveryContext: DeliveryContext): Promise<string | undefined>
+  /** Copies the product's files to the delivery's folder, or returns `undefined` while they are not ready. */
+  collect(
+    deliveryContext: DeliveryContext,
+    providerOrder: string,
+  ): Promise<{ prepared?: Prepared } | undefined>
 }
 
 export type Purpose = 'search' | 'order' | 'subscription'
@@ -49,8 +52,8 @@ export interface Paging {
 }
 
 export interface Results {
-  /** As the provider worded it. */
-  reply: JsonObject
+  /** The provider's response, unchanged. */
+  response: JsonObject
   products: Product[]
   next?: unknown
 }
@@ -58,42 +61,42 @@ export interface Results {
 export interface Product {
   id: string
   time: string
-  footprint: Area
+  footprint: Polygonal
   /** They become properties of the tile's item. */
   properties: JsonObject
   assets?: Record<string, JsonObject> | undefined
 }
 
-/** One product on its way from the provider. */
-export interface Consignment {
-  /** Ours, and unique to the delivery. */
+/** The state and tools for delivering one product. */
+export interface DeliveryContext {
+  /** Our reference for the order, unique to the delivery. */
   reference: string
   product: Product
-  area: Area
+  area: Polygonal
   store: Store
   /** Where the files go, ending in a slash. */
   folder: string
-  /** Room for an archive before it is unpacked, ending in a slash. */
+  /** A temporary folder for an archive before it is extracted, ending in a slash. */
   scratch: string
-  /** Writes layers that are read from afar into the folder, as COGs clipped to the area. */
-  copy(layers: Layer[], login: Login | undefined): Promise<Prepared>
+  /** Copies remote rasters into the folder, as COGs clipped to the area. */
+  copy(layers: TileFileSpec[], auth: HttpAuth | undefined): Promise<Prepared>
   signal: AbortSignal
 }
 
 /** One file of a tile. */
-export interface Layer {
-  /** The file's name, less its extension. */
+export interface TileFileSpec {
+  /** The file name without its extension. */
   source: string
-  /** A raster, or the names of the delivered files that are its pieces. */
+  /** A raster, or a pattern that picks its pieces from the names of the delivered rasters. */
   from: RasterRef | RegExp
-  bands: LayerBand[]
-  /** Other indexes for the bands, by the number of bands that the file turns out to have. */
+  bands: TileFileBand[]
+  /** Alternative band indexes, keyed by the number of bands that the file has. */
   indexesByCount?: Record<number, number[]>
-  /** Nothing says how many bands there are, so a file with several gives `<name>_1`, `<name>_2` and so on. */
+  /** The band count is unknown, so a file with several bands gives `<name>_1`, `<name>_2` and so on. */
   unlisted?: boolean
 }
 
-export interface LayerBand extends Pick<ByocBand, 'name' | 'commonName' | 'aliases'> {
+export interface TileFileBand extends Pick<ByocBand, 'name' | 'commonName' | 'aliases'> {
   /** From 0. */
   index: number
   nodata?: number | undefined
@@ -107,5 +110,5 @@ export interface Prepared {
   bands: ByocBand[]
 }
 
-export const byocBandsOf = ({ source, bands }: Pick<Layer, 'source' | 'bands'>): ByocBand[] =>
+export const byocBandsOf = ({ source, bands }: Pick<TileFileSpec, 'source' | 'bands'>): ByocBand[] =>
   bands.map(({ name, commonName, aliases }, i) => ({ name, commonName, aliases, source, bandIndex: i + 1 }))

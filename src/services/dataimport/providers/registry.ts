@@ -1,11 +1,11 @@
 import { badRequest, notFound } from '../../../errors.js'
 import type { Storage } from '../../../platform/storage/index.js'
-import type { Input, NativeSearch } from '../schemas.js'
+import type { Input, NativeSearch } from '../api/schemas.js'
 import type { ProviderSettings } from '../settings.js'
 import { AIRBUS_DATASETS, Airbus } from './airbus.js'
 import { MAXAR_DATASET, Maxar } from './maxar.js'
 import { PLANET_DATASETS, Planet } from './planet.js'
-import type { Offer, Provider } from './provider.js'
+import type { ProductSource, Provider } from './provider.js'
 import { Stac } from './stac.js'
 
 const EXAMPLES = {
@@ -48,16 +48,16 @@ export class Providers {
     return [...paid, ...free].map((id) => ({ id, free: free.includes(id) }))
   }
 
-  offer(input: Input): Offer {
+  productSource(input: Input): ProductSource {
     switch (input.provider) {
       case 'STAC':
-        return this.#catalog(input.data[0].catalog).offer(input.data[0])
+        return this.#catalog(input.data[0].catalog).productSource(input.data[0])
       case 'PLANET':
-        return this.#planet(input.planetApiKey).offer(input.data[0])
+        return this.#planet(input.planetApiKey).productSource(input.data[0])
       case 'AIRBUS':
-        return configured('AIRBUS', this.#airbus).offer(input.data[0])
+        return configured('AIRBUS', this.#airbus).productSource(input.data[0])
       case 'MAXAR':
-        return configured('MAXAR', this.#maxar).offer(input.data[0])
+        return configured('MAXAR', this.#maxar).productSource(input.data[0])
     }
   }
 
@@ -69,26 +69,19 @@ export class Providers {
 
   ofDataset(dataset: string, planetApiKey: string | null | undefined): Provider<never> {
     this.checkDataset(dataset)
-    const [provider, ...rest] = dataset.split('_')
-    return this.named({
-      provider: provider as NativeSearch['provider'],
-      catalog: rest.join('_'),
-      planetApiKey,
-    })
+    const [provider, ...rest] = dataset.split('_') as [NativeSearch['provider'], ...string[]]
+    return this.named({ provider, catalog: rest.join('_'), planetApiKey })
   }
 
   checkDataset(dataset: string): void {
     const ids = this.datasets.map(({ id }) => id)
     if (!ids.includes(dataset))
-      throw notFound(`There is no collection ${dataset}. There are ${ids.join(', ')}.`)
+      throw notFound(`There is no collection ${dataset}. Use one of: ${ids.join(', ')}.`)
   }
 
   #planet(callersKey: string | null | undefined): Planet {
-    return new Planet(
-      configured('PLANET', this.#settings.planet),
-      this.#storage.hosts,
-      callersKey || undefined,
-    )
+    const settings = configured('PLANET', this.#settings.planet)
+    return new Planet(settings, this.#storage.hosts, callersKey || undefined)
   }
 
   #catalog(name: string | null | undefined): Stac {
@@ -96,7 +89,7 @@ export class Providers {
     const first = configured('STAC', names[0])
     const catalog = name || names.length === 1 ? this.#catalogs.get(name ?? first) : undefined
     if (!catalog)
-      throw badRequest(`Give as "catalog" one that the --providers file has: ${names.join(', ')}.`)
+      throw badRequest(`Set "catalog" to one of the catalogs in the --providers file: ${names.join(', ')}.`)
     return catalog
   }
 }

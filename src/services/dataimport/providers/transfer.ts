@@ -1,18 +1,19 @@
-// Brings a provider's files into a consignment's folder.
+// Downloads a provider's files into a delivery's folder.
 import { createHash } from 'node:crypto'
 import type { ByteSink } from '../../../engine/files.js'
 import { unavailable, unreadable } from '../../../errors.js'
 import type { ProviderClient } from './client.js'
-import type { Consignment } from './provider.js'
+import type { DeliveryContext } from './provider.js'
 
-/** Connections in a row that may break without bringing a byte. */
-const MAX_FRUITLESS = 3
+/** How many connections in a row may fail without delivering a byte. */
+const MAX_STALLED_ATTEMPTS = 3
 const MAX_FILE_BYTES = 100e9
 
-/** Where a file that the provider named goes. */
+/** The href for a file name from the provider. Throws if the name is unsafe. */
 export function hrefIn(folder: string, name: string): string {
   const unsafe = (segment: string) => /^\.{0,2}$|[\\\p{Cc}]/u.test(segment)
-  if (name.split('/').some(unsafe)) throw unreadable(`The provider named a file ${JSON.stringify(name)}.`)
+  if (name.split('/').some(unsafe))
+    throw unreadable(`The provider sent an unsafe file name: ${JSON.stringify(name)}.`)
   return folder + name
 }
 
@@ -22,30 +23,35 @@ export interface Download {
   sha256?: string | undefined
 }
 
-/** A file is stored whole or not at all, so one that is there already is left alone. */
+/** Writes are atomic, so a file that already exists is complete and is not downloaded again. */
 export async function fetchFile(
   client: ProviderClient,
-  { store, signal }: Consignment,
+  { store, signal }: DeliveryContext,
   { url, href, sha256 }: Download,
 ): Promise<void> {
   if (await store.stat(href)) return
   await store.write(href, async (sink) => {
     const hash = createHash('sha256')
-    await pump(client, url, signal, (bytes) => {
+    await downloadWithResume(client, url, signal, (bytes) => {
       hash.update(bytes)
       return sink(bytes)
     })
     if (sha256 && hash.digest('hex') !== sha256.toLowerCase()) {
-      throw unavailable(`${href.split('/').at(-1)} does not have the checksum that ${client.name} gave.`)
+      throw unavailable(`${href.split('/').at(-1)} does not match the checksum from ${client.name}.`)
     }
   })
 }
 
-/** Takes up a broken download where it stopped. */
-async function pump(client: ProviderClient, url: string, signal: AbortSignal, sink: ByteSink): Promise<void> {
+/** Resumes an interrupted download where it stopped. */
+async function downloadWithResume(
+  client: ProviderClient,
+  url: string,
+  signal: AbortSignal,
+  sink: ByteSink,
+): Promise<void> {
   let received = 0
   let version: string | null | undefined
-  for (let fruitless = 0; fruitless < MAX_FRUITLESS; ) {
+  for (let stalled = 0; stalled < MAX_STALLED_ATTEMPTS; ) {
     const headers = { 'accept-encoding': 'identity', ...(received > 0 && { range: `bytes=${received}-` }) }
     const response = await client.send(url, { headers, signal })
     const before = received
@@ -59,7 +65,7 @@ async function pump(client: ProviderClient, url: string, signal: AbortSignal, si
     version = etag
 
     let broke = false
-    for await (const bytes of partsOf(response, () => (broke = true))) {
+    for await (const bytes of readParts(response, () => (broke = true))) {
       const fresh = bytes.subarray(Math.min(received - position, bytes.length))
       position += bytes.length
       received += fresh.length
@@ -68,13 +74,13 @@ async function pump(client: ProviderClient, url: string, signal: AbortSignal, si
     }
     if (!broke) return
     signal.throwIfAborted()
-    fruitless = received > before ? 0 : fruitless + 1
+    stalled = received > before ? 0 : stalled + 1
   }
-  throw unavailable(`A download from ${client.name} keeps breaking off.`)
+  throw unavailable(`A download from ${client.name} was interrupted repeatedly.`)
 }
 
-/** Tells a fault of the connection from one of whoever takes the parts. */
-async function* partsOf({ body }: Response, onBreak: () => void): AsyncGenerator<Uint8Array> {
+/** Separates connection errors from errors in the code that consumes the parts. */
+async function* readParts({ body }: Response, onBreak: () => void): AsyncGenerator<Uint8Array> {
   try {
     for await (const bytes of body ?? []) yield bytes
   } catch {

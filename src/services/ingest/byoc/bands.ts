@@ -1,7 +1,7 @@
 // A collection's bands: how its first tile defines them, what later tiles must match, and what may change.
 import { badRequest, unreadable } from '../../../errors.js'
 import { bucketHref } from '../../../platform/storage/index.js'
-import type { SampleFormat } from '../geotiff.js'
+import type { SampleFormat } from '../image-files.js'
 import { toBandName, uniqueNames } from '../names.js'
 import type { TileFile } from './files.js'
 
@@ -12,7 +12,7 @@ export interface ByocBand {
   source: string
   /** From 1. */
   bandIndex: number
-  /** What the user leaves open, the first tile settles. */
+  /** If the user does not set these, the first tile does. */
   bitDepth?: number | undefined
   sampleFormat?: SampleFormat | undefined
   noData?: number | undefined
@@ -26,7 +26,7 @@ export interface BandSetup {
   noData: number | null
 }
 
-export const placeOf = ({ source, bandIndex }: ByocBand): string => `band ${bandIndex} of "${source}"`
+export const bandLocation = ({ source, bandIndex }: ByocBand): string => `band ${bandIndex} of "${source}"`
 
 const typeOf = ({ sampleFormat, bitDepth }: Pick<ByocBand, 'sampleFormat' | 'bitDepth'>): string =>
   `${sampleFormat ?? ''}${bitDepth ?? ''}`
@@ -34,7 +34,7 @@ const typeOf = ({ sampleFormat, bitDepth }: Pick<ByocBand, 'sampleFormat' | 'bit
 export const dataTypeOf = (band: ByocBand): string | undefined =>
   band.sampleFormat && band.bitDepth ? typeOf(band).toLowerCase() : undefined
 
-/** The setup once it has taken in a tile. Throws where the tile does not fit. */
+/** The setup after adding a tile. Throws if the tile does not match. */
 export function fitTile(setup: BandSetup, files: readonly TileFile[], bucket: string): BandSetup {
   if (setup.bands.length === 0) return detect(files, setup.noData)
   const bands = setup.bands.map((band) => {
@@ -47,13 +47,13 @@ export function fitTile(setup: BandSetup, files: readonly TileFile[], bucket: st
       )
     }
     const { bitDepth = file.bitDepth, sampleFormat = file.sampleFormat } = band
-    const settled = { ...band, bitDepth, sampleFormat }
-    if (typeOf(settled) !== typeOf(file)) {
+    const completed = { ...band, bitDepth, sampleFormat }
+    if (typeOf(completed) !== typeOf(file)) {
       throw unreadable(
-        `${href} holds ${typeOf(file)} samples, and the band ${band.name} is ${typeOf(settled)}. Convert it with gdal_translate -ot, or use another collection.`,
+        `${href} holds ${typeOf(file)} samples, and the band ${band.name} is ${typeOf(completed)}. Convert it with gdal_translate -ot, or use another collection.`,
       )
     }
-    return settled
+    return completed
   })
   return { bands, noData: setup.noData }
 }
@@ -80,14 +80,14 @@ function detect(files: readonly TileFile[], chosenNoData: number | null): BandSe
 }
 
 /** The bands of a collection that has tiles, which may be renamed, removed or given another no-data value. */
-export function revise(current: readonly ByocBand[], wanted: readonly ByocBand[]): ByocBand[] {
+export function updateBands(current: readonly ByocBand[], wanted: readonly ByocBand[]): ByocBand[] {
   if (wanted.length === 0)
     throw badRequest('Delete the tiles of the collection before removing all its bands.')
   return wanted.map((band) => {
-    const known = current.find((other) => placeOf(other) === placeOf(band))
+    const known = current.find((other) => bandLocation(other) === bandLocation(band))
     if (!known) {
       throw badRequest(
-        `The collection has no ${placeOf(band)} to call ${band.name}. Once it has tiles, bands can only be renamed or removed.`,
+        `The collection has no ${bandLocation(band)} to rename to ${band.name}. Once it has tiles, bands can only be renamed or removed.`,
       )
     }
     const { bitDepth = known.bitDepth, sampleFormat = known.sampleFormat } = band
@@ -99,7 +99,7 @@ export function revise(current: readonly ByocBand[], wanted: readonly ByocBand[]
   })
 }
 
-/** A file whose own no-data value is overruled shows those pixels as data. */
+/** A file whose own no-data value is overridden shows those pixels as data. */
 export function noDataWarnings({ bands, noData }: BandSetup, files: readonly TileFile[]): string[] {
   return files.flatMap(({ source, key, bands: held }) => {
     const own = held[0]?.nodata

@@ -1,16 +1,14 @@
 import { randomUUID } from 'node:crypto'
 import { and, eq, gt, isNotNull } from 'drizzle-orm'
-import { z } from 'zod'
 import { badRequest, notFound } from '../../../errors.js'
-import type { Db } from '../../../platform/database/index.js'
-import type { Caller } from '../../../platform/http/index.js'
-import { hasId, ownedBy } from '../../accounts/index.js'
+import { contains, type Db } from '../../../platform/database/index.js'
+import { type Caller, loadPage, type SearchQuery } from '../../../platform/http/index.js'
+import { findOwned, ownedBy } from '../../accounts/index.js'
 import * as catalog from '../../catalog/index.js'
 import { editDocument } from '../common.js'
-import { withBands } from '../describe.js'
-import { contains, keyAfter, type Page, pageOf, type SearchQuery } from '../paging.js'
-import { type ByocCollection, byocCollections, byocTiles, type Tile } from '../tables.js'
-import { type BandSetup, type ByocBand, dataTypeOf, revise } from './bands.js'
+import { withBands } from '../stac-items.js'
+import { type ByocCollection, type ByocTile, byocCollections, byocTiles } from '../tables.js'
+import { type BandSetup, type ByocBand, dataTypeOf, updateBands } from './bands.js'
 import { catalogRef, itemOf } from './item.js'
 
 const TILES_PER_WRITE = 500
@@ -32,7 +30,7 @@ export interface NewByocCollection extends CollectionFields {
   document?: Partial<catalog.StacCollection>
 }
 
-/** The caller of this has checked that the account may read the bucket. */
+/** The caller has checked that the account may read the bucket. */
 export async function createByocCollection(tx: Db, given: NewByocCollection): Promise<ByocCollection> {
   const { id = randomUUID(), kind = 'byoc', accountId, name, s3Bucket, bands = [], noData = null } = given
   checkNoData({ bands, noData })
@@ -49,62 +47,36 @@ export async function createByocCollection(tx: Db, given: NewByocCollection): Pr
 
 export interface Lookup {
   kind?: ByocCollection['kind']
-  /** Whatever writes a collection's items locks it first, so that they all follow one setup of bands. */
+  /** Code that writes a collection's items locks it first, so that they all use the same bands. */
   lock?: boolean
 }
 
-export async function findByocCollection(
+export const findByocCollection = (
   db: Db,
   caller: Caller,
   id: string,
   { kind = 'byoc', lock }: Lookup = {},
-) {
-  const query = db
-    .select()
-    .from(byocCollections)
-    .where(
-      and(
-        hasId(byocCollections.id, id),
-        eq(byocCollections.kind, kind),
-        ownedBy(caller, byocCollections.accountId),
-      ),
-    )
-  const [found] = await (lock ? query.for('no key update') : query)
-  return found
-}
+) => findOwned(db, caller, byocCollections, id, { where: eq(byocCollections.kind, kind), lock })
 
-export async function ownCollection(
-  db: Db,
-  caller: Caller,
-  id: string,
-  lookup?: Lookup,
-): Promise<ByocCollection> {
+export async function findOwnCollection(db: Db, caller: Caller, id: string, lookup?: Lookup) {
   const found = await findByocCollection(db, caller, id, lookup)
   if (!found) throw notFound(`There is no collection ${id}.`)
   return found
 }
 
-export async function listByocCollections(
+export function listByocCollections(
   db: Db,
   caller: Caller,
   query: SearchQuery,
-  kind: ByocCollection['kind'] = 'byoc',
-): Promise<Page<ByocCollection>> {
-  const { accountId, name, ordinal } = byocCollections
-  const after = gt(ordinal, keyAfter(query, z.int()) ?? 0)
-  const rows = await db
-    .select()
-    .from(byocCollections)
-    .where(
-      and(eq(byocCollections.kind, kind), ownedBy(caller, accountId), contains(name, query.search), after),
-    )
-    .orderBy(ordinal)
-    .limit(query.count + 1)
-  return pageOf(rows, query, (row) => row.ordinal)
+  { kind = 'byoc' }: Lookup = {},
+) {
+  const { accountId, name } = byocCollections
+  const where = and(eq(byocCollections.kind, kind), ownedBy(caller, accountId), contains(name, query.search))
+  return loadPage(db, byocCollections, where, query)
 }
 
-/** All of one account's own, which for the administrator is fewer than it may see. */
-export const collectionsOf = (db: Db, accountId: string): Promise<ByocCollection[]> =>
+/** Only the collections that the account owns, even for the administrator. */
+export const listAccountCollections = (db: Db, accountId: string): Promise<ByocCollection[]> =>
   db
     .select()
     .from(byocCollections)
@@ -116,7 +88,7 @@ export async function hasTiles(db: Db, { id }: ByocCollection, { ingested = fals
   return (await db.select({ id: byocTiles.id }).from(byocTiles).where(where).limit(1)).length > 0
 }
 
-/** Takes a locked collection. Its items follow a change of bands. */
+/** Takes a locked collection. A change of bands also updates its items. */
 export async function updateByocCollection(tx: Db, collection: ByocCollection, fields: CollectionFields) {
   const { name, s3Bucket, noData = null } = fields
   if (s3Bucket !== collection.s3Bucket && (await hasTiles(tx, collection))) {
@@ -124,7 +96,7 @@ export async function updateByocCollection(tx: Db, collection: ByocCollection, f
   }
   let bands = fields.bands ?? collection.bands
   if (fields.bands && (await hasTiles(tx, collection, { ingested: true })))
-    bands = revise(collection.bands, fields.bands)
+    bands = updateBands(collection.bands, fields.bands)
   checkNoData({ bands, noData })
 
   const updated = await saveCollection(tx, { ...collection, name, s3Bucket, bands, noData })
@@ -146,21 +118,21 @@ export async function saveCollection(tx: Db, collection: ByocCollection): Promis
   return collection
 }
 
-/** Takes a locked collection. Its tiles and items go with it, and its files stay. */
+/** Takes a locked collection. Also deletes its tiles and items, but not its files. */
 export const deleteByocCollection = (tx: Db, collection: ByocCollection): Promise<void> =>
   catalog.deleteCollection(tx, catalogRef(collection))
 
-export const publish = (tx: Db, collection: ByocCollection, tiles: Tile[]): Promise<void> =>
+export const publish = (tx: Db, collection: ByocCollection, tiles: ByocTile[]): Promise<void> =>
   catalog.upsertItems(
     tx,
     catalogRef(collection),
     tiles.map((tile) => itemOf(collection, tile)),
   )
 
-/** The tiles that have an item, some at a time. */
-export async function* ingestedTiles(tx: Db, collection: ByocCollection): AsyncGenerator<Tile[]> {
+/** The tiles that have an item, in batches. */
+export async function* ingestedTiles(tx: Db, collection: ByocCollection): AsyncGenerator<ByocTile[]> {
   for (let after: number | undefined = 0; after !== undefined; ) {
-    const tiles: Tile[] = await tx
+    const tiles: ByocTile[] = await tx
       .select()
       .from(byocTiles)
       .where(
@@ -180,7 +152,9 @@ export async function* ingestedTiles(tx: Db, collection: ByocCollection): AsyncG
 function checkNoData({ bands, noData }: BandSetup): void {
   const own = bands.find((band) => band.noData !== undefined)
   if (own && noData !== null) {
-    throw badRequest(`Set noData for the collection or for its bands, not for both as with ${own.name}.`)
+    throw badRequest(
+      `Set noData for the collection or for its bands, not for both. The band ${own.name} has its own.`,
+    )
   }
 }
 

@@ -1,16 +1,19 @@
 // From a tile's path to its files, of which only the headers are read.
+
+import pMap from 'p-map'
+import { findImageFormat, formatNames, preferredFiles } from '../../../engine/formats/registry.js'
 import { unreadable } from '../../../errors.js'
 import { bucketHref, type Store } from '../../../platform/storage/index.js'
-import { type GeoTiff, inspectGeoTiff, TIFF_EXTENSION } from '../geotiff.js'
+import { type ImageFile, inspectImage } from '../image-files.js'
 import type { ByocCollection } from '../tables.js'
 import { MAX_BANDS } from './bands.js'
 
 export const PLACEHOLDER = '(BAND)'
 const PARALLEL_FILES = 16
 
-export interface TileFile extends GeoTiff {
+export interface TileFile extends ImageFile {
   key: string
-  /** What stands for `(BAND)` in its key. */
+  /** The text that replaces `(BAND)` in its key. */
   source: string
 }
 
@@ -18,25 +21,22 @@ export type TileFiles = [TileFile, ...TileFile[]]
 
 type Collection = Pick<ByocCollection, 's3Bucket' | 'bands'>
 
-/** Gives the path too, as that of a folder or one without an extension is completed. */
+/** Also gives the path, because a folder or a path without an extension is completed. */
 export async function readTileFiles(store: Store, collection: Collection, given: string) {
   const configured = [...new Set(collection.bands.map(({ source }) => source))]
   const path = await completePath(store, collection.s3Bucket, given)
-  const sources = await sourcesOf(store, collection.s3Bucket, path, configured)
+  const sources = await findSources(store, collection.s3Bucket, path, configured)
 
-  const files: TileFile[] = []
-  for (let start = 0; start < sources.length; start += PARALLEL_FILES) {
-    const reads = sources.slice(start, start + PARALLEL_FILES).map(async (source) => {
-      const key = path.split(PLACEHOLDER).join(source)
-      const { tiff } = await inspectGeoTiff(store, bucketHref(collection.s3Bucket, key))
-      return { ...tiff, key, source }
-    })
-    files.push(...(await Promise.all(reads)))
+  async function readFile(source: string): Promise<TileFile> {
+    const key = path.split(PLACEHOLDER).join(source)
+    const { image } = await inspectImage(store, bucketHref(collection.s3Bucket, key))
+    return { ...image, key, source }
   }
+  const files = await pMap(sources, readFile, { concurrency: PARALLEL_FILES })
   return { path, files: files as TileFiles }
 }
 
-/** A path without `(BAND)` names the one file that the bands are in, whatever the first tile's was called. */
+/** A path without `(BAND)` names the one file that the bands are in, whatever the first tile's file was called. */
 export function underKnownSource(
   { bands: [band] }: Collection,
   { path, files }: { path: string; files: TileFiles },
@@ -46,23 +46,23 @@ export function underKnownSource(
 
 async function completePath(store: Store, bucket: string, path: string): Promise<string> {
   const templated = path.includes(PLACEHOLDER)
-  if (TIFF_EXTENSION.test(path) || (templated && /\.\w+$/.test(path))) return path
+  if (findImageFormat(path) || (templated && /\.\w+$/.test(path))) return path
   if (!templated && path !== '' && (await store.stat(bucketHref(bucket, path)))) return path
 
   const stem = templated ? path : `${path}${path && '/'}${PLACEHOLDER}`
   const matches = await listMatches(store, bucket, stem, '(?<extension>\\.\\w+)')
-  const extensions = [...new Set(matches.map(({ extension = '' }) => extension))].filter((extension) =>
-    TIFF_EXTENSION.test(extension),
+  const extensions = preferredFiles([...new Set(matches.map(({ extension = '' }) => extension))]).filter(
+    findImageFormat,
   )
   if (extensions.length === 1) return stem + extensions[0]
   throw unreadable(
     extensions.length === 0
-      ? `There is no GeoTIFF at ${bucketHref(bucket, path)}.`
+      ? `There is no ${formatNames('image')} file at ${bucketHref(bucket, path)}.`
       : `The files at ${bucketHref(bucket, path)} end in ${extensions.join(' and ')}. Give a path such as ${stem}${extensions[0]}.`,
   )
 }
 
-async function sourcesOf(
+async function findSources(
   store: Store,
   bucket: string,
   path: string,
@@ -89,7 +89,7 @@ async function sourcesOf(
 async function listMatches(store: Store, bucket: string, template: string, ending = '') {
   const [head = '', ...tails] = bucketHref(bucket, template).split(PLACEHOLDER)
   const literal = (text: string) => text.replace(/[^\w/]/g, '\\$&')
-  // A leading dot marks the twins that macOS leaves on foreign disks.
+  // A leading dot marks the `._` files that macOS writes on other file systems.
   const source = `(?<source>${head.endsWith('/') ? '(?!\\.)' : ''}[^/]+)`
   const pattern = new RegExp(`^${literal(head)}${source}${tails.map(literal).join('\\k<source>')}${ending}$`)
   const shallow = !tails.join('').includes('/')

@@ -1,17 +1,16 @@
 import { z } from 'zod'
 import { notFound } from '../../../errors.js'
 import type { Database, Db } from '../../../platform/database/index.js'
-import { download, type Route, route } from '../../../platform/http/index.js'
+import { download, linksOf, type Route, route, SearchQuery } from '../../../platform/http/index.js'
 import { bucketHref } from '../../../platform/storage/index.js'
 import type { Accounts } from '../../accounts/index.js'
 import type { CollectionCall } from '../common.js'
-import { linksOf, SearchQuery } from '../paging.js'
 import type { ByocCollection } from '../tables.js'
 import {
   createByocCollection,
   deleteByocCollection,
+  findOwnCollection,
   listByocCollections,
-  ownCollection,
   updateByocCollection,
 } from './collections.js'
 import { CollectionBody, TileBody, TileQuery, TilesBody, TileUpdate } from './schemas.js'
@@ -20,11 +19,12 @@ import { collectionView, fileKeys, tileView } from './views.js'
 
 export interface ByocContext {
   database: Database
-  storeOf: Accounts['storeOf']
+  loadStore: Accounts['loadStore']
   tiles: Tiles
 }
 
-const read = (db: Db, { caller, params }: CollectionCall) => ownCollection(db, caller, params.collectionId)
+const read = (db: Db, { caller, params }: CollectionCall) =>
+  findOwnCollection(db, caller, params.collectionId)
 
 /** Runs a change in a transaction that has locked the collection. */
 const change = (
@@ -33,18 +33,16 @@ const change = (
   apply: (tx: Db, collection: ByocCollection) => Promise<void>,
 ) =>
   db.transaction(async (tx) =>
-    apply(tx, await ownCollection(tx, caller, params.collectionId, { lock: true })),
+    apply(tx, await findOwnCollection(tx, caller, params.collectionId, { lock: true })),
   )
 
-export function collectionRoutes({ database, storeOf, tiles }: ByocContext): Route[] {
+export function collectionRoutes({ database, loadStore, tiles }: ByocContext): Route[] {
   const { db } = database
   const checkBucket = async (accountId: string, bucket: string) =>
-    (await storeOf(accountId)).check(bucketHref(bucket))
+    (await loadStore(accountId)).check(bucketHref(bucket))
   return [
-    route({
-      method: 'POST',
-      path: '/collections',
-      summary: 'Create a collection of GeoTIFF tiles',
+    route('POST', '/collections', {
+      summary: 'Create a collection of image tiles',
       access: 'account',
       body: CollectionBody,
       status: 201,
@@ -54,9 +52,7 @@ export function collectionRoutes({ database, storeOf, tiles }: ByocContext): Rou
         return { data: await collectionView(database, created) }
       },
     }),
-    route({
-      method: 'GET',
-      path: '/collections',
+    route('GET', '/collections', {
       summary: 'List collections, or search them by name',
       access: 'account',
       query: SearchQuery,
@@ -67,23 +63,17 @@ export function collectionRoutes({ database, storeOf, tiles }: ByocContext): Rou
         return { data, links: linksOf(call, '/collections', page) }
       },
     }),
-    route({
-      method: 'GET',
-      path: '/collections/{collectionId}',
+    route('GET', '/collections/{collectionId}', {
       summary: 'Get a collection',
       access: 'account',
       handle: async (call) => ({ data: await collectionView(database, await read(db, call)) }),
     }),
-    route({
-      method: 'GET',
-      path: '/collections/{collectionId}/progress',
+    route('GET', '/collections/{collectionId}/progress', {
       summary: "Count a collection's tiles by status",
       access: 'account',
       handle: async (call) => ({ data: await countTiles(db, await read(db, call)) }),
     }),
-    route({
-      method: 'PUT',
-      path: '/collections/{collectionId}',
+    route('PUT', '/collections/{collectionId}', {
       summary: 'Rename a collection, or change its bands or no-data value',
       access: 'account',
       body: CollectionBody,
@@ -94,17 +84,13 @@ export function collectionRoutes({ database, storeOf, tiles }: ByocContext): Rou
         await change(db, call, (tx, collection) => updateByocCollection(tx, collection, call.body))
       },
     }),
-    route({
-      method: 'DELETE',
-      path: '/collections/{collectionId}',
+    route('DELETE', '/collections/{collectionId}', {
       summary: 'Delete a collection and its tiles, leaving their files',
       access: 'account',
       status: 204,
       handle: (call) => change(db, call, deleteByocCollection),
     }),
-    route({
-      method: 'POST',
-      path: '/collections/{collectionId}/copyTiles',
+    route('POST', '/collections/{collectionId}/copyTiles', {
       summary: 'Copy the ingested tiles to another collection',
       access: 'account',
       query: z.object({ toCollection: z.string() }),
@@ -117,51 +103,47 @@ export function collectionRoutes({ database, storeOf, tiles }: ByocContext): Rou
   ]
 }
 
-export function tileRoutes({ database: { db }, storeOf, tiles }: ByocContext): Route[] {
+export function tileRoutes({ database: { db }, loadStore, tiles }: ByocContext): Route[] {
   const add = (call: CollectionCall, given: NewTile[]) =>
     db.transaction(async (tx) => {
       const collection = await read(tx, call)
       return (await tiles.addAll(tx, collection, given)).map((tile) => tileView(collection, tile))
     })
-  const readTile = async (call: CollectionCall & { params: { tileId: string } }) => {
-    const collection = await read(db, call)
-    return { collection, tile: await findTile(db, collection, call.params.tileId) }
-  }
+  // The first tile defines the collection's bands, so a tile's view needs both rows from one snapshot.
+  const inSnapshot = <T>(call: CollectionCall, load: (tx: Db, collection: ByocCollection) => Promise<T>) =>
+    db.transaction(async (tx) => load(tx, await read(tx, call)), { isolationLevel: 'repeatable read' })
+  const readTile = (call: CollectionCall & { params: { tileId: string } }) =>
+    inSnapshot(call, async (tx, collection) => ({
+      collection,
+      tile: await findTile(tx, collection, call.params.tileId),
+    }))
   return [
-    route({
-      method: 'POST',
-      path: '/collections/{collectionId}/tiles',
+    route('POST', '/collections/{collectionId}/tiles', {
       summary: 'Add a tile, which a worker then ingests',
       access: 'account',
       body: TileBody,
       status: 201,
       handle: async (call) => ({ data: (await add(call, [call.body]))[0] }),
     }),
-    route({
-      method: 'POST',
-      path: '/collections/{collectionId}/bulkTiles',
+    route('POST', '/collections/{collectionId}/bulkTiles', {
       summary: 'Add many tiles, all or none',
       access: 'account',
       body: TilesBody,
       status: 201,
       handle: async (call) => ({ data: await add(call, call.body.tiles) }),
     }),
-    route({
-      method: 'GET',
-      path: '/collections/{collectionId}/tiles',
+    route('GET', '/collections/{collectionId}/tiles', {
       summary: 'List tiles',
       access: 'account',
       query: TileQuery,
-      async handle(call) {
-        const collection = await read(db, call)
-        const page = await listTiles(db, collection, call.query)
-        const data = page.rows.map((tile) => tileView(collection, tile))
-        return { data, links: linksOf(call, `/collections/${collection.id}/tiles`, page) }
-      },
+      handle: (call) =>
+        inSnapshot(call, async (tx, collection) => {
+          const page = await listTiles(tx, collection, call.query)
+          const data = page.rows.map((tile) => tileView(collection, tile))
+          return { data, links: linksOf(call, `/collections/${collection.id}/tiles`, page) }
+        }),
     }),
-    route({
-      method: 'GET',
-      path: '/collections/{collectionId}/tiles/{tileId}',
+    route('GET', '/collections/{collectionId}/tiles/{tileId}', {
       summary: 'Get a tile, with its status',
       access: 'account',
       async handle(call) {
@@ -169,9 +151,7 @@ export function tileRoutes({ database: { db }, storeOf, tiles }: ByocContext): R
         return { data: tileView(collection, tile) }
       },
     }),
-    route({
-      method: 'PUT',
-      path: '/collections/{collectionId}/tiles/{tileId}',
+    route('PUT', '/collections/{collectionId}/tiles/{tileId}', {
       summary: "Change a tile's path, sensing time or cover geometry",
       access: 'account',
       body: TileUpdate,
@@ -179,34 +159,26 @@ export function tileRoutes({ database: { db }, storeOf, tiles }: ByocContext): R
       handle: (call) =>
         change(db, call, (tx, collection) => tiles.update(tx, collection, call.params.tileId, call.body)),
     }),
-    route({
-      method: 'DELETE',
-      path: '/collections/{collectionId}/tiles/{tileId}',
+    route('DELETE', '/collections/{collectionId}/tiles/{tileId}', {
       summary: 'Delete a tile, leaving its files',
       access: 'account',
       status: 204,
       handle: (call) =>
         change(db, call, (tx, collection) => tiles.delete(tx, collection, call.params.tileId)),
     }),
-    route({
-      method: 'POST',
-      path: '/collections/{collectionId}/tiles/{tileId}/reingest',
+    route('POST', '/collections/{collectionId}/tiles/{tileId}/reingest', {
       summary: "Read a tile's files again",
       access: 'account',
       status: 204,
       handle: (call) =>
         change(db, call, (tx, collection) => tiles.reingest(tx, collection, call.params.tileId)),
     }),
-    route({
-      method: 'GET',
-      path: '/collections/{collectionId}/tiles/{tileId}/files',
+    route('GET', '/collections/{collectionId}/tiles/{tileId}/files', {
       summary: "List a tile's files",
       access: 'account',
       handle: async (call) => [...fileKeys((await readTile(call)).tile).keys()],
     }),
-    route({
-      method: 'GET',
-      path: '/collections/{collectionId}/tiles/{tileId}/files/{path+}',
+    route('GET', '/collections/{collectionId}/tiles/{tileId}/files/{path+}', {
       summary: "Download one of a tile's files",
       access: 'account',
       produces: ['application/octet-stream'],
@@ -214,7 +186,7 @@ export function tileRoutes({ database: { db }, storeOf, tiles }: ByocContext): R
         const { collection, tile } = await readTile(call)
         const key = fileKeys(tile).get(call.params.path)
         if (key === undefined) throw notFound(`The tile has no file "${call.params.path}".`)
-        return download(call, await storeOf(collection.accountId), bucketHref(collection.s3Bucket, key))
+        return download(call, await loadStore(collection.accountId), bucketHref(collection.s3Bucket, key))
       },
     }),
   ]

@@ -1,12 +1,12 @@
 // Clients send back what they were given, with nulls and read-only fields: both are ignored.
 import { z } from 'zod'
 import { parseTimestamp } from '../../../engine/cql2/index.js'
+import { PageQuery } from '../../../platform/http/index.js'
 import { BucketName, BucketPath, Name } from '../common.js'
 import { CoverSchema } from '../geometry.js'
 import { isBandName } from '../names.js'
-import { PageQuery } from '../paging.js'
 import { TILE_STATUSES } from '../tables.js'
-import { type ByocBand, MAX_BANDS, placeOf } from './bands.js'
+import { type ByocBand, bandLocation, MAX_BANDS } from './bands.js'
 
 const MAX_TILES_PER_REQUEST = 1000
 const MAX_PROPERTIES_BYTES = 64 * 1024
@@ -38,8 +38,8 @@ const Bands = z.record(z.string(), Band).transform((given, context) => {
   for (const band of bands) {
     if (!isBandName(band.name))
       context.addIssue(`"${band.name}" must be a JavaScript identifier, and not dataMask`)
-    if (places.has(placeOf(band))) context.addIssue(`${placeOf(band)} has two names`)
-    places.add(placeOf(band))
+    if (places.has(bandLocation(band))) context.addIssue(`${bandLocation(band)} has two names`)
+    places.add(bandLocation(band))
   }
   return bands
 })
@@ -56,7 +56,7 @@ export const CollectionBody = z
     bands: additionalData ? (additionalData.bands ?? []) : undefined,
   }))
 
-/** A time without a zone is in UTC, and a day alone is its start. */
+/** A time without a zone is in UTC, and a date without a time means midnight. */
 const SensingTime = z.string().transform((text, context) => {
   const time = [text, `${text}Z`, `${text}T00:00:00Z`].map(parseTimestamp).find(Boolean)
   if (!time) context.addIssue('expected a time such as 2024-01-31T12:00:00Z')
@@ -64,7 +64,7 @@ const SensingTime = z.string().transform((text, context) => {
 })
 
 /** JSON's escapes of NUL and of half a surrogate pair, neither of which PostgreSQL can search. */
-const UNSTORABLE = /(?<!\\)(\\\\)*\\u(0000|d[89a-f])/
+const INVALID_ESCAPE = /(?<!\\)(\\\\)*\\u(0000|d[89a-f])/
 
 const Properties = z
   .looseObject({ 'eo:cloud_cover': z.number().min(0).max(100).optional() })
@@ -72,7 +72,7 @@ const Properties = z
     (all) => JSON.stringify(all).length <= MAX_PROPERTIES_BYTES,
     `at most ${MAX_PROPERTIES_BYTES} bytes`,
   )
-  .refine((all) => !UNSTORABLE.test(JSON.stringify(all)), 'text must be valid Unicode, without NUL')
+  .refine((all) => !INVALID_ESCAPE.test(JSON.stringify(all)), 'text must be valid Unicode, without NUL')
   .refine(
     (all) => !Object.keys(all).some((name) => /^(swath:|proj:|datetime$)/.test(name)),
     'datetime, proj: and swath: properties come from the tile itself',
@@ -90,7 +90,7 @@ export const TileBody = z
 
 export const TilesBody = z.object({ tiles: z.array(TileBody).min(1).max(MAX_TILES_PER_REQUEST) })
 
-/** A cover geometry that is left out goes back to the extent of the files. */
+/** An omitted cover geometry is reset to the extent of the files. */
 export const TileUpdate = z
   .object({ path: BucketPath.nullish(), ...tileFields })
   .transform(({ path, coverGeometry, ...tile }) => ({

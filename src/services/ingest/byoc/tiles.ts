@@ -1,17 +1,15 @@
-import { and, asc, count, desc, eq, gt, lt, sql } from 'drizzle-orm'
-import { z } from 'zod'
+import { and, count, eq } from 'drizzle-orm'
 import type { JsonObject } from '../../../engine/exact-json.js'
 import { badRequest, conflict, notFound } from '../../../errors.js'
 import { type Db, isUniqueViolation } from '../../../platform/database/index.js'
-import type { JobSender } from '../../../platform/queue.js'
+import { loadPage } from '../../../platform/http/index.js'
+import type { TaskKind } from '../../../platform/jobs/index.js'
 import { bucketHref, parseHref } from '../../../platform/storage/index.js'
 import { hasId } from '../../accounts/index.js'
 import { deleteItems } from '../../catalog/index.js'
-import type { IngestionJob } from '../common.js'
 import type { Cover } from '../geometry.js'
-import { keyAfter, type Page, pageOf } from '../paging.js'
-import { type ByocCollection, byocTiles, type Tile } from '../tables.js'
-import { type ByocBand, dataTypeOf, placeOf } from './bands.js'
+import { type ByocCollection, type ByocTile, byocTiles } from '../tables.js'
+import { type ByocBand, bandLocation, dataTypeOf } from './bands.js'
 import { ingestedTiles, publish, saveCollection } from './collections.js'
 import { catalogRef } from './item.js'
 import type { TileQuery } from './schemas.js'
@@ -29,6 +27,8 @@ export interface NewTile {
   attachments?: string[]
 }
 
+type Ingestion = Pick<TaskKind<ByocCollection>, 'add' | 'cancel'>
+
 export const pathTaken = (path: string) =>
   conflict(`The collection already has a tile with the path "${path}".`)
 
@@ -39,33 +39,31 @@ function checkedPath({ s3Bucket }: ByocCollection, path: string): string {
 
 /** Changes to tiles, each in the caller's transaction. All but `add` take a locked collection. */
 export class Tiles {
-  readonly #jobs: JobSender<IngestionJob>
+  readonly #ingestion: Ingestion
 
-  constructor(jobs: JobSender<IngestionJob>) {
-    this.#jobs = jobs
+  constructor(ingestion: Ingestion) {
+    this.#ingestion = ingestion
   }
 
   /** Gives the tiles that were added: one whose path the collection already has is left out. */
-  async add(tx: Db, collection: ByocCollection, tiles: readonly NewTile[]): Promise<Tile[]> {
+  async add(tx: Db, collection: ByocCollection, tiles: readonly NewTile[]): Promise<ByocTile[]> {
     const rows = tiles.map((tile) => ({
       ...tile,
       collectionId: collection.id,
       path: checkedPath(collection, tile.path),
     }))
-    const added: Tile[] = []
+    const added: ByocTile[] = []
     for (let start = 0; start < rows.length; start += TILES_PER_INSERT) {
       const some = rows.slice(start, start + TILES_PER_INSERT)
       added.push(...(await tx.insert(byocTiles).values(some).onConflictDoNothing().returning()))
     }
-    await this.#jobs.send(
-      tx,
-      added.map(({ id, generation }) => ({ id, generation })),
-    )
+    const tasks = added.map(({ id }) => ({ key: id }))
+    await this.#ingestion.add(tx, collection, tasks)
     return added
   }
 
   /** Adds them all, or throws a 409 that names a path which is taken. */
-  async addAll(tx: Db, collection: ByocCollection, tiles: readonly NewTile[]): Promise<Tile[]> {
+  async addAll(tx: Db, collection: ByocCollection, tiles: readonly NewTile[]): Promise<ByocTile[]> {
     const added = await this.add(tx, collection, tiles)
     const paths = new Set(added.map(({ path }) => path))
     const taken = tiles.find(({ path }) => !paths.delete(checkedPath(collection, path)))
@@ -73,7 +71,7 @@ export class Tiles {
     return added
   }
 
-  /** What is undefined stays. Another path means other files, so the tile is ingested again. */
+  /** Undefined fields are kept. Another path means other files, so the tile is ingested again. */
   async update(tx: Db, collection: ByocCollection, id: string, changes: Partial<NewTile>): Promise<void> {
     const before = await findTile(tx, collection, id)
     const path = checkedPath(collection, changes.path ?? before.path)
@@ -94,13 +92,14 @@ export class Tiles {
 
   /** The tile's item stays as it is until its files have been read again. */
   async reingest(tx: Db, collection: ByocCollection, id: string): Promise<void> {
-    const jobs = await tx
+    const [tile] = await tx
       .update(byocTiles)
-      .set({ status: 'WAITING', cause: null, generation: sql`${byocTiles.generation} + 1` })
+      .set({ status: 'WAITING', cause: null })
       .where(isTile(collection, id))
-      .returning({ id: byocTiles.id, generation: byocTiles.generation })
-    if (jobs.length === 0) throw noSuchTile(id)
-    await this.#jobs.send(tx, jobs)
+      .returning({ key: byocTiles.id })
+    if (!tile) throw noSuchTile(id)
+    await this.#ingestion.cancel(tx, collection, { keys: [tile.key] })
+    await this.#ingestion.add(tx, collection, [tile])
   }
 
   async delete(tx: Db, collection: ByocCollection, id: string): Promise<void> {
@@ -134,7 +133,7 @@ export class Tiles {
 
 const summaryOf = (bands: readonly ByocBand[]): string =>
   bands
-    .map((band) => `${band.name} (${dataTypeOf(band)}, ${placeOf(band)})`)
+    .map((band) => `${band.name} (${dataTypeOf(band)}, ${bandLocation(band)})`)
     .sort()
     .join(', ')
 
@@ -143,14 +142,14 @@ const isTile = (collection: ByocCollection, id: string) =>
 
 const noSuchTile = (id: string) => notFound(`The collection has no tile ${id}.`)
 
-export async function findTile(db: Db, collection: ByocCollection, id: string): Promise<Tile> {
+export async function findTile(db: Db, collection: ByocCollection, id: string): Promise<ByocTile> {
   const [tile] = await db.select().from(byocTiles).where(isTile(collection, id))
   if (!tile) throw noSuchTile(id)
   return tile
 }
 
-/** Nothing for a tile that has been deleted. */
-export async function tileStatus(db: Db, id: string): Promise<Pick<Tile, 'status' | 'cause'> | undefined> {
+/** Undefined for a deleted tile. */
+export async function tileStatus(db: Db, id: string) {
   const { status, cause } = byocTiles
   const [tile] = await db.select({ status, cause }).from(byocTiles).where(eq(byocTiles.id, id))
   return tile
@@ -166,22 +165,12 @@ export async function countTiles(db: Db, { id }: ByocCollection): Promise<Record
   return Object.fromEntries(rows.map((row) => [row.status, row.count]))
 }
 
-export async function listTiles(db: Db, collection: ByocCollection, query: TileQuery): Promise<Page<Tile>> {
-  const field = query.sort.startsWith('path') ? 'path' : 'ordinal'
-  const [order, beyond] = query.sort.endsWith('desc') ? [desc, lt] : [asc, gt]
-  const after = keyAfter<string | number>(query, field === 'path' ? z.string() : z.int())
-  const rows = await db
-    .select()
-    .from(byocTiles)
-    .where(
-      and(
-        eq(byocTiles.collectionId, collection.id),
-        query.path === undefined ? undefined : eq(byocTiles.path, query.path),
-        query.status && eq(byocTiles.status, query.status),
-        after === undefined ? undefined : beyond(byocTiles[field], after),
-      ),
-    )
-    .orderBy(order(byocTiles[field]))
-    .limit(query.count + 1)
-  return pageOf(rows, query, (row) => row[field])
+export function listTiles(db: Db, collection: ByocCollection, query: TileQuery) {
+  const where = and(
+    eq(byocTiles.collectionId, collection.id),
+    query.path === undefined ? undefined : eq(byocTiles.path, query.path),
+    query.status && eq(byocTiles.status, query.status),
+  )
+  const by = query.sort.startsWith('path') ? 'path' : 'ordinal'
+  return loadPage(db, byocTiles, where, query, { by, descending: query.sort.endsWith('desc') })
 }

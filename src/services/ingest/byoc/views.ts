@@ -4,9 +4,9 @@ import { WGS84 } from '../../../engine/geo/crs.js'
 import { gridOver } from '../../../engine/geo/grid.js'
 import type { Database, Db } from '../../../platform/database/index.js'
 import { currentExtent } from '../../catalog/index.js'
-import { isoTime } from '../describe.js'
 import { coverAsGeoJson, outlineAsGeoJson } from '../geometry.js'
-import { type ByocCollection, byocTiles, type Tile } from '../tables.js'
+import { isoTime } from '../stac-items.js'
+import { type ByocCollection, type ByocTile, byocTiles } from '../tables.js'
 import { noDataWarnings } from './bands.js'
 import { PLACEHOLDER } from './files.js'
 import { extentsOf, usedFiles } from './item.js'
@@ -35,13 +35,13 @@ export async function collectionView(database: Database, collection: ByocCollect
   }
 }
 
-/** One polygon cannot cross the antimeridian, so there it goes round the world. */
+/** One polygon cannot cross the antimeridian, so there it spans all longitudes. */
 function polygonOver([west = 0, south = 0, east = 0, north = 0]: number[]) {
   const [left, right] = west > east ? [-180, 180] : [west, east]
   return outlineAsGeoJson(gridOver(WGS84, [left, south, right, north], 1, 1))
 }
 
-/** Nothing for a collection without an ingested tile. */
+/** Undefined for a collection without an ingested tile. */
 async function sensingTimes(db: Db, { id }: ByocCollection) {
   const { sensingTime } = byocTiles
   const ingested = and(eq(byocTiles.collectionId, id), isNotNull(byocTiles.files))
@@ -61,7 +61,7 @@ async function sensingTimes(db: Db, { id }: ByocCollection) {
   }
 }
 
-export function tileView(collection: ByocCollection, tile: Tile) {
+export function tileView(collection: ByocCollection, tile: ByocTile) {
   const files = usedFiles(collection, tile)
   const extents = files.length > 0 ? extentsOf(files) : undefined
   const warnings = [...files.flatMap(({ warning }) => warning ?? []), ...noDataWarnings(collection, files)]
@@ -85,7 +85,7 @@ export function tileView(collection: ByocCollection, tile: Tile) {
 }
 
 /** The keys of a tile's files, by their names within its folder. */
-export function fileKeys({ path, files, attachments }: Tile): Map<string, string> {
+export function fileKeys({ path, files, attachments }: ByocTile): Map<string, string> {
   const [fixed = ''] = path.split(PLACEHOLDER)
   const folder = fixed.slice(0, fixed.lastIndexOf('/') + 1)
   const keys = [...(files ?? []).map(({ key }) => key), ...(attachments ?? [])]

@@ -3,11 +3,11 @@ import { isDate, parseTimestamp } from '../../../engine/cql2/index.js'
 
 export interface FoundDate {
   time: Date
-  /** Where it was found, as the summary puts it. */
+  /** Where it was found, in words for the summary. */
   from: string
 }
 
-/** GDAL metadata items that tell of the acquisition, best first. */
+/** GDAL metadata items that give the acquisition time, best first. */
 const ACQUISITION_TAGS = [
   /^(acquisition_?(date_?time|time|date)|(date_)?acquired|sensing_?(time|start|date)|datetime)$/i,
   /(^|[#_])(sensing_start|product_start_time|acquisition_start_time|time_coverage_start|rangebeginningdate)$/i,
@@ -24,7 +24,7 @@ const DAYS = [
 ]
 const PERIODS = [
   new RegExp(`${YEAR}[-_.](?<month>\\d\\d)(?![-_.]?\\d)`, 'g'),
-  // Among other numbers, it may as well be that of a map sheet.
+  // Next to other numbers, it could also be the number of a map sheet.
   new RegExp(
     `(?<!(?:^|[-_. ])\\d+[-_. ].*)(?<=^|[-_. ])${YEAR}(?=$|[-_. ])(?!.*[-_. ]\\d+(?:$|[-_. ]))`,
     'g',
@@ -80,9 +80,9 @@ export function dateOf(
 /** What the files of a series have in common. */
 export function withoutDate(name: string): string {
   const matched = search(name, [...DAYS, ...PERIODS])?.matched
-  return matched ? tidy(name.replace(matched, '')) : name
+  return matched ? cleanSeparators(name.replace(matched, '')) : name
 }
 
 /** Closes the gap left by a word that was taken out of a name. */
-export const tidy = (name: string): string =>
+export const cleanSeparators = (name: string): string =>
   name.replace(/([-_. ])[-_. ]+/g, '$1').replace(/^[-_. ]|[-_. ]$/g, '')

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { findFormat } from '../../../engine/formats/registry.js'
 import { parseHref } from '../../../platform/storage/index.js'
 import type { SourceFiles } from '../../catalog/index.js'
 
@@ -8,7 +9,7 @@ const MAX_ID_LENGTH = 400
 export function namesOf(href: string): [own: string, ...folders: string[]] {
   const { bucket = '', key = '' } = parseHref(href) ?? {}
   const [own = bucket, ...folders] = key.split('/').filter(Boolean).reverse()
-  return [own.replace(/(?<=.)\.[a-z]+$/i, ''), ...folders]
+  return [own.replace(findFormat({ href }) ? /(?<=.)\.\w+$/ : /(?<=.)\.[a-z]+$/i, ''), ...folders]
 }
 
 /** An id from a path in a bucket, so that it does not depend on what else is there. */
@@ -22,14 +23,14 @@ export function idOf([own, ...folders]: readonly string[]): string {
     .slice(-MAX_ID_LENGTH)
 }
 
-/** Such as `.git`, or the twins that macOS leaves on foreign disks. */
+/** Such as `.git`, or the `._` files that macOS writes on other file systems. */
 export const isHidden = (href: string): boolean => /\/\.[^/]*(\/|$)|\/__MACOSX\//.test(href)
 
-/** Stands in for the date of an undated file. The time of the scan would change with every scan. */
-export const arrivalOf = async (files: SourceFiles, href: string): Promise<Date> =>
+/** Used as the date of an undated file. The time of the scan would change with every scan. */
+export const loadModifiedTime = async (files: SourceFiles, href: string): Promise<Date> =>
   (await files.stat(href))?.modified ?? new Date(0)
 
-/** A property that changes with the files, which makes their item a new revision and voids what is cached. */
+/** A property that changes with the files, which makes their item a new revision and invalidates the cache. */
 export const fingerprintOf = (facts: unknown[]) => ({
   'swath:version': createHash('sha256').update(JSON.stringify(facts)).digest('base64url').slice(0, 16),
 })

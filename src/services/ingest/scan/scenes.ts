@@ -1,19 +1,19 @@
 // Which files are the bands of one scene.
 import { type Bbox, boundsOf } from '../../../engine/geo/grid.js'
-import type { GeoTiff } from '../geotiff.js'
-import { type FoundDate, tidy } from './dates.js'
+import type { ImageFile } from '../image-files.js'
+import { cleanSeparators, type FoundDate } from './dates.js'
 import { namesOf } from './paths.js'
 
-export interface ScannedFile extends GeoTiff {
+export interface ScannedFile extends ImageFile {
   href: string
   version: string
   date: FoundDate | undefined
 }
 
-export interface Scene {
+export interface FileGroup {
   /** The scene's name, which may be empty, then those of its folders from the inside out. */
   names: string[]
-  /** `band` is absent from a file whose name names none. */
+  /** `band` is absent if the file's name has none. */
   files: [SceneFile, ...SceneFile[]]
 }
 
@@ -21,7 +21,7 @@ export type SceneFile = ScannedFile & { band?: string }
 
 const inName = (words: string[]) => new RegExp(`(?<=^|[-_. ])(${words.join('|')})(?=$|[-_. ])`, 'gi')
 
-/** Words that are bands wherever they stand. */
+/** Words that are band names in any position. */
 const CERTAIN = inName([
   '(?:SR|ST|QA)_[A-Z]+\\d*(?:_AEROSOL)?',
   'B0\\d|B8A|band_?\\d+',
@@ -42,12 +42,12 @@ function split(name: string): { scene: string; band: string; certain: boolean } 
       : matches.find(Boolean)
   if (!match) return undefined
   const rest = name.slice(match.index + match[0].length).replace(/^[-_.]\d+m\b/, '')
-  // A colour in the midst of other words is more likely part of a place's name.
-  const amid = /^[a-z]+$/.test(match[0]) && /\p{L}{2}/u.test(rest)
+  // A colour between other words is more likely part of a place name.
+  const betweenWords = /^[a-z]+$/.test(match[0]) && /\p{L}{2}/u.test(rest)
   return {
-    scene: tidy(name.slice(0, match.index) + rest),
+    scene: cleanSeparators(name.slice(0, match.index) + rest),
     band: match[0],
-    certain: match === certain && !amid,
+    certain: match === certain && !betweenWords,
   }
 }
 
@@ -57,8 +57,8 @@ function samePlace(a: Bbox, b: Bbox): boolean {
   return a.every((edge, side) => Math.abs(edge - (b[side] ?? 0)) <= slack)
 }
 
-export function groupScenes(files: readonly ScannedFile[]): Scene[] {
-  const candidates = new Map<string, (Scene & { bounds: Bbox })[]>()
+export function groupScenes(files: readonly ScannedFile[]): FileGroup[] {
+  const candidates = new Map<string, (FileGroup & { bounds: Bbox })[]>()
   const bands = new Set<string | undefined>()
   for (const scanned of files) {
     const [own, ...folders] = namesOf(scanned.href)
@@ -66,14 +66,14 @@ export function groupScenes(files: readonly ScannedFile[]): Scene[] {
     const file = { ...scanned, band }
     const bounds = boundsOf(file.grid)
     const key = JSON.stringify([scene, folders, file.grid.crs])
-    const namesakes = candidates.get(key) ?? []
-    candidates.set(key, namesakes)
-    const sibling = namesakes.find((other) => samePlace(other.bounds, bounds) && fits(other.files, file))
+    const sameName = candidates.get(key) ?? []
+    candidates.set(key, sameName)
+    const sibling = sameName.find((other) => samePlace(other.bounds, bounds) && fits(other.files, file))
     if (sibling) sibling.files.push(file)
-    else namesakes.push({ names: [scene, ...folders], files: [file], bounds })
+    else sameName.push({ names: [scene, ...folders], files: [file], bounds })
     if (certain || sibling) bands.add(band).add(sibling?.files[0].band)
   }
-  // A word that is a band in one scene is one in all, also where its file is alone.
+  // A word that is a band in one scene is a band in all, also in a scene of one file.
   return [...candidates.values()].flat().map((scene) => {
     const [first] = scene.files
     if (scene.files.length > 1 || (first.band && bands.has(first.band))) return scene
@@ -81,7 +81,7 @@ export function groupScenes(files: readonly ScannedFile[]): Scene[] {
   })
 }
 
-function fits(held: Scene['files'], file: SceneFile): boolean {
+function fits(held: FileGroup['files'], file: SceneFile): boolean {
   const [first] = held
   // The time of writing differs between the bands of a scene.
   const dayOf = ({ date }: SceneFile) =>

@@ -1,4 +1,4 @@
-/** What was assumed or passed over, said once for each kind, with a count and an example. */
+/** What was assumed or skipped, reported once for each kind, with a count and an example. */
 export class Summary {
   readonly #kinds = new Map<string, { count: number; example: string }>()
 

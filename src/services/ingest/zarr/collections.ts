@@ -1,15 +1,13 @@
 import { randomUUID } from 'node:crypto'
-import { and, eq, gt, sql } from 'drizzle-orm'
-import { z } from 'zod'
+import { and, eq } from 'drizzle-orm'
 import type { Crs } from '../../../engine/geo/crs.js'
 import { notFound } from '../../../errors.js'
-import type { Db } from '../../../platform/database/index.js'
-import type { Caller } from '../../../platform/http/index.js'
-import type { JobSender } from '../../../platform/queue.js'
-import { hasId, ownedBy } from '../../accounts/index.js'
+import { contains, type Db } from '../../../platform/database/index.js'
+import { type Caller, loadPage, type SearchQuery } from '../../../platform/http/index.js'
+import type { TaskKind } from '../../../platform/jobs/index.js'
+import { findOwned, ownedBy } from '../../accounts/index.js'
 import { createCollection, deleteCollection } from '../../catalog/index.js'
-import { editDocument, type IngestionJob } from '../common.js'
-import { contains, keyAfter, type Page, pageOf, type SearchQuery } from '../paging.js'
+import { editDocument } from '../common.js'
 import { type ZarrCollection, zarrCollections } from '../tables.js'
 
 export interface NewZarrCollection {
@@ -21,35 +19,32 @@ export interface NewZarrCollection {
   crs?: Crs | null | undefined
 }
 
+type Ingestion = Pick<TaskKind<ZarrCollection>, 'add' | 'cancel'>
+
 export const catalogRef = ({ key, id }: ZarrCollection) => ({ key, id: `zarr-${id}` })
 
 /** Changes to Zarr collections, each in the caller's transaction. */
 export class ZarrCollections {
-  readonly #jobs: JobSender<IngestionJob>
+  readonly #ingestion: Ingestion
 
-  constructor(jobs: JobSender<IngestionJob>) {
-    this.#jobs = jobs
+  constructor(ingestion: Ingestion) {
+    this.#ingestion = ingestion
   }
 
-  /** Starts the ingestion. The caller of this has checked that the account may read the store. */
+  /** Starts the ingestion. The caller has checked that the account may read the store. */
   async create(tx: Db, given: NewZarrCollection): Promise<ZarrCollection> {
     const id = randomUUID()
     const document = { id: `zarr-${id}`, title: given.name }
     const { key } = await createCollection(tx, { accountId: given.accountId, managedBy: 'zarr', document })
-    return this.#ingest(
-      tx,
-      await tx
-        .insert(zarrCollections)
-        .values({ ...given, id, key })
-        .returning(),
-    )
+    const values = { ...given, id, key }
+    return this.#ingest(tx, await tx.insert(zarrCollections).values(values).returning())
   }
 
   /** Its items stay as they are until the store has been read again. */
   async reingest(tx: Db, { id }: ZarrCollection): Promise<ZarrCollection> {
     const rows = await tx
       .update(zarrCollections)
-      .set({ status: 'INGESTING', generation: sql`${zarrCollections.generation} + 1` })
+      .set({ status: 'INGESTING' })
       .where(eq(zarrCollections.id, id))
       .returning()
     return this.#ingest(tx, rows)
@@ -65,41 +60,20 @@ export class ZarrCollections {
   }
 
   async #ingest(tx: Db, rows: ZarrCollection[]): Promise<ZarrCollection> {
-    await this.#jobs.send(
-      tx,
-      rows.map(({ id, generation }) => ({ id, generation })),
-    )
-    return rows[0] as ZarrCollection
+    const [collection] = rows as [ZarrCollection]
+    await this.#ingestion.cancel(tx, collection)
+    await this.#ingestion.add(tx, collection, [{ key: '' }])
+    return collection
   }
 }
 
-export async function ownZarrCollection(db: Db, caller: Caller, id: string, { lock = false } = {}) {
-  const query = db
-    .select()
-    .from(zarrCollections)
-    .where(and(hasId(zarrCollections.id, id), ownedBy(caller, zarrCollections.accountId)))
-  const [found] = await (lock ? query.for('no key update') : query)
+export async function findOwnZarrCollection(db: Db, caller: Caller, id: string, { lock = false } = {}) {
+  const found = await findOwned(db, caller, zarrCollections, id, { lock })
   if (!found) throw notFound(`There is no Zarr collection ${id}.`)
   return found
 }
 
-export async function listZarrCollections(
-  db: Db,
-  caller: Caller,
-  query: SearchQuery,
-): Promise<Page<ZarrCollection>> {
-  const { accountId, name, ordinal } = zarrCollections
-  const rows = await db
-    .select()
-    .from(zarrCollections)
-    .where(
-      and(
-        ownedBy(caller, accountId),
-        contains(name, query.search),
-        gt(ordinal, keyAfter(query, z.int()) ?? 0),
-      ),
-    )
-    .orderBy(ordinal)
-    .limit(query.count + 1)
-  return pageOf(rows, query, (row) => row.ordinal)
+export function listZarrCollections(db: Db, caller: Caller, query: SearchQuery) {
+  const { accountId, name } = zarrCollections
+  return loadPage(db, zarrCollections, and(ownedBy(caller, accountId), contains(name, query.search)), query)
 }

@@ -1,12 +1,12 @@
-// What a Zarr collection keeps of its store, and how Sentinel Hub's clients are shown it.
+// What a Zarr collection records about its store, and its representation for Sentinel Hub's clients.
 import type { JsonObject } from '../../../engine/exact-json.js'
+import type { CubeInfo } from '../../../engine/formats/format.js'
 import { epsgOf, wktOf } from '../../../engine/geo/crs.js'
 import type { Grid } from '../../../engine/geo/grid.js'
-import type { ZarrDataset } from '../../../engine/raster/zarr/dataset.js'
-import { isoTime } from '../describe.js'
+import { bandsOf, gridOf } from '../cube-items.js'
 import { metersPerPixel, outlineAsGeoJson } from '../geometry.js'
+import { isoTime } from '../stac-items.js'
 import type { ZarrCollection } from '../tables.js'
-import { bandsOf, gridOf } from './items.js'
 
 export interface ZarrContents {
   grid: Grid
@@ -19,15 +19,15 @@ export interface ZarrContents {
   arrays: { name: string; zarray: JsonObject; zattrs: JsonObject }[]
 }
 
-export function contentsOf(dataset: ZarrDataset): ZarrContents {
+export function contentsOf(dataset: CubeInfo): ZarrContents {
   const found = bandsOf(dataset)
-  const bands = found.map(({ name, arrayName, array: { type }, band: { nodata } }) => [
-    name,
+  const bands = found.map(({ name, bandName, sampleType, band: { nodata } }) => [
+    bandName,
     {
-      source: arrayName,
+      source: name,
       bandIndex: 1,
-      bitDepth: type.bits,
-      sampleFormat: type.kind.toUpperCase(),
+      bitDepth: sampleType.bits,
+      sampleFormat: sampleType.kind.toUpperCase(),
       noData: Number.isFinite(nodata) ? nodata : undefined,
     },
   ])
@@ -36,11 +36,7 @@ export function contentsOf(dataset: ZarrDataset): ZarrContents {
     zattrs: dataset.attributes,
     timeSteps: dataset.times?.length ?? 0,
     bands: Object.fromEntries(bands),
-    arrays: found.map(({ arrayName, node }) => ({
-      name: arrayName,
-      zarray: { ...node.metadata, attributes: undefined },
-      zattrs: node.attributes,
-    })),
+    arrays: found.map(({ name, metadata, attributes }) => ({ name, zarray: metadata, zattrs: attributes })),
   }
 }
 

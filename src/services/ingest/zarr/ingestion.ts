@@ -1,82 +1,78 @@
 import { and, eq, inArray } from 'drizzle-orm'
-import { readZarrDataset, type ZarrDataset } from '../../../engine/raster/zarr/dataset.js'
+import type { CubeInfo } from '../../../engine/formats/format.js'
+import { zarr } from '../../../engine/formats/registry.js'
+import { isTransient } from '../../../errors.js'
 import type { Db } from '../../../platform/database/index.js'
-import type { JobKind } from '../../../platform/queue.js'
+import type { Platform } from '../../../platform/index.js'
+import { describeFailure, lockRow } from '../../../platform/jobs/index.js'
 import { bucketHref } from '../../../platform/storage/index.js'
+import { sanitizeText } from '../../../text.js'
 import type { Accounts } from '../../accounts/index.js'
 import { deleteItems, type StacItem, upsertItems } from '../../catalog/index.js'
-import { causeOf, editDocument, type IngestionJob, storable } from '../common.js'
-import { isoTime, withBands } from '../describe.js'
+import { editDocument } from '../common.js'
+import { bandsOf, cubeItems, skippedArrays } from '../cube-items.js'
+import { isoTime, withBands } from '../stac-items.js'
 import { type ZarrCollection, zarrCollections, zarrSteps } from '../tables.js'
 import { catalogRef } from './collections.js'
 import { contentsOf } from './contents.js'
-import { bandsOf, skippedArrays, zarrItems } from './items.js'
 
 const ASSETS_PER_WRITE = 2000
 
-export function zarrIngestion(db: Db, { storeOf }: Pick<Accounts, 'storeOf'>): JobKind<IngestionJob> {
-  /** Does nothing if the collection was deleted or reingested while its store was being read. */
-  const finish = (job: IngestionJob, record: (tx: Db, collection: ZarrCollection) => Promise<void>) =>
-    db.transaction(async (tx) => {
-      const [collection] = await tx.select().from(zarrCollections).where(stillDue(job)).for('no key update')
-      if (collection) await record(tx, collection)
-    })
-  return {
+export function defineZarrIngestion(
+  { database: { db }, jobs }: Pick<Platform, 'database' | 'jobs'>,
+  { loadStore }: Pick<Accounts, 'loadStore'>,
+) {
+  const type = jobs.define({ lock: lockRow(zarrCollections) })
+  return type.task({
     name: 'ingest-zarr',
     concurrency: 2,
-    async run(job) {
+    async run({ jobId }) {
       const [begun] = await db
         .update(zarrCollections)
         .set({ status: 'INGESTING' })
-        .where(stillDue(job))
+        .where(and(eq(zarrCollections.id, jobId), inArray(zarrCollections.status, ['CREATED', 'INGESTING'])))
         .returning()
-      if (!begun) return
+      if (!begun) return undefined
       const href = bucketHref(begun.s3Bucket, begun.path)
-      const dataset = await readZarrDataset(await storeOf(begun.accountId), href, {
-        crs: begun.crs ?? undefined,
-      })
-      await finish(job, (tx, collection) => recordSuccess(tx, collection, dataset))
+      return zarr.inspect(await loadStore(begun.accountId), href, { crs: begun.crs ?? undefined })
     },
-    giveUp: (job, error) => finish(job, (tx, collection) => recordFailure(tx, collection, error)),
-  }
+    onRetry: (tx, collection, _, ingestionErrors) => update(tx, collection, { ingestionErrors }),
+    async record(tx, collection, [outcome]) {
+      if ('error' in outcome) await recordFailure(tx, collection, outcome.error)
+      else if (outcome.result) await recordSuccess(tx, collection, outcome.result)
+    },
+  })
 }
 
-const stillDue = ({ id, generation }: IngestionJob) =>
-  and(
-    eq(zarrCollections.id, id),
-    eq(zarrCollections.generation, generation),
-    inArray(zarrCollections.status, ['CREATED', 'INGESTING']),
-  )
+const update = (tx: Db, { id }: ZarrCollection, changes: Partial<ZarrCollection>) =>
+  tx.update(zarrCollections).set(changes).where(eq(zarrCollections.id, id))
 
-async function recordSuccess(tx: Db, collection: ZarrCollection, dataset: ZarrDataset): Promise<void> {
+async function recordSuccess(tx: Db, collection: ZarrCollection, dataset: CubeInfo): Promise<void> {
   const ref = catalogRef(collection)
   const itemIds: string[] = []
   const pending: StacItem[] = []
   // Appending rewrites the last chunks, so every step becomes a new revision and nothing cached is used.
-  for (const item of zarrItems(dataset, collection.created, { updated: isoTime(new Date()) })) {
+  for (const item of cubeItems(zarr, dataset, collection.created, { updated: isoTime(new Date()) })) {
     itemIds.push(item.id)
-    if (pending.push(item) * dataset.variables.size >= ASSETS_PER_WRITE)
+    if (pending.push(item) * dataset.variables.length >= ASSETS_PER_WRITE)
       await upsertItems(tx, ref, pending.splice(0))
   }
   await upsertItems(tx, ref, pending)
   await keepOnly(tx, collection, itemIds)
 
-  const bands = bandsOf(dataset).map(({ name, band }) => ({ name, dataType: band.dataType }))
+  const bands = bandsOf(dataset).map(({ bandName, band }) => ({ name: bandName, dataType: band.dataType }))
   await editDocument(tx, ref, (document) => withBands(document, bands))
-  const ingestionErrors = storable(skippedArrays(dataset).join('\n')) || null
-  await tx
-    .update(zarrCollections)
-    .set({ status: 'INGESTED', ingestionErrors, contents: contentsOf(dataset) })
-    .where(eq(zarrCollections.id, collection.id))
+  const ingestionErrors = sanitizeText(skippedArrays(dataset).join('\n')) || null
+  await update(tx, collection, { status: 'INGESTED', ingestionErrors, contents: contentsOf(dataset) })
 }
 
 async function recordFailure(tx: Db, collection: ZarrCollection, error: unknown): Promise<void> {
+  await update(tx, collection, { status: 'FAILED', ingestionErrors: describeFailure(error) })
+  // An outage says nothing about the store, so the items stay.
+  if (isTransient(error)) return
   await keepOnly(tx, collection, [])
   await editDocument(tx, catalogRef(collection), (document) => withBands(document, []))
-  await tx
-    .update(zarrCollections)
-    .set({ status: 'FAILED', ingestionErrors: causeOf(error), contents: null })
-    .where(eq(zarrCollections.id, collection.id))
+  await update(tx, collection, { contents: null })
 }
 
 async function keepOnly(tx: Db, collection: ZarrCollection, itemIds: string[]): Promise<void> {

@@ -1,14 +1,13 @@
 import { z } from 'zod'
 import { notFound } from '../../../errors.js'
 import type { Db } from '../../../platform/database/index.js'
-import { type Route, route } from '../../../platform/http/index.js'
+import { keyAfter, linksOf, pageOf, type Route, route, SearchQuery } from '../../../platform/http/index.js'
 import { bucketHref } from '../../../platform/storage/index.js'
 import type { Accounts } from '../../accounts/index.js'
 import { BucketName, BucketPath, type CollectionCall, Name } from '../common.js'
 import { CrsName } from '../geometry.js'
-import { keyAfter, linksOf, pageOf, SearchQuery } from '../paging.js'
 import type { ZarrCollection } from '../tables.js'
-import { listZarrCollections, ownZarrCollection, type ZarrCollections } from './collections.js'
+import { findOwnZarrCollection, listZarrCollections, type ZarrCollections } from './collections.js'
 import { arrayViews, collectionView } from './contents.js'
 
 const CollectionBody = z.object({
@@ -27,34 +26,30 @@ function arraysMatching(collection: ZarrCollection, query: SearchQuery) {
   return pageOf(rows, query, ({ name }) => name)
 }
 
-export function zarrRoutes(db: Db, storeOf: Accounts['storeOf'], collections: ZarrCollections): Route[] {
-  const read = ({ caller, params }: CollectionCall) => ownZarrCollection(db, caller, params.collectionId)
+export function zarrRoutes(db: Db, loadStore: Accounts['loadStore'], collections: ZarrCollections): Route[] {
+  const read = ({ caller, params }: CollectionCall) => findOwnZarrCollection(db, caller, params.collectionId)
   const change = <T>(
     { caller, params }: CollectionCall,
     apply: (tx: Db, collection: ZarrCollection) => Promise<T>,
   ) =>
     db.transaction(async (tx) =>
-      apply(tx, await ownZarrCollection(tx, caller, params.collectionId, { lock: true })),
+      apply(tx, await findOwnZarrCollection(tx, caller, params.collectionId, { lock: true })),
     )
   return [
-    route({
-      method: 'POST',
-      path: '/collections',
+    route('POST', '/collections', {
       summary: 'Create a collection from a Zarr group, which a worker then ingests',
       access: 'account',
       body: CollectionBody,
       status: 201,
       async handle({ caller: { accountId }, body }) {
-        const store = await storeOf(accountId)
+        const store = await loadStore(accountId)
         store.check(bucketHref(body.s3Bucket, body.path))
         return {
           data: collectionView(await db.transaction((tx) => collections.create(tx, { ...body, accountId }))),
         }
       },
     }),
-    route({
-      method: 'GET',
-      path: '/collections',
+    route('GET', '/collections', {
       summary: 'List Zarr collections, or search them by name',
       access: 'account',
       query: SearchQuery,
@@ -63,42 +58,32 @@ export function zarrRoutes(db: Db, storeOf: Accounts['storeOf'], collections: Za
         return { data: page.rows.map(collectionView), links: linksOf(call, '/collections', page) }
       },
     }),
-    route({
-      method: 'GET',
-      path: '/collections/{collectionId}',
+    route('GET', '/collections/{collectionId}', {
       summary: 'Get a Zarr collection, with its status',
       access: 'account',
       handle: async (call) => ({ data: collectionView(await read(call)) }),
     }),
-    route({
-      method: 'PUT',
-      path: '/collections/{collectionId}',
+    route('PUT', '/collections/{collectionId}', {
       summary: 'Rename a Zarr collection',
       access: 'account',
       body: z.object({ name: Name }),
       status: 204,
       handle: (call) => change(call, (tx, collection) => collections.rename(tx, collection, call.body.name)),
     }),
-    route({
-      method: 'DELETE',
-      path: '/collections/{collectionId}',
+    route('DELETE', '/collections/{collectionId}', {
       summary: 'Delete a Zarr collection, leaving its store',
       access: 'account',
       status: 204,
       handle: (call) => change(call, (tx, collection) => collections.delete(tx, collection)),
     }),
-    route({
-      method: 'PUT',
-      path: '/collections/{collectionId}/reingest',
+    route('PUT', '/collections/{collectionId}/reingest', {
       summary: 'Read the store again, as after appending time steps',
       access: 'account',
       handle: async (call) => ({
         data: collectionView(await change(call, (tx, collection) => collections.reingest(tx, collection))),
       }),
     }),
-    route({
-      method: 'GET',
-      path: '/collections/{collectionId}/arrays',
+    route('GET', '/collections/{collectionId}/arrays', {
       summary: 'List the arrays that are bands, or search them by name',
       access: 'account',
       query: SearchQuery,
@@ -108,9 +93,7 @@ export function zarrRoutes(db: Db, storeOf: Accounts['storeOf'], collections: Za
         return { data: page.rows, links: linksOf(call, `/collections/${collection.id}/arrays`, page) }
       },
     }),
-    route({
-      method: 'GET',
-      path: '/collections/{collectionId}/arrays/{arrayName}',
+    route('GET', '/collections/{collectionId}/arrays/{arrayName}', {
       summary: "Get an array's metadata",
       access: 'account',
       async handle(call) {

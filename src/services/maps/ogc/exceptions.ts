@@ -1,8 +1,8 @@
 import { SwathError } from '../../../errors.js'
 import { element, OWS, tag, xmlResponse } from './xml.js'
 
-/** A refusal under one of OGC's own exception codes. */
-export const refusal = (code: string, field: string, message: string, status = 400): SwathError =>
+/** An error with one of OGC's exception codes. */
+export const ogcError = (code: string, field: string, message: string, status = 400): SwathError =>
   new SwathError(status, code, message, { details: { field } })
 
 const isOgcCode = (code: string) => /[a-z]/.test(code)
@@ -31,9 +31,6 @@ export function wmtsException(error: SwathError): Response {
   const general = !locator ? 'NoApplicableCode' : missing ? 'MissingParameterValue' : 'InvalidParameterValue'
   const exceptionCode = isOgcCode(error.code) ? error.code : general
   const exception = element('Exception', { exceptionCode, locator }, tag('ExceptionText', error.message))
-  return xmlResponse(
-    element('ExceptionReport', { xmlns: OWS, version: '1.0.0' }, exception),
-    'text/xml',
-    error.status,
-  )
+  const report = element('ExceptionReport', { xmlns: OWS, version: '1.0.0' }, exception)
+  return xmlResponse(report, 'text/xml', error.status)
 }

@@ -1,7 +1,8 @@
 import { z } from 'zod'
 import type { Call } from '../../../platform/http/index.js'
-import type { Instance } from '../instances.js'
-import { PICTURE_TYPES } from '../pictures.js'
+import { bareMediaType } from '../../process/index.js'
+import type { Instance } from '../layers/instances.js'
+import { MAP_IMAGE_TYPES } from '../render/map-image.js'
 
 /** One WMS or WMTS request. */
 export interface OgcRequest {
@@ -13,12 +14,12 @@ export interface OgcRequest {
   url: string
 }
 
-/** Clients add options that we have no use for, as in `image/png; mode=8bit`. */
+/** Clients add options that are ignored here, as in `image/png; mode=8bit`. */
 export const mediaType = <Type extends string>(types: readonly [Type, ...Type[]]) =>
   z
     .string()
-    .transform((type) => type.replace(/;.*/s, '').trim().toLowerCase().replace('image/jpg', 'image/jpeg'))
+    .transform(bareMediaType)
     .pipe(z.enum(types))
     .default(types[0] as never)
 
-export const Format = mediaType(PICTURE_TYPES)
+export const Format = mediaType(MAP_IMAGE_TYPES)

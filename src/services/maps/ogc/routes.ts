@@ -1,10 +1,11 @@
 import { SwathError } from '../../../errors.js'
 import { type Api, type Route, route, STANDARD } from '../../../platform/http/index.js'
 import type { Context } from '../context.js'
+import { openInstance } from '../layers/instances.js'
 import { serviceUrls } from '../links.js'
-import { fieldsOf, ViewSchema } from '../parameters.js'
-import { PICTURE_TYPES } from '../pictures.js'
-import { refusal, wmsException, wmtsException } from './exceptions.js'
+import { MAP_IMAGE_TYPES } from '../render/map-image.js'
+import { fieldsOf, ViewSchema } from '../render/parameters.js'
+import { ogcError, wmsException, wmtsException } from './exceptions.js'
 import type { OgcRequest } from './request.js'
 import { isLegacy, WMS_OPERATIONS } from './wms.js'
 import { WMTS_OPERATIONS } from './wmts.js'
@@ -30,16 +31,14 @@ function operationOf({ operations }: Protocol, asked = 'GetCapabilities') {
   const found = Object.entries(operations).find(([name]) => name.toLowerCase() === asked.toLowerCase())
   if (found) return found[1]
   const message = `There is no request "${asked}". Available: ${Object.keys(operations).join(', ')}.`
-  throw refusal('OperationNotSupported', 'request', message)
+  throw ogcError('OperationNotSupported', 'request', message)
 }
 
 function routeOf(context: Context, protocol: Protocol): Route {
-  return route({
-    method: 'GET',
-    path: `/${protocol.name}/{instance}`,
+  return route('GET', `/${protocol.name}/{instance}`, {
     summary: `${protocol.summary}: ${Object.keys(protocol.operations).join(', ')}`,
     access: 'anyone',
-    produces: ['text/xml', ...PICTURE_TYPES],
+    produces: ['text/xml', ...MAP_IMAGE_TYPES],
     async handle(call) {
       const fields = fieldsOf(call.search)
       const kept = new URLSearchParams(
@@ -47,10 +46,10 @@ function routeOf(context: Context, protocol: Protocol): Route {
       )
       const url = `${serviceUrls(call.root, call.params.instance)[protocol.name]}?${kept.size > 0 ? `${kept}&` : ''}`
       try {
-        const instance = await context.instances.open(call, call.params.instance)
+        const instance = await openInstance(context, call, call.params.instance)
         return await operationOf(protocol, fields.request)(context, { call, instance, fields, url })
       } catch (error) {
-        // Overload and bugs go the usual way, for its Retry-After and its log.
+        // Overload and internal errors go to the standard handler, which adds Retry-After and logs them.
         if (!(error instanceof SwathError) || error.status >= 429) throw error
         return protocol.exception(error, fields)
       }
@@ -60,5 +59,5 @@ function routeOf(context: Context, protocol: Protocol): Route {
 
 export function ogcApi(context: Context): Api {
   const routes = PROTOCOLS.map((protocol) => routeOf(context, protocol))
-  return { name: 'WMS and WMTS', prefixes: ['/ogc'], dialect: STANDARD, routes }
+  return { name: 'WMS and WMTS', prefixes: ['/ogc'], errorFormat: STANDARD, routes }
 }

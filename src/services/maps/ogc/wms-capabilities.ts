@@ -1,36 +1,30 @@
-import { type Crs, projection, WGS84, wgs84Utm } from '../../../engine/geo/crs.js'
+import { isNorthFirst, swapAxes } from '../../../engine/geo/axis-order.js'
+import { type Crs, projection, utmZoneOf, WGS84 } from '../../../engine/geo/crs.js'
 import { areaOfBbox, bboxOf } from '../../../engine/geo/geometry.js'
 import type { Bbox } from '../../../engine/geo/grid.js'
 import { reprojectArea } from '../../../engine/geo/reproject.js'
-import { type Coverage, timesOf, unwrapped } from '../coverage.js'
-import { MERCATOR_LATITUDE, WEB_MERCATOR } from '../grids.js'
-import type { Layer } from '../layer.js'
-import { PICTURE_TYPES } from '../pictures.js'
-import { isNorthFirst, swapAxes } from './axes.js'
+import { clampToMercator, WEB_MERCATOR } from '../../../engine/tiling/matrix-sets.js'
+import { type Coverage, timesOf, unwrapped } from '../layers/coverage.js'
+import type { MapLayer } from '../layers/layer.js'
+import { MAP_IMAGE_TYPES } from '../render/map-image.js'
 import { INFO_FORMATS } from './feature-info.js'
+import type { OgcRequest } from './request.js'
 import { element, tag, XLINK, type Xml } from './xml.js'
 
 export const MAX_MAP_SIDE = 4096
 export const MAX_MAP_LAYERS = 8
 
-export interface Service {
-  title: string
-  url: string
-  layers: Layer[]
-  coverage: Coverage
-}
-
 /** Any EPSG code works. These are the ones offered: the usual three, and the UTM zone of a small collection. */
 function boxesOf(bbox: Bbox): [Crs, Bbox][] {
   const [west, south, east, north] = bbox
   const toMercator = projection(WGS84, WEB_MERCATOR.crs)
-  const shown = (latitude: number) => Math.max(-MERCATOR_LATITUDE, Math.min(latitude, MERCATOR_LATITUDE))
+  const corner = (longitude: number, latitude: number) => toMercator(longitude, clampToMercator(latitude))
   const boxes: [Crs, Bbox][] = [
     [WGS84, bbox],
-    [WEB_MERCATOR.crs, [...toMercator(west, shown(south)), ...toMercator(east, shown(north))]],
+    [WEB_MERCATOR.crs, [...corner(west, south), ...corner(east, north)]],
   ]
   if (east - west > 12 || east === west || north === south) return boxes
-  const utm = wgs84Utm(Math.floor(((west + east) / 2 + 180) / 6) + 1, south + north < 0)
+  const utm = utmZoneOf(bbox)
   return [...boxes, [utm, bboxOf(reprojectArea(areaOfBbox(bbox), WGS84, utm))]]
 }
 
@@ -62,7 +56,7 @@ function placeOf(bbox: Bbox, legacy: boolean): Xml[] {
   ]
 }
 
-function timeOf(layer: Layer, coverage: Coverage, legacy: boolean): Xml[] {
+function timeOf(layer: MapLayer, coverage: Coverage, legacy: boolean): Xml[] {
   const times = timesOf(layer, coverage)
   if (!times) return []
   const dimension = { name: 'time', units: 'ISO8601' }
@@ -73,7 +67,8 @@ function timeOf(layer: Layer, coverage: Coverage, legacy: boolean): Xml[] {
 }
 
 /** `legacy` is version 1.1.1. */
-export function wmsCapabilities({ title, url, layers, coverage }: Service, legacy: boolean): Xml {
+export async function wmsCapabilities({ instance, url }: OgcRequest, coverage: Coverage, legacy: boolean) {
+  const { title } = instance
   const resource = element('OnlineResource', {
     'xmlns:xlink': XLINK,
     'xlink:type': 'simple',
@@ -89,7 +84,7 @@ export function wmsCapabilities({ title, url, layers, coverage }: Service, legac
     tag('MaxHeight', MAX_MAP_SIDE),
   ]
 
-  const described = layers.map((layer) =>
+  const described = (await instance.layers()).map((layer) =>
     element(
       'Layer',
       { queryable: 1 },
@@ -109,7 +104,7 @@ export function wmsCapabilities({ title, url, layers, coverage }: Service, legac
       tag(
         'Request',
         operation('GetCapabilities', [legacy ? 'application/vnd.ogc.wms_xml' : 'text/xml']),
-        operation('GetMap', PICTURE_TYPES),
+        operation('GetMap', MAP_IMAGE_TYPES),
         operation('GetFeatureInfo', INFO_FORMATS),
       ),
       tag(

@@ -1,16 +1,16 @@
 import { z } from 'zod'
+import { isNorthFirst, swapAxes } from '../../../engine/geo/axis-order.js'
 import { parseCrs } from '../../../engine/geo/crs.js'
 import type { Bbox, Grid } from '../../../engine/geo/grid.js'
 import { messageOf, SwathError } from '../../../errors.js'
 import { validate } from '../../../platform/http/index.js'
-import { frameOf } from '../../process/index.js'
+import { outputGridOf } from '../../process/index.js'
 import type { Context } from '../context.js'
-import { coverageOf } from '../coverage.js'
-import { layerIn } from '../instances.js'
-import { Numeral, viewOf, Whole } from '../parameters.js'
-import { pictureOf, stack } from '../pictures.js'
-import { isNorthFirst, swapAxes } from './axes.js'
-import { refusal } from './exceptions.js'
+import { loadCoverage } from '../layers/coverage.js'
+import { layerIn } from '../layers/instances.js'
+import { renderMapImage, stack } from '../render/map-image.js'
+import { Numeral, viewOf, Whole } from '../render/parameters.js'
+import { ogcError } from './exceptions.js'
 import { featureInfo, INFO_FORMATS } from './feature-info.js'
 import { Format, mediaType, type OgcRequest } from './request.js'
 import { MAX_MAP_LAYERS, MAX_MAP_SIDE, wmsCapabilities } from './wms-capabilities.js'
@@ -52,27 +52,27 @@ function gridOf(fields: Fields): Grid {
   try {
     crs = parseCrs(name)
   } catch (error) {
-    throw refusal(isLegacy(fields) ? 'InvalidSRS' : 'InvalidCRS', 'crs', messageOf(error))
+    throw ogcError(isLegacy(fields) ? 'InvalidSRS' : 'InvalidCRS', 'crs', messageOf(error))
   }
   const swapped =
     !isLegacy(fields) && !name.endsWith('CRS:84') && !name.endsWith('CRS84') && isNorthFirst(crs)
-  return frameOf({ bbox: swapped ? swapAxes(bbox as Bbox) : bbox, properties: { crs } }, size).grid
+  return outputGridOf({ bbox: swapped ? swapAxes(bbox as Bbox) : bbox, properties: { crs } }, size).grid
 }
 
-async function getMap({ painter }: Context, { call, instance, fields }: OgcRequest): Promise<Response> {
+async function getMap({ renderer }: Context, { call, instance, fields }: OgcRequest): Promise<Response> {
   const { layers: names, format: type, transparent, bgcolor } = validate(MapSchema, fields, 'query')
   if (fields.styles?.split(',').some((style) => style && style !== 'default')) {
-    throw refusal('StyleNotDefined', 'styles', 'A layer has one style, its evalscript. Leave STYLES empty.')
+    throw ogcError('StyleNotDefined', 'styles', 'A layer has one style, its evalscript. Leave STYLES empty.')
   }
   const opaque = transparent === false || (bgcolor && (!transparent || type === 'image/jpeg'))
   const background = opaque ? (bgcolor ?? '#ffffff') : undefined
-  const picture = { grid: gridOf(fields), view: viewOf(call.search), type, background }
+  const image = { grid: gridOf(fields), view: viewOf(call.search), type, background }
   try {
     const layers = await Promise.all(names.map((name) => layerIn(instance, name)))
-    return await pictureOf(painter, call, instance, layers, picture)
+    return await renderMapImage(renderer, call, instance, layers, image)
   } catch (error) {
     if (!(error instanceof SwathError && /blank$/i.test(fields.exceptions ?? ''))) throw error
-    return new Response(await stack([], picture), {
+    return new Response(await stack([], image), {
       headers: { 'content-type': type, 'cache-control': 'no-store' },
     })
   }
@@ -86,14 +86,11 @@ async function getFeatureInfo(context: Context, request: OgcRequest): Promise<Re
   return featureInfo(context, request, { layers, grid: gridOf(fields), column: i, row: j, format })
 }
 
-async function getCapabilities(
-  { database }: Context,
-  { instance, fields, url }: OgcRequest,
-): Promise<Response> {
-  const coverage = await coverageOf(database, instance.collection)
-  const service = { title: instance.title, url, layers: await instance.layers(), coverage }
-  const legacy = isLegacy(fields)
-  return xmlResponse(wmsCapabilities(service, legacy), legacy ? 'application/vnd.ogc.wms_xml' : 'text/xml')
+async function getCapabilities({ database }: Context, request: OgcRequest): Promise<Response> {
+  const coverage = await loadCoverage(database, request.instance.collection)
+  const legacy = isLegacy(request.fields)
+  const type = legacy ? 'application/vnd.ogc.wms_xml' : 'text/xml'
+  return xmlResponse(await wmsCapabilities(request, coverage, legacy), type)
 }
 
 export const WMS_OPERATIONS = {

@@ -1,11 +1,17 @@
 import { WGS84 } from '../../../engine/geo/crs.js'
 import { EQUATOR_METRES } from '../../../engine/geo/reproject.js'
-import { type Coverage, timesOf, unwrapped } from '../coverage.js'
-import { MAX_ZOOM, matrixOf, TILE_MATRIX_SETS, TILE_SIDE, type TileMatrixSet } from '../grids.js'
-import type { Layer } from '../layer.js'
-import { PICTURE_TYPES } from '../pictures.js'
+import {
+  MAX_ZOOM,
+  matrixOf,
+  TILE_MATRIX_SETS,
+  TILE_SIDE,
+  type TileMatrixSet,
+} from '../../../engine/tiling/matrix-sets.js'
+import { type Coverage, timesOf, unwrapped } from '../layers/coverage.js'
+import type { MapLayer } from '../layers/layer.js'
+import { MAP_IMAGE_TYPES } from '../render/map-image.js'
 import { INFO_FORMATS } from './feature-info.js'
-import type { Service } from './wms-capabilities.js'
+import type { OgcRequest } from './request.js'
 import { element, OWS, tag, XLINK, type Xml } from './xml.js'
 
 /** The size of a pixel on OGC's standard screen. */
@@ -31,7 +37,7 @@ function matrixSetOf(set: TileMatrixSet): Xml {
   return tag('TileMatrixSet', identifier(set.id), tag('ows:SupportedCRS', set.urn), matrices)
 }
 
-function layerOf(layer: Layer, coverage: Coverage): Xml {
+function layerOf(layer: MapLayer, coverage: Coverage): Xml {
   const [west, south, east, north] = unwrapped(coverage.bbox)
   const times = timesOf(layer, coverage)
   return tag(
@@ -45,7 +51,7 @@ function layerOf(layer: Layer, coverage: Coverage): Xml {
     ),
     identifier(layer.id),
     element('Style', { isDefault: 'true' }, identifier('default')),
-    PICTURE_TYPES.map((type) => tag('Format', type)),
+    MAP_IMAGE_TYPES.map((type) => tag('Format', type)),
     INFO_FORMATS.map((type) => tag('InfoFormat', type)),
     times &&
       tag(
@@ -59,32 +65,24 @@ function layerOf(layer: Layer, coverage: Coverage): Xml {
   )
 }
 
-export function wmtsCapabilities({ title, url, layers, coverage }: Service): Xml {
-  const byQuery = element(
-    'ows:Constraint',
-    { name: 'GetEncoding' },
-    tag('ows:AllowedValues', tag('ows:Value', 'KVP')),
-  )
+export async function wmtsCapabilities({ instance, url }: OgcRequest, coverage: Coverage): Promise<Xml> {
+  const layers = (await instance.layers()).map((layer) => layerOf(layer, coverage))
+  const encodings = tag('ows:AllowedValues', tag('ows:Value', 'KVP'))
+  const byQuery = element('ows:Constraint', { name: 'GetEncoding' }, encodings)
   const access = tag('ows:DCP', tag('ows:HTTP', element('ows:Get', { 'xlink:href': url }, byQuery)))
+  const operations = ['GetCapabilities', 'GetTile', 'GetFeatureInfo'].map((name) =>
+    element('ows:Operation', { name }, access),
+  )
   return element(
     'Capabilities',
     { version: '1.0.0', xmlns: 'http://www.opengis.net/wmts/1.0', 'xmlns:ows': OWS, 'xmlns:xlink': XLINK },
     tag(
       'ows:ServiceIdentification',
-      tag('ows:Title', title),
+      tag('ows:Title', instance.title),
       tag('ows:ServiceType', 'OGC WMTS'),
       tag('ows:ServiceTypeVersion', '1.0.0'),
     ),
-    tag(
-      'ows:OperationsMetadata',
-      ['GetCapabilities', 'GetTile', 'GetFeatureInfo'].map((name) =>
-        element('ows:Operation', { name }, access),
-      ),
-    ),
-    tag(
-      'Contents',
-      layers.map((layer) => layerOf(layer, coverage)),
-      TILE_MATRIX_SETS.map(matrixSetOf),
-    ),
+    tag('ows:OperationsMetadata', operations),
+    tag('Contents', layers, TILE_MATRIX_SETS.map(matrixSetOf)),
   )
 }

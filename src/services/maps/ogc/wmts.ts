@@ -1,12 +1,12 @@
 import { z } from 'zod'
+import { MAX_ZOOM, TILE_MATRIX_SETS, tileGrid } from '../../../engine/tiling/matrix-sets.js'
 import { validate } from '../../../platform/http/index.js'
 import type { Context } from '../context.js'
-import { coverageOf } from '../coverage.js'
-import { MAX_ZOOM, TILE_MATRIX_SETS, tileGrid } from '../grids.js'
-import { layerIn } from '../instances.js'
-import { viewOf, Whole } from '../parameters.js'
-import { pictureOf } from '../pictures.js'
-import { refusal } from './exceptions.js'
+import { loadCoverage } from '../layers/coverage.js'
+import { layerIn } from '../layers/instances.js'
+import { renderMapImage } from '../render/map-image.js'
+import { viewOf, Whole } from '../render/parameters.js'
+import { ogcError } from './exceptions.js'
 import { featureInfo, INFO_FORMATS } from './feature-info.js'
 import { Format, mediaType, type OgcRequest } from './request.js'
 import { wmtsCapabilities } from './wmts-capabilities.js'
@@ -24,27 +24,21 @@ const TileSchema = z.object({
 const InfoSchema = z.object({ infoformat: mediaType(INFO_FORMATS), i: Whole, j: Whole })
 
 async function tileOf({ fields, instance }: OgcRequest) {
-  const {
-    layer,
-    tilematrixset,
-    tilematrix: z,
-    tilecol: x,
-    tilerow: y,
-    format,
-  } = validate(TileSchema, fields, 'query')
+  const query = validate(TileSchema, fields, 'query')
+  const { layer, tilematrixset, tilematrix: z, tilecol: x, tilerow: y, format } = query
   const set = TILE_MATRIX_SETS.find(({ id }) => id === tilematrixset)
   const grid = set && tileGrid(set, { z, x, y })
   if (!grid) {
     const field = y >= 2 ** z ? 'tilerow' : 'tilecol'
-    throw refusal('TileOutOfRange', field, `Tile matrix ${z} has no row ${y}, column ${x}.`)
+    throw ogcError('TileOutOfRange', field, `Tile matrix ${z} has no row ${y}, column ${x}.`)
   }
   return { layers: [await layerIn(instance, layer)], grid, type: format }
 }
 
-async function getTile({ painter }: Context, request: OgcRequest): Promise<Response> {
+async function getTile({ renderer }: Context, request: OgcRequest): Promise<Response> {
   const { call, instance } = request
   const { layers, ...tile } = await tileOf(request)
-  return pictureOf(painter, call, instance, layers, { ...tile, view: viewOf(call.search) })
+  return renderMapImage(renderer, call, instance, layers, { ...tile, view: viewOf(call.search) })
 }
 
 async function getFeatureInfo(context: Context, request: OgcRequest): Promise<Response> {
@@ -53,11 +47,9 @@ async function getFeatureInfo(context: Context, request: OgcRequest): Promise<Re
   return featureInfo(context, request, { layers, grid, column: i, row: j, format })
 }
 
-async function getCapabilities({ database }: Context, { instance, url }: OgcRequest): Promise<Response> {
-  const coverage = await coverageOf(database, instance.collection)
-  return xmlResponse(
-    wmtsCapabilities({ title: instance.title, url, layers: await instance.layers(), coverage }),
-  )
+async function getCapabilities({ database }: Context, request: OgcRequest): Promise<Response> {
+  const coverage = await loadCoverage(database, request.instance.collection)
+  return xmlResponse(await wmtsCapabilities(request, coverage))
 }
 
 export const WMTS_OPERATIONS = {

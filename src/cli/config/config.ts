@@ -1,0 +1,154 @@
+import { mkdirSync, realpathSync, statSync } from 'node:fs'
+import { basename, join, resolve } from 'node:path'
+import { messageOf } from '../../errors.js'
+import type { DatabaseOptions } from '../../platform/database/index.js'
+import { type BucketConfig, OWN_BUCKET, parseHref, type StorageConfig } from '../../platform/storage/index.js'
+import type { ProviderSettings } from '../../services/dataimport/index.js'
+import { readProviders } from './providers.js'
+import { ensureSecrets, type Secrets, secretsPath } from './secrets.js'
+
+/** The flags that `serve` and `worker` share. */
+export interface CommonFlags {
+  data: string
+  databaseUrl?: string
+  publicUrl?: string
+  storage?: string
+  bucket: string[]
+  allowHost: string[]
+  s3Endpoint?: string
+  providers?: string
+  threads: number
+  jobAttempts: number
+  cacheMegabytes: number
+  requireJail?: boolean
+  bubblewrap?: string
+  scriptSeconds: number
+  scriptMegabytes: number
+  logLevel: string
+  demo?: boolean
+}
+
+export interface ServeFlags extends CommonFlags {
+  port: number
+  host: string
+  worker: boolean
+  public?: boolean
+  trustProxy?: boolean
+  basemap?: string
+  basemapCredit?: string
+  tokenSeconds: number
+  anonymousRequestsPerMinute?: number
+}
+
+export interface Config {
+  flags: CommonFlags & Partial<ServeFlags>
+  dataFolder: string
+  secrets: Secrets
+  database: DatabaseOptions
+  storage: StorageConfig
+  providers: ProviderSettings
+  /** One read-only bucket for each FOLDER argument. */
+  servedFolders: BucketConfig[]
+  /** True if the flags suggest that only this machine can reach the server. */
+  local: boolean
+}
+
+export const DEMO_BUCKET = 'swath-demo'
+
+/** Validates the flags, and creates the server's own folders if they are missing. */
+export function resolveConfig(flags: Config['flags'], folders: readonly string[]): Config {
+  const { databaseUrl } = flags
+  if (databaseUrl && !/^postgres(ql)?:\/\//.test(databaseUrl)) {
+    throw new Error('--database-url must look like postgres://user:password@host:5432/database.')
+  }
+  const dataFolder = realFolder(flags.data, '--data', { create: true })
+  const declared = flags.bucket.map(parseBucket)
+  const servedFolders = nameFolders(folders, declared)
+  const storage = location(flags.storage ?? join(dataFolder, 'storage'), '--storage')
+  const own = [{ name: OWN_BUCKET, location: storage, writable: true }]
+  if (flags.demo)
+    own.push({ name: DEMO_BUCKET, location: location(join(dataFolder, 'demo'), '--data'), writable: true })
+
+  const buckets = [...own, ...declared, ...servedFolders]
+  const repeated = buckets.find(({ name }, i) => buckets.findIndex((other) => other.name === name) < i)
+  if (repeated)
+    throw new Error(
+      `The bucket name "${repeated.name}" is already in use. Give each --bucket a different name.`,
+    )
+
+  const { env } = process
+  const providers = readProviders(flags.providers)
+  const databaseFolder = join(dataFolder, 'database')
+  return {
+    flags,
+    dataFolder,
+    servedFolders,
+    providers: providers.settings,
+    secrets: ensureSecrets(dataFolder),
+    database: databaseUrl ? { url: databaseUrl } : { folder: databaseFolder },
+    local: !flags.publicUrl && /^(127\.[\d.]+|::1|localhost)$/.test(flags.host ?? ''),
+    storage: {
+      buckets,
+      allowedHosts: flags.allowHost.map(parseHost),
+      // `swath serve .` puts the data folder inside a bucket.
+      hiddenFolders: [dataFolder, databaseFolder, secretsPath(dataFolder), storage].concat(
+        providers.path ?? [],
+      ),
+      s3: {
+        endpoint: flags.s3Endpoint ?? (env.AWS_ENDPOINT_URL_S3 || env.AWS_ENDPOINT_URL || undefined),
+        region: env.AWS_REGION || env.AWS_DEFAULT_REGION || 'us-east-1',
+      },
+    },
+  }
+}
+
+function parseBucket(text: string): BucketConfig {
+  const [, name, where] = /^(\w[\w.-]{0,62})=(.+)$/s.exec(text) ?? []
+  if (!name || !where) {
+    throw new Error(
+      `--bucket takes NAME=LOCATION, with letters, digits, ".", "_" and "-" in NAME; got "${text}".`,
+    )
+  }
+  return { name, location: location(where, `--bucket ${name}`), writable: true }
+}
+
+function parseHost(text: string): string {
+  const host = text.replace(/^https?:\/\//, '').replace(/\/$/, '')
+  if (/^((\*\.)?[\w.-]+|\[[\da-f:.]+\])(:\d+)?$/i.test(host)) return host
+  throw new Error(`--allow-host takes HOST, HOST:PORT or *.DOMAIN; got "${text}".`)
+}
+
+function location(text: string, flag: string): string {
+  if (parseHref(text)) return text
+  if (/^\w+:\/\//.test(text))
+    throw new Error(`${flag} must be a folder or s3://bucket/prefix; got "${text}".`)
+  return realFolder(text, flag, { create: true })
+}
+
+/** A served folder's bucket is named after the folder, so the name stays the same after a restart. */
+function nameFolders(folders: readonly string[], declared: readonly BucketConfig[]): BucketConfig[] {
+  const taken = new Set([OWN_BUCKET, DEMO_BUCKET, ...declared.map(({ name }) => name)])
+  const locations = new Set(folders.map((folder) => realFolder(folder, 'FOLDER', { create: false })))
+  return [...locations].map((location) => {
+    const stem =
+      basename(location)
+        .replace(/[^\w.-]+/g, '-')
+        .replace(/^[.-]+|-+$/g, '') || 'folder'
+    let name = stem
+    for (let n = 2; taken.has(name); n++) name = `${stem}-${n}`
+    taken.add(name)
+    return { name, location, writable: false }
+  })
+}
+
+function realFolder(path: string, flag: string, { create }: { create: boolean }): string {
+  try {
+    const found = statSync(path, { throwIfNoEntry: false })
+    if (found && !found.isDirectory()) throw new Error('it is a file')
+    if (!found && !create) throw new Error('it does not exist')
+    if (!found) mkdirSync(path, { recursive: true })
+    return realpathSync(path)
+  } catch (error) {
+    throw new Error(`Cannot use ${resolve(path)} as ${flag}: ${messageOf(error)}.`)
+  }
+}

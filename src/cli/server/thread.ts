@@ -1,0 +1,43 @@
+// The entry point of each render thread. It builds the thread's engine and lists the tasks that it can run.
+import { getPriority, setPriority } from 'node:os'
+import { setFlagsFromString } from 'node:v8'
+import { parentPort, workerData } from 'node:worker_threads'
+import { RUNTIME_URL } from '../../engine/evalscript/sandbox.js'
+import { rasterOpener } from '../../engine/formats/registry.js'
+import { RasterCache } from '../../engine/raster/cache.js'
+import { type SandboxOptions, SandboxPool } from '../../platform/sandbox/index.js'
+import { Storage, type StorageConfig } from '../../platform/storage/index.js'
+import { serveTasks, type TaskLists } from '../../platform/threads/serve.js'
+
+export interface ThreadConfig {
+  storage: StorageConfig
+  cacheBytes: number
+  sandbox: Omit<SandboxOptions, 'runtime'>
+}
+
+// On Linux this lowers the priority of this thread and its sandboxes, so searches stay fast while renders use all
+// cores.
+if (process.platform === 'linux') setPriority(Math.min(getPriority() + 5, 19))
+// Pixel buffers count towards the heap limit. With a low limit, every second render triggers a full garbage
+// collection.
+setFlagsFromString('--heap-growing-percent=300')
+
+const config: ThreadConfig = workerData
+const cache = new RasterCache(config.cacheBytes)
+
+// Loaded on first use, because each full garbage collection scans all loaded code, and pixel buffers trigger many.
+const tasks: TaskLists = {
+  process: async () => (await import('../../services/process/tasks.js')).processTasks,
+  statistics: async () => (await import('../../services/statistics/tasks.js')).statisticsTasks,
+  batch: async () => (await import('../../services/batch/tasks.js')).batchTasks,
+  orders: async () => (await import('../../services/orders/tasks.js')).orderTasks,
+  dataimport: async () => (await import('../../services/dataimport/tasks.js')).importTasks,
+}
+
+if (parentPort) {
+  serveTasks(parentPort, tasks, {
+    storage: new Storage(config.storage),
+    sandbox: new SandboxPool({ ...config.sandbox, runtime: RUNTIME_URL }),
+    rasters: (files) => rasterOpener(files, cache),
+  })
+}

@@ -1,0 +1,32 @@
+import { messageOf, unreadable } from '../../errors.js'
+import type { Affine } from '../geo/affine.js'
+import type { Crs } from '../geo/crs.js'
+
+/** What a file says about its position. */
+export interface Georeference {
+  transform?: Affine | undefined
+  /** Gives nothing if the file names no CRS, and throws if it names one that we cannot use. */
+  parseCrs?(): Crs | undefined
+  hasControlPoints?: boolean
+}
+
+export function placeImage(href: string, stated: Georeference, fallbackCrs: Crs | undefined) {
+  const { transform } = stated
+  if (!transform?.every(Number.isFinite) || transform[0] * transform[4] === transform[1] * transform[3]) {
+    throw unreadable(
+      stated.hasControlPoints
+        ? `${href} is georeferenced by control points only. Put it on a grid with gdalwarp -of COG.`
+        : `${href} has no georeferencing. Add it with gdal_translate -of COG -a_srs and -a_ullr.`,
+    )
+  }
+  let crs = fallbackCrs
+  let problem =
+    'has no CRS, so its georeferencing is incomplete. Assign one with gdal_translate -of COG -a_srs.'
+  try {
+    crs = stated.parseCrs?.() ?? crs
+  } catch (error) {
+    problem = `has a CRS that Swath cannot use. Reproject it with gdalwarp -of COG -t_srs. ${messageOf(error)}`
+  }
+  if (!crs) throw unreadable(`${href} ${problem}`)
+  return { crs, transform }
+}

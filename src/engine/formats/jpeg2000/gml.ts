@@ -1,0 +1,55 @@
+// GMLJP2, versions 1 and 2: a RectifiedGrid places the image.
+import type { Element } from '@xmldom/xmldom'
+import { type Affine, translate } from '../../geo/affine.js'
+import { isNorthFirst } from '../../geo/axis-order.js'
+import { parseCrs } from '../../geo/crs.js'
+import type { Georeference } from '../georeference.js'
+import { Damaged } from './errors.js'
+
+/** Old versions of GDAL wrote the offset vectors in another order, and said so in this comment. */
+const SWAPPED_VECTORS = 'GDAL_JP2K_ALT_OFFSETVECTOR_ORDER=TRUE'
+
+const all = (within: Element | undefined, name: string): Element[] => [
+  ...(within?.getElementsByTagNameNS('*', name) ?? []),
+]
+
+const pairIn = (element: Element | undefined): [number, number] => {
+  const [first, second] = (element?.textContent ?? '').trim().split(/[\s,]+/)
+  return [Number(first), Number(second)]
+}
+
+export async function parseGml(text: string): Promise<Georeference> {
+  const root = await parseXml(text.replaceAll('\0', '').trim())
+  const [grid] = all(root, 'RectifiedGrid')
+  const [origin] = all(all(grid, 'origin')[0], 'Point')
+  const vectors = all(grid, 'offsetVector').slice(0, 2)
+  if (!origin || vectors.length < 2) return {}
+
+  const name = [origin, grid, ...all(root, 'Envelope')].map((at) => at?.getAttribute('srsName')).find(Boolean)
+  const code = /EPSG.*[:/](\d+)$/i.exec(name ?? '')?.[1]
+
+  // As in GDAL: a URN or URL means EPSG's axis order, unless the axes are named otherwise, as in Pléiades files.
+  const axes = all(grid, 'axisName').map(({ textContent }) => textContent?.trim())
+  const namedEastFirst = /^(east|long).*,(north|lat)/i.test(axes.join())
+  const flipped =
+    code && /^urn:.*:def:|\/def\/crs\//i.test(name ?? '') && isNorthFirst(`EPSG:${code}`) && !namedEastFirst
+  if (flipped && text.includes(SWAPPED_VECTORS)) vectors.reverse()
+  const [[x, y], [a, d], [b, e]] = [origin, ...vectors].map((element) =>
+    flipped ? pairIn(element).reverse() : pairIn(element),
+  ) as [[number, number], [number, number], [number, number]]
+  const centres: Affine = [a, b, x, d, e, y]
+  // The origin is the centre of the first pixel.
+  return { transform: translate(centres, -0.5, -0.5), parseCrs: () => (name ? parseCrs(name) : undefined) }
+}
+
+async function parseXml(text: string): Promise<Element | undefined> {
+  const { DOMParser } = await import('@xmldom/xmldom')
+  try {
+    const onError = (level: string, message: string) => {
+      if (level !== 'warning') throw new Error(message)
+    }
+    return new DOMParser({ onError }).parseFromString(text, 'text/xml').documentElement ?? undefined
+  } catch {
+    throw new Damaged('its GML is not well-formed XML')
+  }
+}

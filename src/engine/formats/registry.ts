@@ -1,0 +1,95 @@
+// The formats that Swath reads. No other module tests the media type or the extension of an input raster.
+import type { Files } from '../files.js'
+import type { RasterCache } from '../raster/cache.js'
+import type { OpenRaster, RasterRef } from '../raster/raster.js'
+import type { ImageFormat, RasterFormat } from './format.js'
+import { jpeg2000 } from './jpeg2000/index.js'
+import { tiff } from './tiff/index.js'
+import { zarr } from './zarr/index.js'
+
+export const FORMATS: RasterFormat[] = [tiff, zarr, jpeg2000]
+
+export { jpeg2000, tiff, zarr }
+
+/** Such as "GeoTIFF, Zarr or JPEG 2000". */
+export const formatNames = (kind?: RasterFormat['kind']): string =>
+  FORMATS.flatMap((format) => (kind && format.kind !== kind ? [] : format.name))
+    .join(', ')
+    .replace(/, (?!.*, )/, ' or ')
+
+/** The format of an asset or a file: by its media type, or else by its extension. */
+export function findFormat({ href, type }: { href?: unknown; type?: unknown }): RasterFormat | undefined {
+  if (typeof href !== 'string') return undefined
+  const byType = FORMATS.find(({ mediaTypes }) => mediaTypes.test(String(type)))
+  if (byType) return byType
+  // A URL may name the file before its query, or at the end of it.
+  const found = [...href.toLowerCase().matchAll(/\.(\w+)(?:\?|$)/g)].map((match) => match[1]!)
+  return FORMATS.find((one) => !one.folderMarkers && found.some((end) => one.extensions.includes(end)))
+}
+
+export function findImageFormat(href: string): ImageFormat | undefined {
+  const format = findFormat({ href })
+  return format?.kind === 'image' ? format : undefined
+}
+
+/** A file that the user named is treated as a GeoTIFF if its extension is unknown. */
+export const imageFormatOf = (href: string): ImageFormat => findImageFormat(href) ?? tiff
+
+/** Jobs of version 0.1.0 stored no format. They have a time index only for Zarr. */
+const formatOf = ({ format, href, timeIndex }: RasterRef): RasterFormat =>
+  FORMATS.find(({ id }) => id === format) ?? (timeIndex === undefined ? imageFormatOf(href) : zarr)
+
+export const rasterOpener =
+  (files: Files, cache: RasterCache): OpenRaster =>
+  (ref) =>
+    formatOf(ref).open(files, cache, ref)
+
+export const rankOf = (ref: RasterRef): number => formatOf(ref).rank
+
+/** The name without a suffix that is an extension of this format: `B04` for `B04.jp2`, and `red` for `red-jp2`. */
+export function withoutSuffix(name: string, ref: RasterRef): string {
+  const [, stem = name, suffix = ''] = /^(.*)[-_.]([^-_.]+)$/.exec(name) ?? []
+  return formatOf(ref).extensions.includes(suffix.toLowerCase()) ? stem : name
+}
+
+/** The files that have a format, except those with a copy of the same name in a better one. */
+export function preferredFiles(hrefs: readonly string[]): string[] {
+  const files = hrefs
+    .filter((href) => findFormat({ href }))
+    .map((href) => ({ href, stem: href.replace(/\.\w+$/, ''), rank: findFormat({ href })!.rank }))
+  const best = new Map(files.toSorted((a, b) => b.rank - a.rank).map(({ stem, rank }) => [stem, rank]))
+  return files.filter(({ stem, rank }) => best.get(stem) === rank).map(({ href }) => href)
+}
+
+/** The format of the folder that this file marks, as `zarr.json` marks a Zarr store. */
+export function findFolderFormat(path: string): RasterFormat | undefined {
+  const name = /[^/\\]*$/.exec(path)![0]
+  return FORMATS.find(({ folderMarkers }) => folderMarkers?.includes(name))
+}
+
+const FOLDER_EXTENSIONS = FORMATS.flatMap(({ folderMarkers, extensions }) =>
+  folderMarkers ? extensions : [],
+)
+const IN_FOLDER = new RegExp(`\\.(${FOLDER_EXTENSIONS.join('|')})([/\\\\]|$)`, 'i')
+
+/** Whether a path is, or lies in, a folder such as a Zarr store. */
+export const isInRasterFolder = (path: string): boolean =>
+  IN_FOLDER.test(path) || Boolean(findFolderFormat(path))
+
+const MENTIONS = FORMATS.flatMap(({ id, mediaType, extensions }) => [
+  id,
+  mediaType.replace(/;.*/, '').replaceAll('+', '\\+'),
+  ...extensions.map((extension) => `\\.${extension}`),
+])
+
+/** A quick test on unparsed JSON for whether it may name a raster. */
+export const RASTER_MENTION = new RegExp(MENTIONS.join('|'), 'i')
+
+const UNREAD = /\.(j2k|nc4?|hdf[45]?|h5|grib2?|grb2?|img|vrt|ecw|sid|asc|hgt|zarr\.zip)$/i
+
+/** A raster that GDAL reads and Swath does not. */
+export const isUnreadRaster = (href: string): boolean => UNREAD.test(href) && !findFormat({ href })
+
+/** GDAL's external mask of an image, which Swath does not apply. */
+export const isExternalMask = (href: string): boolean =>
+  /\.msk$/i.test(href) && Boolean(findImageFormat(href.slice(0, -4)))

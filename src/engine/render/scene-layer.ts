@@ -1,0 +1,78 @@
+import { messageOf, SwathError, unreadable } from '../../errors.js'
+import type { Window } from '../geo/grid.js'
+import type { Item } from '../image/item.js'
+import { ItemBands } from '../image/item-bands.js'
+import { type BandSource, type ItemImage, openItemImage } from '../image/item-image.js'
+import type { Mask } from '../image/masks.js'
+import type { MosaicLayer } from '../image/mosaic.js'
+import { ItemOutline } from '../image/outline.js'
+import type { OpenRaster } from '../raster/raster.js'
+import type { Warper } from '../raster/warp/warper.js'
+import type { Source } from './sources.js'
+
+export interface ReadContext {
+  warper: Warper
+  open: OpenRaster
+}
+
+/** An item in the mosaic of a script's input. Its image is opened only if the mosaic needs it. */
+export class SceneLayer implements MosaicLayer {
+  readonly outline: ItemOutline
+  readonly #item: Item
+  readonly #source: Source
+  readonly #context: ReadContext
+  #image: Promise<ItemImage> | undefined
+
+  constructor(item: Item, source: Source, context: ReadContext) {
+    this.outline = new ItemOutline(item, context.warper.target)
+    this.#item = item
+    this.#source = source
+    this.#context = context
+  }
+
+  /** An error is left for `read` to report, which may never be called. */
+  prefetch(): void {
+    this.#withImage(async () => {}).catch(() => {})
+  }
+
+  read(window: Window, cover: Mask) {
+    return this.#withImage((image) => image.read(window, cover))
+  }
+
+  async explain() {
+    const { id, time } = this.#item
+    const assets = await this.#withImage((image) => image.explain())
+    return { id, datetime: new Date(time).toISOString(), assets }
+  }
+
+  /** Adds the item's id to any error. */
+  async #withImage<T>(use: (image: ItemImage) => Promise<T>): Promise<T> {
+    try {
+      const { open, warper } = this.#context
+      const { upsampling, downsampling } = this.#source.input
+      this.#image ??= openItemImage(this.#item, this.#findBands(), open, warper, { upsampling, downsampling })
+      return await use(await this.#image)
+    } catch (error) {
+      if (!(error instanceof SwathError)) throw error
+      const { status, code, details, retryAfterMs } = error
+      const { id } = this.#item
+      const message = `Cannot read the scene "${id}": ${messageOf(error)}`
+      throw new SwathError(status, code, message, { retryAfterMs, details: { ...details, scene: id } })
+    }
+  }
+
+  #findBands(): BandSource[] {
+    const { defaultUnits, harmonize } = this.#source.input
+    const available = new ItemBands(this.#item)
+    const found = this.#source.bands.map(({ name, units }) => {
+      const band = available.find(name)
+      if (!band) throw unreadable(`it has no band "${name}". Exclude such scenes with dataFilter.`)
+      return { ...band, units: { units, defaultUnits, harmonize } }
+    })
+    if (found.length > 0) return found
+    // A script that asks only for dataMask gets the mask of the first band.
+    const [first] = available.all
+    if (!first) throw unreadable('it has no raster asset in a supported format.')
+    return [first]
+  }
+}

@@ -1,0 +1,36 @@
+// The one rule for when a failed task runs again.
+import { isTransient, SwathError } from '../../errors.js'
+import { sanitizeText } from '../../text.js'
+import { explainDatabaseError } from '../database/index.js'
+import type { RetryPolicy } from './definitions.js'
+import type { TaskRow } from './tables.js'
+
+/** A bug is likely to recur, so it gets fewer attempts than an outage does. */
+export const MAX_CRASHES = 5
+const MAX_DELAY_SECONDS = 3600
+
+export interface Retry extends Pick<TaskRow, 'retries' | 'crashes'> {
+  delaySeconds: number
+}
+
+const explain = (error: unknown) => (error instanceof SwathError ? error : explainDatabaseError(error))
+
+/** The cause of a failure, as the job's owner may see it. */
+export const describeFailure = (error: unknown): string =>
+  sanitizeText(explain(error)?.message ?? "Internal error. The server's log has the details.")
+
+/** Returns nothing if the failure is final. */
+export function planRetry(
+  task: Omit<Retry, 'delaySeconds'>,
+  error: unknown,
+  policy: RetryPolicy,
+): Retry | undefined {
+  const known = explain(error)
+  const retries = task.retries + 1
+  const crashes = task.crashes + (known ? 0 : 1)
+  if (!isTransient(known) || retries >= policy.attempts || crashes >= MAX_CRASHES) return undefined
+  // The random part keeps tasks that failed together from all returning together.
+  const backoff = policy.firstDelaySeconds * 2 ** task.retries * (1 + Math.random() / 4)
+  const delaySeconds = Math.min(Math.max(backoff, (known?.retryAfterMs ?? 0) / 1000), MAX_DELAY_SECONDS)
+  return { retries, crashes, delaySeconds }
+}

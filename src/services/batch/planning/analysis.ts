@@ -1,0 +1,142 @@
+// Lists a job's tiles, checks its script and its paths, and estimates its cost.
+import { count, eq, sql } from 'drizzle-orm'
+import { USERDATA } from '../../../engine/render/files.js'
+import { badRequest, isTransient } from '../../../errors.js'
+import type { Db } from '../../../platform/database/index.js'
+import { describeFailure, roundAmount, type Task, type TaskDefinition } from '../../../platform/jobs/index.js'
+import type { Context } from '../context.js'
+import { billFor, pixelsOf, priceOf } from '../execution/billing.js'
+import { afterAnalysis } from '../execution/lifecycle.js'
+import { frameOf, isNoScenesError, TileRunner } from '../execution/tile-runner.js'
+import { prepareCollection } from '../outputs/collections.js'
+import { writeManifest } from '../outputs/reports.js'
+import { createZarr } from '../outputs/zarr.js'
+import { findJob, findTiles, loadSpec, saveJob, secretsOf } from '../store.js'
+import { type BatchJob, batchSpecs, batchTiles, type Spec } from '../tables.js'
+import { listTask } from '../tasks.js'
+import { markExisting } from './overwrite.js'
+import type { ListedTile, OutputSchema, Plan } from './plan.js'
+
+/** How many tiles are priced. The estimate assumes the same cost per pixel for the others. */
+const SAMPLES = 32
+
+interface Analysis {
+  plan: Plan
+  layout: OutputSchema
+  tileCount: number
+  units: number
+}
+
+export const analysisTask = (context: Context): TaskDefinition<BatchJob, Analysis | undefined> => ({
+  name: 'batch-analysis',
+  concurrency: 4,
+  run: (task) => analyse(context, task),
+  async record(tx, job, [outcome]) {
+    const ofJob = eq(batchTiles.jobId, job.id)
+    if ('error' in outcome) {
+      await tx.delete(batchTiles).where(ofJob)
+      // The job's report then ends it.
+      return saveJob(tx, job, { error: describeFailure(outcome.error) })
+    }
+    if (!outcome.result) return
+    const { plan, layout, tileCount, units } = outcome.result
+    const [stored] = await tx.select({ tiles: count() }).from(batchTiles).where(ofJob)
+    if (stored?.tiles !== tileCount) throw new Error('Another worker is analysing the same job.')
+    await tx.update(batchSpecs).set({ layout }).where(eq(batchSpecs.jobId, job.id))
+    const collectionId = await prepareCollection(tx, job, plan, layout)
+    const estimate = billFor(job, units)
+    return afterAnalysis(tx, context, await saveJob(tx, job, { tileCount, estimate, collectionId }))
+  },
+})
+
+async function analyse(context: Context, { jobId, signal }: Task): Promise<Analysis | undefined> {
+  const { db } = context.database
+  const job = await findJob(db, jobId)
+  if (job?.status !== 'ANALYSING') return undefined
+  const spec = await loadSpec(db, jobId)
+  const { plan } = spec
+  const runner = await TileRunner.of(context, job, spec)
+
+  const { tileCount, pixels } = await listTiles(context, job, spec, runner, signal)
+  if (plan.input.type === 'features') await checkDistinct(db, jobId, plan)
+  const { unitsPerPixel, outputs } = await sample(db, { ...job, tileCount }, plan, runner, signal)
+  const layout = { outputs, zarr: await createZarr(context, job, plan, runner, outputs) }
+  if (job.api === 'v2') await writeManifest(context, spec, runner, 'featureManifest')
+  return { plan, layout, tileCount, units: roundAmount(unitsPerPixel * pixels) }
+}
+
+async function listTiles(
+  context: Context,
+  job: BatchJob,
+  spec: Spec,
+  runner: TileRunner,
+  signal: AbortSignal,
+) {
+  const { db } = context.database
+  const { plan } = spec
+  // An interrupted attempt may have left some tiles.
+  await context.jobType.withJob(job.id, async (tx, { status }) => {
+    if (status === 'ANALYSING') await tx.delete(batchTiles).where(eq(batchTiles.jobId, job.id))
+  })
+  const mark = await markExisting(runner.store, plan)
+  let [tileCount, pixels] = [0, 0]
+  async function answer(listed: ListedTile[]): Promise<void> {
+    const rows = (await mark(listed)).map((tile) => ({ ...tile, id: ++tileCount }))
+    for (const { frame, skip } of rows) if (frame && !skip) pixels += pixelsOf(frame)
+    await db.execute(sql`
+      insert into ${batchTiles} (job_id, id, number, name, frame, error, skip)
+      select ${job.id}, id, number, name, frame, error, coalesce(skip, false)
+      from json_to_recordset(${JSON.stringify(rows)}::json)
+        as listed (id integer, number bigint, name text, frame json, error text, skip boolean)
+      on conflict do nothing`)
+  }
+  const access = { grants: runner.access.grants, credentials: secretsOf(context.keyring, spec).features }
+  await context.threads.run(listTask, { ...access, plan }, { signal, background: true, answer })
+  return { tileCount, pixels }
+}
+
+/** Throws if two features would get the same path. */
+async function checkDistinct(db: Db, jobId: string, { template }: Plan): Promise<void> {
+  const { name, number } = batchTiles
+  const parts = [
+    ...(template.includes('<tileName>') ? [sql`coalesce(${name}, ${number}::text)`] : []),
+    ...(template.includes('<tileId>') ? [sql`${number}::text`] : []),
+  ]
+  const key = sql<string>`concat_ws(' ', ${sql.join(parts, sql`, `)})`
+  const [twice] = await db
+    .select({ key })
+    .from(batchTiles)
+    .where(eq(batchTiles.jobId, jobId))
+    .groupBy(key)
+    .having(sql`count(*) > 1`)
+    .limit(1)
+  if (twice)
+    throw badRequest(
+      `Several features have the id or identifier "${twice.key}", so their results would share a path.`,
+    )
+}
+
+/** The analysis fails only if every sampled tile fails. Otherwise those tiles fail later, on their own. */
+async function sample(db: Db, job: BatchJob, { output }: Plan, runner: TileRunner, signal: AbortSignal) {
+  const length = Math.min(SAMPLES, job.tileCount)
+  const ids = Array.from({ length }, (_, i) => 1 + Math.floor(((i + 0.5) * job.tileCount) / length))
+  const files = output.type === 'statistics' ? [] : output.files.filter(({ id }) => id !== USERDATA)
+  const errors: unknown[] = []
+  let outputs: OutputSchema['outputs'] = []
+  let [units, pixels] = [0, 0]
+  for (const tile of await findTiles(db, job.id, ids)) {
+    try {
+      const report = await runner.estimate(tile, signal)
+      outputs = report.outputs.map((one, i) => ({ ...one, id: files[i]?.id ?? one.id }))
+      units += priceOf(job.api, frameOf(tile), report.units)
+      pixels += pixelsOf(frameOf(tile))
+    } catch (error) {
+      if (isTransient(error)) throw error
+      if (!isNoScenesError(error)) errors.push(error)
+      // A script that never ends would cost its whole time limit for each sample.
+      if (errors.length > 2 && pixels === 0 && tile.frame) throw error
+    }
+  }
+  if (errors.length === length) throw errors[0]
+  return { unitsPerPixel: pixels > 0 ? units / pixels : 0, outputs }
+}

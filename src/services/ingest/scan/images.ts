@@ -1,0 +1,110 @@
+import pMap from 'p-map'
+import { imageFormatOf } from '../../../engine/formats/registry.js'
+import { footprintOf } from '../../../engine/geo/reproject.js'
+import { messageOf } from '../../../errors.js'
+import type { ImportRecord, SourceFiles } from '../../catalog/index.js'
+import { unionOf } from '../geometry.js'
+import { inspectImage } from '../image-files.js'
+import { toBandName, uniqueNames } from '../names.js'
+import { type PlainBand, rasterAsset, rasterItem } from '../stac-items.js'
+import { groupByBands } from './band-groups.js'
+import { dateOf } from './dates.js'
+import { fingerprintOf, idOf, loadModifiedTime, namesOf } from './paths.js'
+import { type FileGroup, groupScenes, type ScannedFile, type SceneFile } from './scenes.js'
+import { sentinel2Properties, withoutProcessingTime, withSentinel2Nodata } from './sentinel-2.js'
+import type { Summary } from './summary.js'
+
+const PARALLEL_FILES = 32
+
+interface NamedScene extends FileGroup {
+  id: string
+  bands: string[]
+  bandsByFile: PlainBand[][]
+}
+
+export async function* scanImages(
+  hrefs: string[],
+  home: string,
+  files: SourceFiles,
+  summary: Summary,
+): AsyncGenerator<ImportRecord> {
+  const scanned: ScannedFile[] = []
+  for (const result of await pMap(hrefs, (href) => scan(files, href), { concurrency: PARALLEL_FILES })) {
+    if ('error' in result) yield result
+    else scanned.push(result)
+  }
+  for (const { warning } of scanned) if (warning) summary.add('Files that are not cloud-optimized', warning)
+
+  const unique = uniqueNames()
+  const scenes = groupScenes(scanned).map((scene): NamedScene => {
+    const bandsByFile = nameBands(scene)
+    const bands = bandsByFile.flat().map(({ name = '' }) => name)
+    return { ...scene, id: unique(idOf(scene.names) || 'scene'), bandsByFile, bands }
+  })
+  for (const [collection, group] of groupByBands(scenes, home)) {
+    for (const scene of group) {
+      if (collection !== home)
+        summary.add(`Scenes with other bands, which go into the collection ${collection}`, scene.id)
+      yield { at: scene.files[0].href, document: { ...(await buildItem(scene, files, summary)), collection } }
+    }
+  }
+}
+
+async function buildItem(
+  { id, files: held, bands, bandsByFile }: NamedScene,
+  files: SourceFiles,
+  summary: Summary,
+) {
+  const [first] = held
+  const date = held.find((file) => file.date)?.date
+  summary.addDate(date?.from, date ? `${id} at ${date.time.toISOString()}` : id)
+  if (held.length > 1) summary.add('Scenes made of a file for each band', `${id} (${bands.join(', ')})`)
+  if (!first.band && !isDescribed(first))
+    summary.add('Files whose bands were named band1, band2 and so on', first.href)
+
+  const grid = unionOf([first.grid, ...held.map((file) => file.grid)])
+  const assets = held.map((file, i) => [
+    file.band ?? 'data',
+    rasterAsset(file.href, imageFormatOf(file.href).mediaType, file.grid, bandsByFile[i] ?? []),
+  ])
+  return rasterItem({
+    id,
+    footprint: footprintOf(grid),
+    grid,
+    time: date?.time ?? (await loadModifiedTime(files, first.href)),
+    undated: !date,
+    properties: { ...sentinel2Properties(first.href), ...fingerprintOf(held.map(({ version }) => version)) },
+    assets: Object.fromEntries(assets),
+  })
+}
+
+async function scan(files: SourceFiles, href: string): Promise<ScannedFile | { at: string; error: string }> {
+  try {
+    const { image, version, tags } = await inspectImage(files, href)
+    const bands = withSentinel2Nodata(href, image.bands)
+    return { ...image, bands, href, version, date: dateOf(namesOf(withoutProcessingTime(href)), tags) }
+  } catch (error) {
+    return { at: href, error: messageOf(error).replace(`${href} `, 'It ') }
+  }
+}
+
+function nameBands({ files }: FileGroup): PlainBand[][] {
+  const unique = uniqueNames()
+  return files.map((file) =>
+    file.bands.map((band, index) => ({
+      ...band,
+      name: unique(toBandName(nameOf(file, index))),
+      // A name taken from the file's name is a guess, so the bands of a single file also keep their numbers.
+      aliases: files.length === 1 && file.band ? [`band${index + 1}`] : undefined,
+    })),
+  )
+}
+
+/** Descriptions are used as names if each is one short word. */
+const isDescribed = ({ bands }: SceneFile): boolean =>
+  bands.every(({ description = '' }) => /^[\p{L}\d_.-]{1,40}$/u.test(description))
+
+function nameOf(file: SceneFile, index: number): string {
+  if (file.band) return file.bands.length === 1 ? file.band : `${file.band}_${index + 1}`
+  return (isDescribed(file) && file.bands[index]?.description) || `band${index + 1}`
+}

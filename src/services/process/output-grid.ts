@@ -1,0 +1,57 @@
+import { isGeographic, parseCrs, WGS84 } from '../../engine/geo/crs.js'
+import { areaOfBbox, bboxOf, geographicBboxOf, type Polygonal } from '../../engine/geo/geometry.js'
+import { type Bbox, gridOver } from '../../engine/geo/grid.js'
+import { EQUATOR_METRES } from '../../engine/geo/reproject.js'
+import type { RenderJob } from '../../engine/render/job.js'
+import type { Region } from '../../engine/tiling/cover.js'
+import { badRequest } from '../../errors.js'
+import { type Bounds, MAX_SIDE, type Size } from './schemas.js'
+
+const DEFAULT_SIDE = 256
+
+/** The pixel grid of a render. */
+export type OutputGrid = Pick<RenderJob, 'grid' | 'clip'>
+
+/** `input.bounds` as a box, and as its geometry or else that box. Across the antimeridian, east is beyond the CRS's range. */
+export function regionOf({ bbox: given, geometry, properties }: Bounds): Region & { bbox: Bbox } {
+  const crs = properties?.crs ? parseCrs(properties.crs) : WGS84
+  const geographic = isGeographic(crs)
+  const bbox = [...(given ?? (geographic ? geographicBboxOf : bboxOf)(geometry as Polygonal))] as Bbox
+  if (bbox[0] > bbox[2] && geographic) bbox[2] += 360
+  if (bbox[0] > bbox[2] && crs === 'EPSG:3857') bbox[2] += EQUATOR_METRES
+
+  const [west, south, east, north] = bbox
+  if (!(west < east && south < north && Number.isFinite(east - west + north - south))) {
+    throw badRequest('The bounds enclose no area. A bbox is [west, south, east, north].')
+  }
+  // Global grids reach half a pixel beyond the poles, and some run from 0° to 360°.
+  if (geographic && (south < -100 || north > 100 || west < -540 || east > 540)) {
+    throw badRequest(
+      'The bounds are not in degrees of longitude and latitude. Set their CRS in bounds.properties.crs.',
+    )
+  }
+  return { crs, bbox, area: geometry ?? areaOfBbox(bbox) }
+}
+
+/** The bbox sets the image's extent and the geometry masks it. */
+export function outputGridOf(bounds: Bounds, size: Size | null | undefined): OutputGrid {
+  const { crs, bbox, area } = regionOf(bounds)
+  const exact = sidesOf(bbox[2] - bbox[0], bbox[3] - bbox[1], size ?? {})
+  const [width, height] = exact.map((side) => Math.max(1, Math.round(side))) as [number, number]
+  if (width > MAX_SIDE || height > MAX_SIDE) {
+    throw badRequest(
+      `The image would be ${width} × ${height} pixels, more than the limit of ${MAX_SIDE} per side. Reduce the size.`,
+    )
+  }
+  return { grid: gridOver(crs, bbox, width, height), clip: bounds.geometry ? { area, crs } : undefined }
+}
+
+/** If one side is omitted, the pixels are square. */
+function sidesOf(across: number, down: number, { width, height, resx, resy }: Size): [number, number] {
+  const resolution = resx ?? resy
+  if (resolution && (width || height))
+    throw badRequest('Give width and height, or resx and resy, but not both.')
+  if (resolution) return [across / resolution, down / (resy ?? resolution)]
+  if (width) return [width, height ?? (width * down) / across]
+  return height ? [(height * across) / down, height] : [DEFAULT_SIDE, DEFAULT_SIDE]
+}
