@@ -28,7 +28,7 @@ export async function createServices(platform: Platform, { flags, secrets, local
   const ingest = createIngest(platform, accounts)
   const process = createProcess(platform, accounts)
   const statistics = createStatistics(platform, process)
-  const batch = createBatch(platform, { accounts, ingest, process, statistics })
+  const batch = createBatch(platform, { accounts, ingest, process })
   const orders = createOrders(platform, accounts)
   const dataImport = createDataImport(platform, { accounts, ingest }, providers)
   const maps = createMaps(platform, process)

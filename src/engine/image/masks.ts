@@ -49,4 +49,4 @@ export function countOf(mask: Uint8Array): number {
   return count
 }
 
-export const pixelsOf = ({ width, height }: Window): number => width * height
+export const pixelsOf = ({ width, height }: Pick<Window, 'width' | 'height'>): number => width * height

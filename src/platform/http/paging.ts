@@ -3,7 +3,7 @@ import { and, asc, type Column, desc, getTableColumns, gt, lt, type SQL } from '
 import type { PgTable } from 'drizzle-orm/pg-core'
 import { z } from 'zod'
 import { badRequest } from '../../errors.js'
-import type { Db } from '../database/index.js'
+import { type Db, findRows } from '../database/index.js'
 import type { Call } from './route.js'
 
 /** A token is the position in a list, as JSON in base64url. Clients keep tokens, so the format must not change. */
@@ -77,12 +77,8 @@ export async function loadPage<Table extends PgTable>(
   const column = getTableColumns(table)[by] as Column
   const [order, beyond] = descending ? [desc, lt] : [asc, gt]
   const after = keyAfter<string | number>(query, column.dataType === 'number' ? z.int() : z.string())
-  const rows = await db
-    .select()
-    .from(table as PgTable)
-    .where(and(where, after === undefined ? undefined : beyond(column, after)))
-    .orderBy(order(column))
-    .limit(query.count + 1)
+  const remaining = and(where, after === undefined ? undefined : beyond(column, after))
+  const rows = await findRows(db, table, remaining, order(column)).limit(query.count + 1)
   return pageOf(rows, query, (row) => row[by] as string | number)
 }
 

@@ -3,7 +3,7 @@ import type { SwathError } from '../../errors.js'
 import type { Caller } from './access-control.js'
 
 /**
- * Who may call a route. There is no default, so no route is public by accident. `anyone` still identifies a
+ * Who may call a route. The default is `account`, so no route is public by accident. `anyone` still identifies a
  * caller who sends credentials. `unmetered` ignores credentials and has no rate limit.
  */
 export type Access = 'unmetered' | 'anyone' | 'account' | 'admin'
@@ -62,7 +62,7 @@ type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE'
 
 export interface RouteDefinition<Path extends string, Who extends Access, Query, Body> {
   summary: string
-  access: Who
+  access?: Who
   /** Values are strings; a repeated parameter keeps its last value. */
   query?: z.ZodType<Query>
   /** Without it, any body is ignored. */
@@ -72,7 +72,7 @@ export interface RouteDefinition<Path extends string, Who extends Access, Query,
   /** The media types that `decode` takes. */
   consumes?: readonly string[]
   maxBodyBytes?: number
-  /** The status of success; 200 by default. */
+  /** The status of success; 204 by default for DELETE, and otherwise 200. */
   status?: number
   /** The media types of success; JSON by default. */
   produces?: readonly string[]
@@ -85,14 +85,27 @@ export interface RouteDefinition<Path extends string, Who extends Access, Query,
 export interface Route extends Omit<RouteDefinition<string, Access, unknown, unknown>, 'handle'> {
   /** A GET route answers HEAD too. */
   method: Method
+  access: Access
   /** `{name}` is one segment; `{name+}` is the rest of the path. */
   path: string
   handle(call: Call): unknown
 }
 
 /** Types a handler from its path, access level and schemas. */
-export const route = <Path extends string, Who extends Access, Query = undefined, Body = undefined>(
+export const route = <
+  Path extends string,
+  Who extends Access = 'account',
+  Query = undefined,
+  Body = undefined,
+>(
   method: Method,
   path: Path,
   definition: RouteDefinition<Path, Who, Query, Body>,
-): Route => ({ method, path, ...definition }) as unknown as Route
+): Route =>
+  ({
+    method,
+    path,
+    access: 'account',
+    status: method === 'DELETE' ? 204 : undefined,
+    ...definition,
+  }) as unknown as Route

@@ -1,8 +1,7 @@
 // The transactions that change tasks. They lock the job first, then its tasks, then the account's allowance.
 import { and, eq, sql } from 'drizzle-orm'
-import type { PgColumn, PgTable } from 'drizzle-orm/pg-core'
 import { conflict } from '../../errors.js'
-import type { Db } from '../database/index.js'
+import { type Db, isAnyOf } from '../database/index.js'
 import { batched } from './batched.js'
 import { type BalanceChange, changeBalance, closeBalance } from './charging.js'
 import type { Job, JobDefinition, NewTask, Outcome, Outcomes, TaskDefinition } from './definitions.js'
@@ -23,18 +22,6 @@ export type AnyTaskKind = TaskKind<Job, unknown, unknown>
 type Completion<Result> = { lease: Lease } & ({ result: Result } | { error: unknown })
 
 const totalCost = (tasks: { cost: number }[]) => tasks.reduce((sum, { cost }) => sum + cost, 0)
-
-/** The usual `lock` of a job definition. */
-export const lockRow =
-  <Table extends PgTable & { id: PgColumn }>(table: Table) =>
-  async (tx: Db, id: string) => {
-    const [row] = await tx
-      .select()
-      .from(table as PgTable)
-      .where(eq(table.id, id))
-      .for('no key update')
-    return row as Table['$inferSelect'] | undefined
-  }
 
 export class JobType<J extends Job> {
   readonly context: JobContext
@@ -96,8 +83,8 @@ export class TaskKind<J extends Job, Result = unknown, Data = undefined> {
     this.definition = definition
   }
 
-  /** A key that the job already has is skipped. Tasks with a cost need a locked job. */
-  async add(tx: Db, job: J, tasks: readonly NewTask<Data>[]): Promise<void> {
+  /** By default, the job's only task of this kind. A key that it has is skipped. Tasks with a cost need a locked job. */
+  async add(tx: Db, job: J, tasks: readonly NewTask<Data>[] = [{ key: '' }]): Promise<void> {
     if (tasks.length === 0) return
     const { name } = this.definition
     // The subquery sees only earlier tasks. If one of those is waiting, all lanes are busy.
@@ -124,7 +111,7 @@ export class TaskKind<J extends Job, Result = unknown, Data = undefined> {
     const which = and(
       eq(jobTasks.jobId, job.id),
       eq(jobTasks.kind, name),
-      keys && sql`${jobTasks.key} = any(${sql.param(keys)})`,
+      keys && isAnyOf(jobTasks.key, keys),
       keepRunning ? eq(jobTasks.running, false) : undefined,
     )
     // Messages first, as in taking a lease.

@@ -1,6 +1,6 @@
 // A running task has a lease, which its worker keeps renewing. pg-boss has none: its jobs only time out.
 import { and, eq, inArray, isNotNull, not, type SQL, sql } from 'drizzle-orm'
-import type { Db } from '../database/index.js'
+import { type Db, isAnyOf } from '../database/index.js'
 import type { Queue } from './queue.js'
 import { jobTasks, type TaskRow } from './tables.js'
 
@@ -9,8 +9,7 @@ export const LEASE_SECONDS = 15
 
 export type Lease = Pick<TaskRow, 'jobId' | 'key' | 'data' | 'retries' | 'crashes'> & { token: string }
 
-/** With one parameter, which is much cheaper to build than a list of them. */
-export const hasToken = (tokens: string[]): SQL => sql`${jobTasks.token} = any(${sql.param(tokens)})`
+export const hasToken = (tokens: string[]): SQL => isAnyOf(jobTasks.token, tokens)
 
 export const inSeconds = (seconds: number): SQL => sql`now() + make_interval(secs => ${seconds})`
 

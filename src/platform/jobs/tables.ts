@@ -1,6 +1,5 @@
 import { sql } from 'drizzle-orm'
 import {
-  bigint,
   boolean,
   doublePrecision,
   index,
@@ -11,7 +10,7 @@ import {
   text,
   uuid,
 } from 'drizzle-orm/pg-core'
-import { instant } from '../database/columns.js'
+import { instant, ordinal, timeOfInsert } from '../database/columns.js'
 
 const amount = () => doublePrecision().notNull().default(0)
 
@@ -22,7 +21,7 @@ export const jobTasks = pgTable(
     jobId: uuid().notNull(),
     kind: text().notNull(),
     key: text().notNull(),
-    ordinal: bigint({ mode: 'number' }).notNull().generatedAlwaysAsIdentity(),
+    ordinal: ordinal(),
     accountId: uuid().notNull(),
     jobCreated: instant().notNull(),
     data: json(),
@@ -33,7 +32,7 @@ export const jobTasks = pgTable(
     token: uuid(),
     running: boolean().notNull().default(false),
     /** When it may start. For a running task, when its lease expires. */
-    due: instant().notNull().defaultNow(),
+    due: timeOfInsert(),
     retries: integer().notNull().default(0),
     /** Attempts that ended in an internal error, or whose process died. */
     crashes: integer().notNull().default(0),

@@ -1,6 +1,6 @@
 import { and, type Column, eq, type SQL, sql } from 'drizzle-orm'
 import type { PgTable } from 'drizzle-orm/pg-core'
-import type { Db } from '../../platform/database/index.js'
+import { type Db, findRow } from '../../platform/database/index.js'
 import type { Caller } from '../../platform/http/index.js'
 import { bucketHref, type Grants, OWN_BUCKET, parseHref } from '../../platform/storage/index.js'
 import { bucketGrants } from './tables.js'
@@ -27,19 +27,14 @@ export const isUuid = (text: string): boolean => /^[\da-f]{8}(-[\da-f]{4}){3}-[\
 export const hasId = (column: Column, id: string): SQL => (isUuid(id) ? eq(column, id) : sql`false`)
 
 /** A row that the caller may see and change, by an id from a URL. */
-export async function findOwned<Table extends PgTable & { id: Column; accountId: Column }>(
+export function findOwned<Table extends PgTable & { id: Column; accountId: Column }>(
   db: Db,
   caller: Caller,
   table: Table,
   id: string,
   { where, lock = false }: { where?: SQL | undefined; lock?: boolean | undefined } = {},
 ) {
-  const owned = and(hasId(table.id, id), ownedBy(caller, table.accountId), where)
-  const query = db
-    .select()
-    .from(table as PgTable)
-    .where(owned)
-  return (await (lock ? query.for('no key update') : query))[0] as Table['$inferSelect'] | undefined
+  return findRow(db, table, and(hasId(table.id, id), ownedBy(caller, table.accountId), where), { lock })
 }
 
 /** The prefix of an account's files in the server's storage, ending in a slash. The account may only read there. */

@@ -10,12 +10,10 @@ export function accountsApi(accountStore: AccountStore, ledger: UsageLedger): Ap
   const routes = [
     route('GET', '/account', {
       summary: "The caller's account, with its remaining allowances",
-      access: 'account',
       handle: async ({ caller }) => accountStore.describe(await accountStore.find(caller.accountId)),
     }),
     route('GET', '/account/usage', {
       summary: "The caller's requests and processing units by day",
-      access: 'account',
       query: usageQuery,
       handle: async ({ caller, query }) => ({
         data: await ledger.days(caller.accountId, query.from, query.to),
@@ -66,7 +64,6 @@ export function accountsApi(accountStore: AccountStore, ledger: UsageLedger): Ap
     route('DELETE', '/accounts/{account}/buckets/{bucket}', {
       summary: 'Remove access to a bucket',
       access: 'admin',
-      status: 204,
       handle: async ({ params }) =>
         accountStore.withdraw(await accountStore.find(params.account), params.bucket),
     }),
@@ -81,7 +78,6 @@ export function accountsApi(accountStore: AccountStore, ledger: UsageLedger): Ap
     route('DELETE', '/accounts/{account}/credentials', {
       summary: "Revoke all of an account's credentials",
       access: 'admin',
-      status: 204,
       handle: async ({ params }) => accountStore.revoke(await accountStore.find(params.account)),
     }),
     route('POST', '/accounts/{account}/credentials/{credential}/rotate', {
@@ -93,7 +89,6 @@ export function accountsApi(accountStore: AccountStore, ledger: UsageLedger): Ap
     route('DELETE', '/accounts/{account}/credentials/{credential}', {
       summary: 'Revoke a credential',
       access: 'admin',
-      status: 204,
       handle: async ({ params }) =>
         accountStore.revoke(await accountStore.find(params.account), params.credential),
     }),

@@ -1,7 +1,8 @@
 import { and, asc, eq, or } from 'drizzle-orm'
+import pMap from 'p-map'
 import { z } from 'zod'
 import { badRequest, conflict, notFound } from '../../errors.js'
-import type { Db } from '../../platform/database/index.js'
+import { type Db, findRow, findRows } from '../../platform/database/index.js'
 import { hashSecret, randomSecret } from '../../platform/keyring.js'
 import { OWN_BUCKET, type Storage } from '../../platform/storage/index.js'
 import { ADMIN, hasId, isUuid } from './access.js'
@@ -58,20 +59,18 @@ export class AccountStore {
   }
 
   async find(idOrName: string): Promise<Account> {
-    const [account] = await this.#db
-      .select()
-      .from(accounts)
-      .where(or(hasId(accounts.id, idOrName), eq(accounts.name, idOrName)))
+    const account = await findRow(
+      this.#db,
+      accounts,
+      or(hasId(accounts.id, idOrName), eq(accounts.name, idOrName)),
+    )
     if (!account) throw notFound(`There is no account "${idOrName}".`)
     return account
   }
 
   async list() {
-    const described = []
-    for (const account of await this.#db.select().from(accounts).orderBy(asc(accounts.created))) {
-      described.push(await this.describe(account))
-    }
-    return described
+    const all = await findRows(this.#db, accounts, undefined, accounts.created)
+    return pMap(all, (account) => this.describe(account), { concurrency: 1 })
   }
 
   async describe({ id, name, created }: Account) {
@@ -150,10 +149,11 @@ export class AccountStore {
   }
 
   async #credential({ id, name }: Account, credentialId: string) {
-    const [credential] = await this.#db
-      .select()
-      .from(credentials)
-      .where(and(eq(credentials.accountId, id), hasId(credentials.id, credentialId)))
+    const credential = await findRow(
+      this.#db,
+      credentials,
+      and(eq(credentials.accountId, id), hasId(credentials.id, credentialId)),
+    )
     if (!credential) throw notFound(`The account "${name}" has no credential ${credentialId}.`)
     return credential
   }

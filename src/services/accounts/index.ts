@@ -1,6 +1,5 @@
-import type { AccessControl, Api } from '../../platform/http/index.js'
 import type { Platform } from '../../platform/index.js'
-import type { Grants, S3Credentials, Store } from '../../platform/storage/index.js'
+import type { S3Credentials } from '../../platform/storage/index.js'
 import { loadGrants } from './access.js'
 import { accountsApi } from './account-routes.js'
 import { AccountStore } from './account-store.js'
@@ -14,23 +13,12 @@ export { ADMIN, accountPrefix, callerOf, findOwned, hasId, isUuid, ownedBy, owns
 export type { Policy } from './limits.js'
 export { accountColumn } from './tables.js'
 
-export interface Accounts {
-  apis: Api[]
-  accessControl: AccessControl
-  accountStore: AccountStore
-  login: Login
-  meter: Meter
-  /** Plain data, for a render thread to pass to `storage.for`. Do not call this inside a transaction. */
-  loadGrants(accountId: string): Promise<Grants>
-  /** Storage limited to an account's permissions. Do not call this inside a transaction. */
-  loadStore(accountId: string, credentials?: S3Credentials): Promise<Store>
-  close(): Promise<void>
-}
+export type Accounts = Awaited<ReturnType<typeof createAccounts>>
 
 export async function createAccounts(
   { database: { db }, storage, keyring }: Pick<Platform, 'database' | 'storage' | 'keyring'>,
   options: LoginOptions & MeterOptions,
-): Promise<Accounts> {
+) {
   const limits = new RateLimits(options.now)
   const ledger = new UsageLedger(db, options.now)
   const accountStore = new AccountStore(db, storage, limits)
@@ -43,8 +31,11 @@ export async function createAccounts(
     accountStore,
     login,
     meter,
-    loadGrants: (accountId) => loadGrants(db, accountId),
-    loadStore: async (accountId, credentials) => storage.for(await loadGrants(db, accountId), credentials),
+    /** Plain data, for a render thread to pass to `storage.for`. Do not call this inside a transaction. */
+    loadGrants: (accountId: string) => loadGrants(db, accountId),
+    /** Storage limited to an account's permissions. Do not call this inside a transaction. */
+    loadStore: async (accountId: string, credentials?: S3Credentials) =>
+      storage.for(await loadGrants(db, accountId), credentials),
     close: () => ledger.flush(),
   }
 }

@@ -75,16 +75,11 @@ export class Meter {
   }
 
   /**
-   * Reserves units for a job, or reports that there are not enough. Jobs count against totals and limits of a
-   * day or longer. Shorter limits protect interactive capacity, which jobs do not use.
+   * Reserves units for a job, or reports that there are not enough. A negative amount is a refund. Jobs count against
+   * totals and limits of a day or longer. Shorter limits protect interactive capacity, which jobs do not use.
    */
   async reserve(tx: Db, accountId: string, units: number): Promise<boolean> {
     return (await this.#limits.draw(tx, accountId, 'units', units, DAY_SECONDS)).granted
-  }
-
-  /** Refunds reserved units that a job did not use. */
-  async refund(tx: Db, accountId: string, units: number): Promise<void> {
-    await this.reserve(tx, accountId, -units)
   }
 
   /** Adds a job's finished work to the account's usage. */

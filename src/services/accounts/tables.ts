@@ -9,12 +9,12 @@ import {
   text,
   uuid,
 } from 'drizzle-orm/pg-core'
-import { instant } from '../../platform/database/columns.js'
+import { instant, randomId, timeOfInsert } from '../../platform/database/columns.js'
 
 export const accounts = pgTable('accounts', {
-  id: uuid().primaryKey().defaultRandom(),
+  id: randomId(),
   name: text().notNull().unique(),
-  created: instant().notNull().defaultNow(),
+  created: timeOfInsert(),
 })
 
 /** The column that ties a row to its account. Query it through `ownedBy`. */
@@ -27,11 +27,11 @@ export const accountColumn = () =>
 export const credentials = pgTable(
   'credentials',
   {
-    id: uuid().primaryKey().defaultRandom(),
+    id: randomId(),
     accountId: accountColumn(),
     kind: text({ enum: ['client', 'key'] }).notNull(),
     secretHash: text().notNull().unique(),
-    created: instant().notNull().defaultNow(),
+    created: timeOfInsert(),
   },
   (table) => [index().on(table.accountId)],
 )

@@ -3,7 +3,6 @@ import type { JobType, TaskKind } from '../../platform/jobs/index.js'
 import type { Accounts } from '../accounts/index.js'
 import type { Ingest } from '../ingest/index.js'
 import type { Renderer } from '../process/index.js'
-import type { StatisticsService } from '../statistics/index.js'
 import type { BatchJob } from './tables.js'
 
 /** What the parts of this service share. */
@@ -11,7 +10,6 @@ export interface Context
   extends Pick<Platform, 'database' | 'threads' | 'keyring' | 'storage'>,
     Pick<Accounts, 'meter' | 'loadGrants' | 'loadStore'> {
   renderer: Renderer
-  statisticsService: StatisticsService
   byocTiles: Ingest['tiles']
   jobType: JobType<BatchJob>
   tasks: Record<'analysis' | 'tile' | 'report', Pick<TaskKind<BatchJob>, 'add' | 'cancel'>>

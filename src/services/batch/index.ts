@@ -1,10 +1,9 @@
+import { lockRow } from '../../platform/database/index.js'
 import { sentinelHubApi } from '../../platform/http/index.js'
 import type { Platform } from '../../platform/index.js'
-import { lockRow } from '../../platform/jobs/index.js'
 import type { Accounts } from '../accounts/index.js'
 import type { Ingest } from '../ingest/index.js'
 import type { Process } from '../process/index.js'
-import type { Statistics } from '../statistics/index.js'
 import { asyncRoutes } from './api/async.js'
 import { collectionRoutes } from './api/collections.js'
 import { gridRoutes } from './api/grids.js'
@@ -23,10 +22,9 @@ interface Services {
   accounts: Accounts
   ingest: Ingest
   process: Process
-  statistics: Statistics
 }
 
-export function createBatch(platform: Platform, { accounts, ingest, process, statistics }: Services) {
+export function createBatch(platform: Platform, { accounts, ingest, process }: Services) {
   const jobType = platform.jobs.define<BatchJob>({
     lock: lockRow(batchJobs),
     billing: (job) => billingOf(accounts.meter, job),
@@ -36,7 +34,6 @@ export function createBatch(platform: Platform, { accounts, ingest, process, sta
     ...platform,
     ...accounts,
     renderer: process.renderer,
-    statisticsService: statistics.statisticsService,
     byocTiles: ingest.tiles,
     jobType,
     get tasks() {

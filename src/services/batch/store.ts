@@ -2,7 +2,7 @@
 import { and, asc, desc, eq, gt, inArray, isNull, lt, or, sql } from 'drizzle-orm'
 import { z } from 'zod'
 import { notFound, SwathError } from '../../errors.js'
-import { contains, type Db } from '../../platform/database/index.js'
+import { contains, type Db, findRow, findRows } from '../../platform/database/index.js'
 import { type Caller, keyAfter, type PageQuery, pageOf, SearchQuery } from '../../platform/http/index.js'
 import type { Keyring } from '../../platform/keyring.js'
 import { findOwned, hasId, ownedBy } from '../accounts/index.js'
@@ -18,8 +18,7 @@ export const JobQuery = SearchQuery.extend({
   collectionId: z.string().optional(),
 })
 
-export const findJob = async (db: Db, id: string): Promise<BatchJob | undefined> =>
-  (await db.select().from(batchJobs).where(eq(batchJobs.id, id)))[0]
+export const findJob = (db: Db, id: string) => findRow(db, batchJobs, eq(batchJobs.id, id))
 
 export async function findOwnJob(db: Db, caller: Caller, api: ApiName, id: string, { lock = false } = {}) {
   const job = await findOwned(db, caller, batchJobs, id, { where: eq(batchJobs.api, api), lock })
@@ -34,7 +33,7 @@ export async function saveJob(tx: Db, job: BatchJob, changes: Partial<BatchJob>)
 }
 
 export async function loadSpec(db: Db, jobId: string): Promise<Spec> {
-  const [spec] = await db.select().from(batchSpecs).where(eq(batchSpecs.jobId, jobId))
+  const spec = await findRow(db, batchSpecs, eq(batchSpecs.jobId, jobId))
   if (!spec) throw notFound(`There is no request ${jobId}.`)
   return spec
 }
@@ -88,14 +87,12 @@ export function tilesAfter(
   status?: BatchTask['status'],
   limit = TILES_PER_READ,
 ) {
-  return db
-    .select()
-    .from(batchTiles)
-    .where(
-      and(eq(batchTiles.jobId, jobId), gt(batchTiles.id, after), status && eq(batchTiles.status, status)),
-    )
-    .orderBy(batchTiles.id)
-    .limit(limit)
+  const where = and(
+    eq(batchTiles.jobId, jobId),
+    gt(batchTiles.id, after),
+    status && eq(batchTiles.status, status),
+  )
+  return findRows(db, batchTiles, where, batchTiles.id).limit(limit)
 }
 
 export async function listTiles(
@@ -108,25 +105,16 @@ export async function listTiles(
 }
 
 /** Takes the keys of the tiles' tasks. A tile that has no task any more is not changed. */
-export const updateTiles = (db: Db, jobId: string, keys: string[], changes: Partial<BatchTask>) =>
-  db
-    .update(batchTiles)
-    .set(changes)
-    .where(
-      and(
-        eq(batchTiles.jobId, jobId),
-        inArray(batchTiles.id, keys.map(Number)),
-        inArray(batchTiles.status, ['QUEUED', 'PROCESSING']),
-      ),
-    )
-    .returning()
+export function updateTiles(db: Db, jobId: string, keys: string[], changes: Partial<BatchTask>) {
+  const where = and(areTiles(jobId, keys.map(Number)), inArray(batchTiles.status, ['QUEUED', 'PROCESSING']))
+  return db.update(batchTiles).set(changes).where(where).returning()
+}
+
+const areTiles = (jobId: string, ids: number[]) =>
+  and(eq(batchTiles.jobId, jobId), inArray(batchTiles.id, ids))
 
 export const findTiles = (db: Db, jobId: string, ids: number[]): Promise<BatchTask[]> =>
-  db
-    .select()
-    .from(batchTiles)
-    .where(and(eq(batchTiles.jobId, jobId), inArray(batchTiles.id, ids)))
-    .orderBy(batchTiles.id)
+  findRows(db, batchTiles, areTiles(jobId, ids), batchTiles.id)
 
 /** Result files are kept. A job that filled a collection is kept as long as the collection exists. */
 export async function deleteStaleJobs(db: Db): Promise<void> {

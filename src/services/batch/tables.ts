@@ -10,7 +10,7 @@ import {
   text,
   uuid,
 } from 'drizzle-orm/pg-core'
-import { instant } from '../../platform/database/columns.js'
+import { ordinal, parentId, timeOfInsert } from '../../platform/database/columns.js'
 import { accountColumn } from '../accounts/index.js'
 import { byocCollections } from '../ingest/index.js'
 import type { OutputGrid } from '../process/index.js'
@@ -30,14 +30,13 @@ export const TILE_STATUSES = ['PENDING', 'SCHEDULED', 'QUEUED', 'PROCESSING', 'P
 
 const count = () => integer().notNull().default(0)
 const units = () => doublePrecision().notNull().default(0)
-const time = () => instant().notNull().defaultNow()
 
 /** The part of a job that changes. Lock the row before changing it. */
 export const batchJobs = pgTable(
   'batch_jobs',
   {
     id: uuid().primaryKey(),
-    ordinal: bigint({ mode: 'number' }).notNull().generatedAlwaysAsIdentity(),
+    ordinal: ordinal(),
     accountId: accountColumn(),
     api: text({ enum: APIS }).notNull(),
     description: text(),
@@ -55,19 +54,16 @@ export const batchJobs = pgTable(
     estimate: doublePrecision(),
     /** The cost of the tiles that are processed. */
     spent: units(),
-    created: time(),
-    updated: time(),
-    userActionUpdated: time(),
+    created: timeOfInsert(),
+    updated: timeOfInsert(),
+    userActionUpdated: timeOfInsert(),
     /** The `updated` of the job as its last report shows it. */
-    reported: time(),
+    reported: timeOfInsert(),
   },
   (table) => [index().on(table.accountId, table.api, table.ordinal), index().on(table.collectionId)],
 )
 
-const jobColumn = () =>
-  uuid()
-    .notNull()
-    .references(() => batchJobs.id, { onDelete: 'cascade' })
+const jobColumn = () => parentId(() => batchJobs.id)
 
 /** The part of a job that may be megabytes, and is fixed once the job is analysed. */
 export const batchSpecs = pgTable('batch_specs', {

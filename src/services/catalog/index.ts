@@ -14,14 +14,7 @@ import { ITEM_FIELDS, SENTINEL_HUB_FIELDS } from './search/fields.js'
 
 export type { LinkTarget } from './api/context.js'
 export { importSources } from './import/import.js'
-export {
-  type Destination,
-  type ImportJob,
-  type ImportRecord,
-  Progress,
-  type Rejection,
-  type SourceFiles,
-} from './import/job.js'
+export * from './import/job.js'
 export { type BucketLocation, isLocal, isRemote } from './import/locations.js'
 export { cataloguedFolders, FolderDestination, setFoldersPublic } from './import/served-folder.js'
 export { currentExtent } from './search/collections.js'
@@ -50,29 +43,25 @@ const ROUTES = [
   itemTransactionRoutes,
 ]
 
-export function createCatalog(
-  { database, storage }: Pick<Platform, 'database' | 'storage'>,
-  { loadGrants, loadStore }: Pick<Accounts, 'loadGrants' | 'loadStore'>,
-  extraLinks: ExtraLinks,
-): { apis: Api[] } {
+export function createCatalog({ database, storage }: Platform, accounts: Accounts, extraLinks: ExtraLinks) {
+  const { loadStore } = accounts
   const routesOf = (variant: ApiVariant) =>
     ROUTES.flatMap((routes) => routes({ database, storage, loadStore, extraLinks, variant }))
-  return {
-    apis: [
-      {
-        name: 'STAC',
-        prefixes: ['/stac'],
-        errorFormat: STANDARD,
-        routes: routesOf({ itemFields: ITEM_FIELDS, context: false, collectionsPerPage: 100 }),
-      },
-      {
-        name: 'Sentinel Hub Catalog',
-        prefixes: ['/api/v1/catalog/1.0.0', '/catalog/v1'],
-        errorFormat: { ...STANDARD, retryAfter: 'milliseconds' },
-        // Its clients do not page through collections.
-        routes: routesOf({ itemFields: SENTINEL_HUB_FIELDS, context: true, collectionsPerPage: 1000 }),
-      },
-      bucketsApi(storage, { loadGrants, loadStore }),
-    ],
-  }
+  const apis: Api[] = [
+    {
+      name: 'STAC',
+      prefixes: ['/stac'],
+      errorFormat: STANDARD,
+      routes: routesOf({ itemFields: ITEM_FIELDS, context: false, collectionsPerPage: 100 }),
+    },
+    {
+      name: 'Sentinel Hub Catalog',
+      prefixes: ['/api/v1/catalog/1.0.0', '/catalog/v1'],
+      errorFormat: { ...STANDARD, retryAfter: 'milliseconds' },
+      // Its clients do not page through collections.
+      routes: routesOf({ itemFields: SENTINEL_HUB_FIELDS, context: true, collectionsPerPage: 1000 }),
+    },
+    bucketsApi(storage, accounts),
+  ]
+  return { apis }
 }

@@ -1,7 +1,7 @@
 import { badRequest } from '../../errors.js'
 import type { Db } from '../../platform/database/index.js'
 import type { Platform } from '../../platform/index.js'
-import type { JobType } from '../../platform/jobs/index.js'
+import type { JobType, TaskKind } from '../../platform/jobs/index.js'
 import { type Accounts, accountPrefix } from '../accounts/index.js'
 import type { Ingest } from '../ingest/index.js'
 import type { ProductSource } from './providers/provider.js'
@@ -16,6 +16,7 @@ export interface Context extends Pick<Platform, 'storage' | 'threads' | 'keyring
   tiles: Ingest['tiles']
   providers: Providers
   purchaseJobs: JobType<Purchase>
+  tasks: Record<'delivery' | 'search' | 'archive', Pick<TaskKind<Purchase>, 'add' | 'cancel'>>
   settings: ProviderSettings
 }
 

@@ -1,18 +1,17 @@
+import { lockRow } from '../../platform/database/index.js'
 import { type Api, sentinelHubApi } from '../../platform/http/index.js'
 import type { Platform } from '../../platform/index.js'
-import { lockRow } from '../../platform/jobs/index.js'
 import type { Ingest } from '../ingest/index.js'
 import { deliveryRoutes } from './api/deliveries.js'
 import { purchaseRoutes } from './api/purchases.js'
 import { quotaRoutes } from './api/quotas.js'
 import { searchRoutes } from './api/search.js'
 import { type Context, productSourceOf } from './context.js'
-import { Archiver } from './delivery/archives.js'
-import { DeliveryJob } from './delivery/delivery-job.js'
+import { archiveTask } from './delivery/archives.js'
+import { deliveryTask } from './delivery/delivery-job.js'
 import { Providers } from './providers/registry.js'
-import { PurchaseService } from './purchases/purchase-service.js'
 import { quotaBilling } from './purchases/quotas.js'
-import { SubscriptionPoller } from './purchases/subscription-poller.js'
+import { searchTask } from './purchases/subscription-poller.js'
 import type { ProviderSettings } from './settings.js'
 import { purchases } from './tables.js'
 
@@ -23,27 +22,31 @@ export function createDataImport(
   { accounts, ingest }: { accounts: Context['accounts']; ingest: Pick<Ingest, 'tiles'> },
   settings: ProviderSettings,
 ): { apis: Api[] } {
-  const providers = new Providers(settings, platform.storage)
   const context: Context = {
     ...platform,
     db: platform.database.db,
     accounts,
     tiles: ingest.tiles,
-    providers,
+    providers: new Providers(settings, platform.storage),
     settings,
     purchaseJobs: platform.jobs.define({
       lock: lockRow(purchases),
       billing: (purchase) => quotaBilling(purchase, () => productSourceOf(context, purchase)),
     }),
+    get tasks() {
+      return tasks
+    },
   }
-  const deliveryJob = new DeliveryJob(context)
-  const service = new PurchaseService(context, deliveryJob, new SubscriptionPoller(context, deliveryJob))
-  const archiver = new Archiver(context)
+  const tasks: Context['tasks'] = {
+    delivery: context.purchaseJobs.task(deliveryTask(context)),
+    search: context.purchaseJobs.task(searchTask(context)),
+    archive: context.purchaseJobs.task(archiveTask(context)),
+  }
   const routes = [
     ...searchRoutes(context),
     ...(['order', 'subscription'] as const).flatMap((kind) => [
-      ...purchaseRoutes(context, service, kind),
-      ...deliveryRoutes(context, archiver, kind),
+      ...purchaseRoutes(context, kind),
+      ...deliveryRoutes(context, kind),
     ]),
     ...quotaRoutes(context),
   ]

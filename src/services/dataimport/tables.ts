@@ -11,7 +11,7 @@ import {
   uuid,
 } from 'drizzle-orm/pg-core'
 import type { Polygonal } from '../../engine/geo/geometry.js'
-import { instant } from '../../platform/database/columns.js'
+import { instant, ordinal, parentId, randomId, timeOfInsert } from '../../platform/database/columns.js'
 import { accountColumn } from '../accounts/index.js'
 import type { Input } from './api/schemas.js'
 import type { Prepared, Product } from './providers/provider.js'
@@ -28,7 +28,6 @@ export const DELIVERY_STATUSES = [...OPEN, 'DONE', ...FAILURES] as const
 export type Kind = keyof typeof STATUSES
 export type Status = (typeof STATUSES)[Kind][number]
 
-const ordinal = () => bigint({ mode: 'number' }).notNull().generatedAlwaysAsIdentity()
 /** Decimal, so that a refund undoes a charge exactly. */
 const sqkm = () => numeric({ mode: 'number', precision: 18, scale: 6 })
 
@@ -36,7 +35,7 @@ const sqkm = () => numeric({ mode: 'number', precision: 18, scale: 6 })
 export const purchases = pgTable(
   'import_purchases',
   {
-    id: uuid().primaryKey().defaultRandom(),
+    id: randomId(),
     ordinal: ordinal(),
     kind: text().$type<Kind>().notNull(),
     accountId: accountColumn(),
@@ -54,7 +53,7 @@ export const purchases = pgTable(
     searching: boolean().notNull(),
     searched: instant(),
     errorMessage: text(),
-    created: instant().notNull().defaultNow(),
+    created: timeOfInsert(),
     deleted: boolean().notNull().default(false),
   },
   (table) => [index().on(table.accountId, table.ordinal)],
@@ -63,11 +62,9 @@ export const purchases = pgTable(
 export const deliveries = pgTable(
   'import_deliveries',
   {
-    id: uuid().primaryKey().defaultRandom(),
+    id: randomId(),
     ordinal: ordinal(),
-    purchaseId: uuid()
-      .notNull()
-      .references(() => purchases.id, { onDelete: 'cascade' }),
+    purchaseId: parentId(() => purchases.id),
     productId: text().notNull(),
     product: json().$type<Product>().notNull(),
     /** The part of the product that is wanted, in WGS84. */
@@ -89,9 +86,7 @@ export const deliveries = pgTable(
 )
 
 export const archives = pgTable('import_archives', {
-  deliveryId: uuid()
-    .primaryKey()
-    .references(() => deliveries.id, { onDelete: 'cascade' }),
+  deliveryId: parentId(() => deliveries.id).primaryKey(),
   status: text({ enum: ['WAITING', 'PREPARING', 'DONE', 'FAILED'] }).notNull(),
   requested: instant().notNull(),
   size: bigint({ mode: 'number' }),

@@ -29,6 +29,17 @@ export const BucketPath = z
     'expected a path within the bucket, without s3:// or a leading slash',
   )
 
+/** Reads the caller's collection, or changes it in a transaction that has locked it. */
+export function collectionAccess<T>(
+  find: (db: Db, caller: Caller, id: string, how: { lock: boolean }) => Promise<T>,
+) {
+  const read = (db: Db, { caller, params }: CollectionCall, lock = false) =>
+    find(db, caller, params.collectionId, { lock })
+  const change = <R>(db: Db, call: CollectionCall, apply: (tx: Db, collection: T) => Promise<R>) =>
+    db.transaction(async (tx) => apply(tx, await read(tx, call, true)))
+  return { read, change }
+}
+
 /** Charges for each route that changes something. */
 export const metered = (routes: Route[]): Route[] =>
   routes.map((route) => ({

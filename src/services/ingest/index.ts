@@ -6,7 +6,6 @@ import { collectionRoutes, tileRoutes } from './byoc/routes.js'
 import { Tiles } from './byoc/tiles.js'
 import { metered } from './common.js'
 import { metadataRoutes } from './metadata.js'
-import { ZarrCollections } from './zarr/collections.js'
 import { defineZarrIngestion } from './zarr/ingestion.js'
 import { zarrRoutes } from './zarr/routes.js'
 
@@ -24,7 +23,7 @@ export {
 export { PLACEHOLDER } from './byoc/files.js'
 export { listTiles, tileStatus } from './byoc/tiles.js'
 export { collectionView, tileView } from './byoc/views.js'
-export { BucketName, Name } from './common.js'
+export { BucketName, collectionAccess, Name } from './common.js'
 export { isBandName, toBandName, uniqueNames } from './names.js'
 export { scanImagery } from './scan/index.js'
 export { type ByocCollection, byocCollections } from './tables.js'
@@ -37,13 +36,10 @@ export interface Ingest {
 const api = (name: string, prefixes: string[], routes: Route[]) =>
   sentinelHubApi(name, prefixes, metered(routes))
 
-export function createIngest(
-  platform: Pick<Platform, 'database' | 'jobs'>,
-  { loadStore }: Pick<Accounts, 'loadStore'>,
-): Ingest {
+export function createIngest(platform: Platform, { loadStore }: Accounts): Ingest {
   const { database } = platform
-  const tiles = new Tiles(defineTileIngestion(platform, { loadStore }))
-  const zarr = new ZarrCollections(defineZarrIngestion(platform, { loadStore }))
+  const tiles = new Tiles(defineTileIngestion(platform, loadStore))
+  const zarr = defineZarrIngestion(platform, loadStore)
   const byoc = { database, loadStore, tiles }
   return {
     tiles,

@@ -23,12 +23,10 @@ const locationAt = (root: string) => ({
 export const metadataRoutes = (db: Db): Route[] => [
   route('GET', '/location', {
     summary: 'List the locations of this deployment',
-    access: 'account',
     handle: ({ root }) => [locationAt(root)],
   }),
   route('GET', '/location/{locationId}', {
     summary: 'Get a location',
-    access: 'account',
     handle({ root, params: { locationId } }) {
       if (locationId !== LOCATION_ID)
         throw notFound(`There is no location "${locationId}", only "${LOCATION_ID}".`)
@@ -37,7 +35,6 @@ export const metadataRoutes = (db: Db): Route[] => [
   }),
   route('GET', '/collection/{type}', {
     summary: 'Get the location and bands of byoc-<id>, zarr-<id> or batch-<id>',
-    access: 'account',
     async handle({ caller, root, base, params: { type } }) {
       const collection = await findCollection(db, caller, type)
       if (!collection?.managedBy) throw notFound(`There is no BYOC, Zarr or batch collection "${type}".`)

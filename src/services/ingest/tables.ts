@@ -1,7 +1,14 @@
 import { sql } from 'drizzle-orm'
-import { bigint, doublePrecision, index, json, pgTable, text, unique, uuid } from 'drizzle-orm/pg-core'
+import { doublePrecision, index, json, pgTable, text, unique } from 'drizzle-orm/pg-core'
 import type { JsonObject } from '../../engine/exact-json.js'
-import { instant, sortableText } from '../../platform/database/columns.js'
+import {
+  instant,
+  ordinal,
+  parentId,
+  randomId,
+  sortableText,
+  timeOfInsert,
+} from '../../platform/database/columns.js'
 import { accountColumn } from '../accounts/index.js'
 import { collectionKey } from '../catalog/index.js'
 import type { ByocBand } from './byoc/bands.js'
@@ -11,18 +18,15 @@ import type { ZarrContents } from './zarr/contents.js'
 
 export const TILE_STATUSES = ['WAITING', 'QUEUED', 'INGESTING', 'INGESTED', 'FAILED'] as const
 
-/** The order of creation. Unlike a time, it is unique. */
-const ordinal = () => bigint({ mode: 'number' }).notNull().generatedAlwaysAsIdentity()
-
 const collectionColumns = () => ({
-  id: uuid().primaryKey().defaultRandom(),
+  id: randomId(),
   ordinal: ordinal(),
   /** The catalog's collection. Deleting that deletes this. */
   key: collectionKey().unique(),
   accountId: accountColumn(),
   name: text().notNull(),
   s3Bucket: text().notNull(),
-  created: instant().notNull().defaultNow(),
+  created: timeOfInsert(),
 })
 
 // Data from files is `json`, because `jsonb` cannot hold every string.
@@ -42,11 +46,9 @@ export const byocCollections = pgTable(
 export const byocTiles = pgTable(
   'byoc_tiles',
   {
-    id: uuid().primaryKey().defaultRandom(),
+    id: randomId(),
     ordinal: ordinal(),
-    collectionId: uuid()
-      .notNull()
-      .references(() => byocCollections.id, { onDelete: 'cascade' }),
+    collectionId: parentId(() => byocCollections.id),
     path: sortableText().notNull(),
     sensingTime: instant(),
     cover: json().$type<Cover>(),
@@ -57,7 +59,7 @@ export const byocTiles = pgTable(
     /** Present exactly while the tile has an item in the catalog. */
     files: json().$type<TileFile[]>(),
     cause: text(),
-    created: instant().notNull().defaultNow(),
+    created: timeOfInsert(),
     ingestionStart: instant(),
   },
   (table) => [
@@ -88,9 +90,7 @@ export const zarrCollections = pgTable(
 
 /** The items of a Zarr collection, so that reingestion can delete the steps that the store no longer has. */
 export const zarrSteps = pgTable('zarr_steps', {
-  collectionId: uuid()
-    .primaryKey()
-    .references(() => zarrCollections.id, { onDelete: 'cascade' }),
+  collectionId: parentId(() => zarrCollections.id).primaryKey(),
   itemIds: text().array().notNull(),
 })
 

@@ -7,10 +7,7 @@ import { tilesApi } from './tiles/routes.js'
 
 export { mapLinks } from './links.js'
 
-export function createMaps(
-  { database }: Pick<Platform, 'database'>,
-  { renderer }: Pick<Process, 'renderer'>,
-) {
+export function createMaps({ database }: Platform, { renderer }: Process) {
   const context = { database, renderer, defaultLayers: new DefaultLayers(database, renderer) }
   return { apis: [layersApi(context), tilesApi(context), ogcApi(context)] }
 }

@@ -1,5 +1,5 @@
 import { boolean, index, json, pgTable, text, uuid } from 'drizzle-orm/pg-core'
-import { instant } from '../../platform/database/columns.js'
+import { randomId, timeOfInsert } from '../../platform/database/columns.js'
 import { accountColumn } from '../accounts/index.js'
 import { collectionKey } from '../catalog/index.js'
 import type { Selection } from './layers/schemas.js'
@@ -7,7 +7,7 @@ import type { Selection } from './layers/schemas.js'
 export const layers = pgTable(
   'layers',
   {
-    id: uuid().primaryKey().defaultRandom(),
+    id: randomId(),
     accountId: accountColumn(),
     collectionKey: collectionKey(),
     /** The collection's id, which never changes. */
@@ -17,8 +17,8 @@ export const layers = pgTable(
     evalscript: text().notNull(),
     selection: json().$type<Selection>().notNull(),
     public: boolean().notNull(),
-    created: instant().notNull().defaultNow(),
-    updated: instant().notNull().defaultNow(),
+    created: timeOfInsert(),
+    updated: timeOfInsert(),
   },
   (table) => [index().on(table.accountId), index().on(table.collectionKey)],
 )
@@ -27,14 +27,14 @@ export const layers = pgTable(
 export const mapKeys = pgTable(
   'map_keys',
   {
-    id: uuid().primaryKey().defaultRandom(),
+    id: randomId(),
     accountId: accountColumn(),
     collectionKey: collectionKey(),
     layerId: uuid().references(() => layers.id, { onDelete: 'cascade' }),
     instance: text().notNull(),
     label: text().notNull(),
     secretHash: text().notNull().unique(),
-    created: instant().notNull().defaultNow(),
+    created: timeOfInsert(),
   },
   (table) => [index().on(table.accountId), index().on(table.collectionKey)],
 )

@@ -1,11 +1,10 @@
 // An order as a job: a task for each part, then one that delivers, and then the webhook's calls.
 import { and, eq, sql } from 'drizzle-orm'
-import type { Db } from '../../platform/database/index.js'
+import { type Db, findRow, lockRow } from '../../platform/database/index.js'
 import type { Platform } from '../../platform/index.js'
 import {
   describeFailure,
   type JobType,
-  lockRow,
   type Outcome,
   type Task,
   type TaskKind,
@@ -25,76 +24,70 @@ import { runPartTask } from './tasks.js'
 const isPart = (orderId: string, key: string) =>
   and(eq(orderParts.orderId, orderId), eq(orderParts.position, Number(key)))
 
-export class OrderJobs {
-  readonly #platform: Platform
-  readonly #accounts: Pick<Accounts, 'loadGrants'>
-  readonly #parts: TaskKind<Order, OrderFile[]>
+export interface Context extends Platform, Pick<Accounts, 'loadGrants' | 'loadStore'> {
+  partTasks: TaskKind<Order, OrderFile[]>
+}
 
-  constructor(platform: Platform, accounts: Pick<Accounts, 'loadGrants' | 'loadStore'>) {
-    this.#platform = platform
-    this.#accounts = accounts
-    const type: JobType<Order> = platform.jobs.define<Order>({
-      lock: lockRow(orders),
-      onIdle: async (tx, order) => isActive(order) && delivery.add(tx, order, [{ key: '' }]),
-    })
-    const delivery = defineDelivery(type, platform, accounts)
-    this.#parts = type.task({
-      name: 'order-part',
-      concurrency: platform.threads.size,
-      run: (task) => this.#runPart(task),
-      onRetry: showRetry,
-      record: (tx, order, outcomes) => this.#recordParts(tx, order, outcomes),
-    })
+export function defineOrderJobs(platform: Platform, accounts: Accounts): Context {
+  const type: JobType<Order> = platform.jobs.define<Order>({
+    lock: lockRow(orders),
+    onIdle: async (tx, order) => isActive(order) && delivery.add(tx, order),
+  })
+  const delivery = defineDelivery(type, platform, accounts)
+  const partTasks: Context['partTasks'] = type.task({
+    name: 'order-part',
+    concurrency: platform.threads.size,
+    run: (task) => runPart(context, task),
+    onRetry: showRetry,
+    record: (tx, order, outcomes) => recordParts(context, tx, order, outcomes),
+  })
+  const context: Context = { ...platform, ...accounts, partTasks }
+  return context
+}
+
+export async function grantsFor(context: Context, parts: Part[]): Promise<Record<string, Grants>> {
+  const grants: Record<string, Grants> = {}
+  for (const { owner } of parts.flatMap(scenesIn)) grants[owner] ??= await context.loadGrants(owner)
+  return grants
+}
+
+async function runPart(context: Context, { jobId, key, signal }: Task): Promise<OrderFile[]> {
+  const { database, threads } = context
+  const { db } = database
+  const [order] = await db
+    .update(orders)
+    .set({ state: 'running', lastMessage: 'Processing', modified: sql`now()` })
+    .where(and(eq(orders.id, jobId), ACTIVE))
+    .returning()
+  const row = await findRow(db, orderParts, isPart(jobId, key))
+  if (!order || !row) return []
+
+  const { part } = row
+  if (part.kind === 'basemap') {
+    const itemType = await loadItemType(db, callerOf(order.accountId), part.collectionId)
+    part.scenes = await scenesUnder(database, itemType, part)
   }
-
-  start(tx: Db, order: Order): Promise<void> {
-    const tasks = Array.from({ length: order.pendingParts }, (_, position) => ({ key: String(position) }))
-    return this.#parts.add(tx, order, tasks)
+  const input = {
+    part,
+    folder: folderOf(order),
+    tools: toolsSchema.parse(order.request.tools ?? []),
+    grants: await grantsFor(context, [part]),
   }
+  return threads.run(runPartTask, input, { signal, background: true })
+}
 
-  async cancel(tx: Db, order: Order): Promise<void> {
-    await this.#parts.cancel(tx, order)
+/** An order that must be full stops at its first failure. */
+async function recordParts(
+  context: Context,
+  tx: Db,
+  order: Order,
+  outcomes: Outcome<OrderFile[]>[],
+): Promise<void> {
+  for (const ended of outcomes) {
+    const outcome = 'error' in ended ? { error: describeFailure(ended.error) } : { files: ended.result }
+    await tx.update(orderParts).set({ outcome }).where(isPart(order.id, ended.key))
   }
-
-  async grantsFor(parts: Part[]): Promise<Record<string, Grants>> {
-    const grants: Record<string, Grants> = {}
-    for (const { owner } of parts.flatMap(scenesIn)) grants[owner] ??= await this.#accounts.loadGrants(owner)
-    return grants
-  }
-
-  async #runPart({ jobId, key, signal }: Task): Promise<OrderFile[]> {
-    const { database, threads } = this.#platform
-    const { db } = database
-    const [order] = await db
-      .update(orders)
-      .set({ state: 'running', lastMessage: 'Processing', modified: sql`now()` })
-      .where(and(eq(orders.id, jobId), ACTIVE))
-      .returning()
-    const [row] = await db.select().from(orderParts).where(isPart(jobId, key))
-    if (!order || !row) return []
-
-    const { part } = row
-    if (part.kind === 'basemap') {
-      const itemType = await loadItemType(db, callerOf(order.accountId), part.collectionId)
-      part.scenes = await scenesUnder(database, itemType, part)
-    }
-    const input = {
-      part,
-      folder: folderOf(order),
-      tools: toolsSchema.parse(order.request.tools ?? []),
-      grants: await this.grantsFor([part]),
-    }
-    return threads.run(runPartTask, input, { signal, background: true })
-  }
-
-  /** An order that must be full stops at its first failure. */
-  async #recordParts(tx: Db, order: Order, outcomes: Outcome<OrderFile[]>[]): Promise<void> {
-    for (const ended of outcomes) {
-      const outcome = 'error' in ended ? { error: describeFailure(ended.error) } : { files: ended.result }
-      await tx.update(orderParts).set({ outcome }).where(isPart(order.id, ended.key))
-    }
-    const failed = order.request.order_type !== 'partial' && outcomes.some((outcome) => 'error' in outcome)
-    if (failed) await this.cancel(tx, order)
-    await updateOrder(tx, order, { pendingParts: failed ? 0 : order.pendingParts - outcomes.length })
-  }
+  const failed = order.request.order_type !== 'partial' && outcomes.some((outcome) => 'error' in outcome)
+  if (failed) await context.partTasks.cancel(tx, order)
+  await updateOrder(tx, order, { pendingParts: failed ? 0 : order.pendingParts - outcomes.length })
 }

@@ -1,6 +1,6 @@
 import { eq, inArray, sql } from 'drizzle-orm'
 import { notFound } from '../../errors.js'
-import type { Db } from '../../platform/database/index.js'
+import { type Db, findRow } from '../../platform/database/index.js'
 import { type Order, orders } from './tables.js'
 
 const DAY_MS = 86_400_000
@@ -22,7 +22,7 @@ export const ended = (state: Order['state'], lastMessage: string, keepMs = GRACE
 })
 
 export async function loadOrder(db: Db, id: string): Promise<Order> {
-  const [order] = await db.select().from(orders).where(eq(orders.id, id))
+  const order = await findRow(db, orders, eq(orders.id, id))
   if (!order) throw notFound(`There is no order ${id}.`)
   return order
 }

@@ -1,5 +1,5 @@
 import { boolean, index, integer, json, pgTable, primaryKey, text, uuid } from 'drizzle-orm/pg-core'
-import { instant, sortableText } from '../../platform/database/columns.js'
+import { instant, parentId, sortableText, timeOfInsert } from '../../platform/database/columns.js'
 import { accountColumn } from '../accounts/index.js'
 import { collectionKey } from '../catalog/index.js'
 import { STATES } from './api/schemas.js'
@@ -28,8 +28,8 @@ export const orders = pgTable(
     results: json().$type<OrderFile[]>(),
     /** Whether the results are in our storage, and not in the caller's bucket. */
     downloadable: boolean().notNull(),
-    created: instant().notNull().defaultNow(),
-    modified: instant().notNull().defaultNow(),
+    created: timeOfInsert(),
+    modified: timeOfInsert(),
     /** When our copies of its files are to be removed. Null while it runs, and once they are gone. */
     expires: instant(),
   },
@@ -42,9 +42,7 @@ export type Order = typeof orders.$inferSelect
 export const orderParts = pgTable(
   'order_parts',
   {
-    orderId: uuid()
-      .notNull()
-      .references(() => orders.id, { onDelete: 'cascade' }),
+    orderId: parentId(() => orders.id),
     position: integer().notNull(),
     part: json().$type<Part>().notNull(),
     outcome: json().$type<{ files: OrderFile[] } | { error: string }>(),

@@ -1,4 +1,3 @@
-import type { Api } from '../../platform/http/index.js'
 import type { Platform } from '../../platform/index.js'
 import type { Accounts } from '../accounts/index.js'
 import { Renderer } from './renderer.js'
@@ -7,27 +6,15 @@ import { processApi } from './routes.js'
 export { JSON_OR_FORM, jsonOrForm, textOfFile } from './form.js'
 export { bareMediaType, filesOf } from './negotiate.js'
 export { type OutputGrid, outputGridOf, regionOf } from './output-grid.js'
-export {
-  type Renderer,
-  type RenderOptions,
-  type RenderRequest,
-  renderRequestOf,
-  runOptions,
-} from './renderer.js'
+export * from './renderer.js'
 export { buildResponse } from './response.js'
 export { isoBounds, itemOf, loadCollection } from './scenes.js'
 export * from './schemas.js'
 export type { AuthorizedRender, Delivery, Rendered, Report } from './tasks.js'
 
-export interface Process {
-  apis: Api[]
-  renderer: Renderer
-}
+export type Process = ReturnType<typeof createProcess>
 
-export function createProcess(
-  platform: Pick<Platform, 'database' | 'threads'>,
-  accounts: Pick<Accounts, 'loadGrants'>,
-): Process {
+export function createProcess(platform: Platform, accounts: Accounts) {
   const renderer = new Renderer(platform, accounts)
   return { apis: [processApi(renderer)], renderer }
 }

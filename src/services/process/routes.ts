@@ -6,7 +6,6 @@ import { buildResponse } from './response.js'
 import { ProcessRequestSchema } from './schemas.js'
 
 const PROCESS_REQUEST = {
-  access: 'account',
   body: ProcessRequestSchema,
   consumes: JSON_OR_FORM,
   decode: jsonOrForm((request, evalscript) => ({ ...request, evalscript })),

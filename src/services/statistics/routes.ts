@@ -1,12 +1,12 @@
 import { type Api, route, sentinelHubApi } from '../../platform/http/index.js'
-import { JSON_OR_FORM, jsonOrForm } from '../process/index.js'
+import type { Platform } from '../../platform/index.js'
+import { JSON_OR_FORM, jsonOrForm, type Process } from '../process/index.js'
 import { StatisticalRequestSchema } from './schemas.js'
-import type { StatisticsService } from './statistics-service.js'
+import { calculateStatistics, prepareStatistics } from './statistics-service.js'
 
-export function statisticsApi(statisticsService: StatisticsService): Api {
+export function createStatistics({ threads }: Platform, { renderer }: Process): { apis: Api[] } {
   const calculate = route('POST', '', {
     summary: "Summarise an evalscript's outputs over an area, for each interval of time",
-    access: 'account',
     body: StatisticalRequestSchema,
     consumes: JSON_OR_FORM,
     decode: jsonOrForm((request, evalscript) => ({
@@ -14,8 +14,8 @@ export function statisticsApi(statisticsService: StatisticsService): Api {
       aggregation: { ...Object(request.aggregation), evalscript },
     })),
     async handle({ caller, body, signal, spend }) {
-      return statisticsService.calculate(await statisticsService.prepare(caller, body), { signal, spend })
+      return calculateStatistics(threads, await prepareStatistics(renderer, caller, body), { signal, spend })
     },
   })
-  return sentinelHubApi('Statistical', ['/api/v1/statistics', '/statistics/v1'], [calculate])
+  return { apis: [sentinelHubApi('Statistical', ['/api/v1/statistics', '/statistics/v1'], [calculate])] }
 }

@@ -57,7 +57,6 @@ function draft(jobId: string, { input, output }: z.infer<typeof Request>, evalsc
 export const asyncRoutes = (context: Context): Route[] => [
   route('POST', '', {
     summary: 'Run an evalscript over an area, and deliver the results to a bucket',
-    access: 'account',
     body: Request,
     consumes: JSON_OR_FORM,
     decode: jsonOrForm((request, evalscript) => ({ ...request, evalscript })),
@@ -69,7 +68,6 @@ export const asyncRoutes = (context: Context): Route[] => [
   }),
   route('GET', jobPath(ASYNC), {
     summary: 'Say that a request is running. One that has ended is not found',
-    access: 'account',
     async handle(call) {
       const job = await readJob(context, ASYNC, call)
       if (!isRunning(job))

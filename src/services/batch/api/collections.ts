@@ -1,11 +1,12 @@
 import { desc, eq } from 'drizzle-orm'
 import { z } from 'zod'
-import type { Database, Db } from '../../../platform/database/index.js'
-import { type Caller, linksOf, type Route, route, SearchQuery } from '../../../platform/http/index.js'
+import type { Database } from '../../../platform/database/index.js'
+import { linksOf, type Route, route, SearchQuery } from '../../../platform/http/index.js'
 import { bucketHref } from '../../../platform/storage/index.js'
 import {
   BucketName,
   type ByocCollection,
+  collectionAccess,
   collectionView,
   createByocCollection,
   findOwnCollection,
@@ -31,11 +32,9 @@ async function batchCollectionView(database: Database, collection: ByocCollectio
   return { ...(await collectionView(database, collection)), batchData: { tilingGridId } }
 }
 
-const own = (
-  db: Db,
-  { caller, params }: { caller: Caller; params: { collectionId: string } },
-  lock = false,
-) => findOwnCollection(db, caller, params.collectionId, { kind: 'batch', lock })
+const { read, change } = collectionAccess((db, caller, id, { lock }) =>
+  findOwnCollection(db, caller, id, { kind: 'batch', lock }),
+)
 
 export function collectionRoutes({ database, loadStore }: Context): Route[] {
   const { db } = database
@@ -43,7 +42,6 @@ export function collectionRoutes({ database, loadStore }: Context): Route[] {
   return [
     route('POST', '/collections', {
       summary: 'Create a collection for the results of batch requests',
-      access: 'account',
       body: z.object({ name: Name, s3Bucket: BucketName }),
       status: 201,
       async handle({ caller: { accountId }, body }) {
@@ -57,7 +55,6 @@ export function collectionRoutes({ database, loadStore }: Context): Route[] {
     }),
     route('GET', '/collections', {
       summary: 'List batch collections, or search them by name',
-      access: 'account',
       query: SearchQuery,
       async handle(call) {
         const page = await listByocCollections(db, call.caller, call.query, { kind: 'batch' })
@@ -66,25 +63,20 @@ export function collectionRoutes({ database, loadStore }: Context): Route[] {
     }),
     route('GET', PATH, {
       summary: 'Get a batch collection',
-      access: 'account',
-      handle: async (call) => ({ data: await view(await own(db, call)) }),
+      handle: async (call) => ({ data: await view(await read(db, call)) }),
     }),
     route('PUT', PATH, {
       summary: 'Rename a batch collection',
-      access: 'account',
       body: z.object({ name: Name.optional() }),
       status: 204,
       handle: (call) =>
-        db.transaction(async (tx) => {
-          const collection = await own(tx, call, true)
-          await updateByocCollection(tx, collection, { ...collection, ...call.body, bands: undefined })
-        }),
+        change(db, call, (tx, found) =>
+          updateByocCollection(tx, found, { ...found, ...call.body, bands: undefined }),
+        ),
     }),
     route('DELETE', PATH, {
       summary: 'Delete a batch collection that no request uses. Its files stay',
-      access: 'account',
-      status: 204,
-      handle: (call) => db.transaction(async (tx) => deleteUnused(tx, await own(tx, call, true))),
+      handle: (call) => change(db, call, deleteUnused),
     }),
   ]
 }

@@ -12,7 +12,6 @@ const gridView = ({ id, name, side, resolutions, unit }: TilingGrid) => ({
 export const gridRoutes = (): Route[] => [
   route('GET', '/tilinggrids', {
     summary: 'List the tiling grids',
-    access: 'account',
     query: PageQuery,
     handle(call) {
       const after = keyAfter(call.query, z.int()) ?? -1
@@ -26,7 +25,6 @@ export const gridRoutes = (): Route[] => [
   }),
   route('GET', '/tilinggrids/{id}', {
     summary: 'Get a tiling grid',
-    access: 'account',
     handle({ params }) {
       const grid = TILING_GRIDS.find(({ id }) => String(id) === params.id)
       if (!grid) throw notFound(`There is no tiling grid ${params.id}.`)

@@ -5,16 +5,8 @@ import type { Db } from '../../../platform/database/index.js'
 import { type Caller, linksOf, PageQuery, type Route, route } from '../../../platform/http/index.js'
 import { JSON_OR_FORM, jsonOrForm } from '../../process/index.js'
 import type { Context } from '../context.js'
-import {
-  type Action,
-  analyse,
-  isRunning,
-  retryFailed,
-  start,
-  stop,
-  wrongState,
-} from '../execution/lifecycle.js'
-import { findOwnJob, findTiles, JobQuery, listJobs, listTiles, loadSpec, saveJob } from '../store.js'
+import * as lifecycle from '../execution/lifecycle.js'
+import { findOwnJob, findTiles, JobQuery, listJobs, listTiles, loadSpec } from '../store.js'
 import { type BatchJob, TILE_STATUSES } from '../tables.js'
 import { type ApiView, tileView } from './views.js'
 
@@ -46,19 +38,9 @@ export async function showJob({ database }: Context, apiView: ApiView, job: Batc
   return apiView.view({ ...(await loadSpec(database.db, job.id)), job })
 }
 
-export function describeJob(
-  tx: Db,
-  job: BatchJob,
-  description: string | null | undefined,
-): Promise<BatchJob> {
-  if (isRunning(job)) throw wrongState('A request cannot be changed while it is analysed or processed.')
-  return saveJob(tx, job, { description: description ?? job.description })
-}
-
 /** For a route that creates a job. The evalscript of a multipart form is put into the field `holder`. */
 export const submitting = (holder: string) =>
   ({
-    access: 'account',
     status: 201,
     consumes: JSON_OR_FORM,
     decode: jsonOrForm((request, evalscript) => ({
@@ -70,7 +52,6 @@ export const submitting = (holder: string) =>
 export function listRoute({ database }: Context, apiView: ApiView): Route {
   return route('GET', apiView.path, {
     summary: 'List requests, or search them by description',
-    access: 'account',
     query: JobQuery,
     async handle(call) {
       const page = await listJobs(database.db, call.caller, apiView, call.query)
@@ -81,36 +62,26 @@ export function listRoute({ database }: Context, apiView: ApiView): Route {
 
 /** `stops` are the names of this API's routes that stop a job. */
 export function jobRoutes(context: Context, apiView: ApiView, stops: string[]): Route[] {
-  const actions: [name: string, Action, summary: string][] = [
-    ['analyse', analyse, 'List the tiles, check the script and estimate the cost'],
-    ['start', start, 'Start processing, after analysis if there has been none'],
-    ['restartpartial', retryFailed, 'Process the failed tiles again'],
-    ...stops.map((name): [string, Action, string] => [
-      name,
-      stop,
-      'Stop starting tiles. Those in progress finish',
-    ]),
-  ]
+  const action = (name: string, apply: lifecycle.Action, summary: string) =>
+    route('POST', `${jobPath(apiView)}/${name}`, {
+      summary,
+      status: 204,
+      handle: (call) =>
+        changeJob(context, apiView, call, async (tx, job) => {
+          await apply(tx, context, job)
+          await context.jobType.checkIdle(tx, job.id)
+        }),
+    })
   return [
     listRoute(context, apiView),
     route('GET', jobPath(apiView), {
       summary: 'Get a request',
-      access: 'account',
       handle: async (call) => showJob(context, apiView, await readJob(context, apiView, call)),
     }),
-    ...actions.map(([name, action, summary]) =>
-      route('POST', `${jobPath(apiView)}/${name}`, {
-        summary,
-        access: 'account',
-        status: 204,
-        async handle(call) {
-          await changeJob(context, apiView, call, async (tx, job) => {
-            await action(tx, context, job)
-            await context.jobType.checkIdle(tx, job.id)
-          })
-        },
-      }),
-    ),
+    action('analyse', lifecycle.analyse, 'List the tiles, check the script and estimate the cost'),
+    action('start', lifecycle.start, 'Start processing, after analysis if there has been none'),
+    action('restartpartial', lifecycle.retryFailed, 'Process the failed tiles again'),
+    ...stops.map((name) => action(name, lifecycle.stop, 'Stop starting tiles. Those in progress finish')),
     ...tileRoutes(context, apiView),
   ]
 }
@@ -120,7 +91,6 @@ function tileRoutes(context: Context, apiView: ApiView): Route[] {
   return [
     route('GET', `${jobPath(apiView)}/tiles`, {
       summary: "List a request's tiles or features, with the cause of each failure",
-      access: 'account',
       query: TileQuery,
       async handle(call) {
         const { id } = await readJob(context, apiView, call)
@@ -133,7 +103,6 @@ function tileRoutes(context: Context, apiView: ApiView): Route[] {
     }),
     route('GET', `${jobPath(apiView)}/tiles/{tileId}`, {
       summary: 'Get a tile',
-      access: 'account',
       async handle(call) {
         const { id } = await readJob(context, apiView, call)
         const { tileId } = call.params

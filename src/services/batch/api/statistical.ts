@@ -68,7 +68,6 @@ export const statisticalRoutes = (context: Context): Route[] => [
   }),
   route('GET', `${jobPath(STATISTICAL)}/status`, {
     summary: "Get a request's status",
-    access: 'account',
     handle: async (call) => statusOf(await readJob(context, STATISTICAL, call)),
   }),
   ...jobRoutes(context, STATISTICAL, ['stop', 'cancel']),

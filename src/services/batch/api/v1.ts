@@ -5,20 +5,11 @@ import { type Route, route } from '../../../platform/http/index.js'
 import { bucketHref } from '../../../platform/storage/index.js'
 import { BucketName } from '../../ingest/index.js'
 import type { Context } from '../context.js'
-import { remove } from '../execution/lifecycle.js'
+import { describeJob, remove } from '../execution/lifecycle.js'
 import { checkCollectable, relink } from '../outputs/collections.js'
 import { type Submission, submit } from '../planning/submit.js'
 import { loadSpec } from '../store.js'
-import {
-  changeJob,
-  describeJob,
-  type JobCall,
-  jobPath,
-  jobRoutes,
-  readJob,
-  showJob,
-  submitting,
-} from './job-routes.js'
+import { changeJob, type JobCall, jobPath, jobRoutes, readJob, showJob, submitting } from './job-routes.js'
 import { filesTarget, gridInput, zarrTarget } from './request-to-plan.js'
 import { Description, ProcessRequest, RasterOptions, TilingGrid, ZarrOptions } from './schemas.js'
 import { type ApiView, currentRequest, progressOf } from './views.js'
@@ -107,17 +98,12 @@ export const v1Routes = (context: Context): Route[] => [
   }),
   route('PUT', jobPath(V1), {
     summary: "Change a request's description or collection",
-    access: 'account',
     body: Update,
     handle: async (call) => showJob(context, V1, await update(context, call, call.body)),
   }),
   route('DELETE', jobPath(V1), {
     summary: 'Delete a request that has processed nothing',
-    access: 'account',
-    status: 204,
-    async handle(call) {
-      await changeJob(context, V1, call, (tx, job) => remove(tx, context, job))
-    },
+    handle: (call) => changeJob(context, V1, call, (tx, job) => remove(tx, context, job)),
   }),
   ...jobRoutes(context, V1, ['cancel']),
 ]

@@ -1,9 +1,10 @@
 import { z } from 'zod'
 import { type Route, route } from '../../../platform/http/index.js'
 import type { Context } from '../context.js'
+import { describeJob } from '../execution/lifecycle.js'
 import type { Plan } from '../planning/plan.js'
 import { type Submission, submit } from '../planning/submit.js'
-import { changeJob, describeJob, jobPath, jobRoutes, showJob, submitting } from './job-routes.js'
+import { changeJob, jobPath, jobRoutes, showJob, submitting } from './job-routes.js'
 import { credentialsOf, filesTarget, gridInput, regionWithin, zarrTarget } from './request-to-plan.js'
 import { Description, Location, ProcessRequest, RasterOptions, TilingGrid, ZarrOptions } from './schemas.js'
 import { type ApiView, currentRequest, taskOf } from './views.js'
@@ -32,10 +33,7 @@ function draft(
   jobId: string,
   { processRequest, input: given, output, description }: z.infer<typeof Request>,
 ): Submission {
-  const {
-    evalscript,
-    input: { bounds, data },
-  } = processRequest
+  const { bounds, data } = processRequest.input
   const input: Plan['input'] =
     given.type === 'tiling-grid'
       ? gridInput(processRequest, given)
@@ -48,7 +46,7 @@ function draft(
   return {
     description,
     collectionId: output.type === 'raster' ? output.collectionId : undefined,
-    plan: { evalscript, data, input, ...target },
+    plan: { evalscript: processRequest.evalscript, data, input, ...target },
     secrets: {
       features: given.type === 'geopackage' ? credentialsOf(given.features) : undefined,
       output: credentialsOf(output.delivery),
@@ -65,7 +63,6 @@ export const v2Routes = (context: Context): Route[] => [
   }),
   route('PUT', jobPath(V2), {
     summary: "Change a request's description",
-    access: 'account',
     body: z.object({ description: Description }),
     async handle(call) {
       const job = await changeJob(context, V2, call, (tx, found) =>

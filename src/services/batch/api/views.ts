@@ -3,6 +3,7 @@ import { epsgOf } from '../../../engine/geo/crs.js'
 import { subgrid } from '../../../engine/geo/grid.js'
 import { footprintOf, toWgs84 } from '../../../engine/geo/reproject.js'
 import { billFor } from '../execution/billing.js'
+import { hasEnded } from '../execution/lifecycle.js'
 import { nameOf } from '../outputs/paths.js'
 import type { ApiName, Plan } from '../planning/plan.js'
 import type { BatchJob, BatchTask, Spec } from '../tables.js'
@@ -22,9 +23,9 @@ export interface ApiView {
 }
 
 /** Clients poll until this is 100 and ignore the status, so it is 100 exactly when the job has ended. */
-function completionOf({ status, processed, failed, tileCount }: BatchJob): number {
-  if (status === 'DONE' || status === 'PARTIAL' || status === 'FAILED') return 100
-  return Math.min(99.9, Math.floor((1000 * (processed + failed)) / (tileCount || 1)) / 10)
+function completionOf(job: BatchJob): number {
+  if (hasEnded(job)) return 100
+  return Math.min(99.9, Math.floor((1000 * (job.processed + job.failed)) / (job.tileCount || 1)) / 10)
 }
 
 /** The same in every API, so that one page can show them all. */

@@ -1,4 +1,5 @@
 // What a batch job costs, in processing units.
+import { pixelsOf } from '../../../engine/image/masks.js'
 import { SwathError } from '../../../errors.js'
 import { type Billing, billedAmount, roundAmount } from '../../../platform/jobs/index.js'
 import type { Accounts } from '../../accounts/index.js'
@@ -8,9 +9,7 @@ import type { BatchJob } from '../tables.js'
 
 const DISCOUNT_FROM_PIXELS = 10_000
 
-export const pixelsOf = ({ grid }: OutputGrid): number => grid.width * grid.height
-
-export const priceOf = (api: ApiName, grid: OutputGrid, units: number): number =>
+export const priceOf = (api: ApiName, { grid }: OutputGrid, units: number): number =>
   roundAmount(pixelsOf(grid) >= DISCOUNT_FROM_PIXELS ? units * PRICING[api].discount : units)
 
 /** What the account pays for tiles of this cost. */
@@ -33,6 +32,6 @@ export const billingOf = (meter: Accounts['meter'], { api, accountId, spent }: B
     const message = `The account has too few processing units left: this needs ${total} in all.`
     throw new SwathError(403, 'OUT_OF_PU', message)
   },
-  refund: (tx, units) => meter.refund(tx, accountId, units),
+  refund: (tx, units) => meter.reserve(tx, accountId, -units),
   record: (tx, units) => meter.record(tx, accountId, units),
 })

@@ -12,6 +12,8 @@ export type Action = (tx: Db, context: Context, job: BatchJob) => Promise<unknow
 
 export const isRunning = ({ status }: BatchJob): boolean => status === 'ANALYSING' || status === 'PROCESSING'
 
+export const hasEnded = ({ status }: BatchJob): boolean => ['DONE', 'PARTIAL', 'FAILED'].includes(status)
+
 export const wrongState = (message: string) => new SwathError(409, 'BATCH_WRONG_STATE', message)
 
 const acted = (userAction: BatchJob['userAction']) => ({ userAction, userActionUpdated: new Date() })
@@ -25,9 +27,8 @@ export const analyse: Action = async (tx, context, job) => {
 
 export const start: Action = async (tx, context, job) => {
   if (job.status === 'PROCESSING') return
-  if (job.status === 'DONE' || job.status === 'PARTIAL' || job.status === 'FAILED') {
+  if (hasEnded(job))
     throw wrongState('The request has ended. If tiles failed, restartpartial tries them again.')
-  }
   if (job.api === 'v1' && job.stoppedReason === 'USER_ACTION') throw wrongState('The request is canceled.')
   await context.jobType.changeBalance(tx, job, { deposit: requiredUnits(job) })
   if (job.status === 'ANALYSING') return saveJob(tx, job, acted('START'))
@@ -38,9 +39,7 @@ export const start: Action = async (tx, context, job) => {
 export const stop: Action = async (tx, context, job) => {
   if (job.status === 'STOPPED') return
   if (job.status === 'ANALYSING') return saveJob(tx, job, acted('STOP'))
-  if (job.status === 'DONE' || job.status === 'PARTIAL' || job.status === 'FAILED') {
-    throw wrongState('The request has ended already.')
-  }
+  if (hasEnded(job)) throw wrongState('The request has ended already.')
   return stopJob(tx, context, job, { stoppedReason: 'USER_ACTION', ...acted('STOP') })
 }
 
@@ -63,6 +62,11 @@ export const remove: Action = async (tx, _, job) => {
   await tx.delete(batchJobs).where(eq(batchJobs.id, job.id))
 }
 
+export function describeJob(tx: Db, job: BatchJob, description?: string | null): Promise<BatchJob> {
+  if (isRunning(job)) throw wrongState('A request cannot be changed while it is analysed or processed.')
+  return saveJob(tx, job, { description: description ?? job.description })
+}
+
 /** Does what the user asked for while the job was being analysed. */
 export const afterAnalysis: Action = async (tx, context, job) => {
   if (job.userAction === 'STOP') return stopJob(tx, context, job, { stoppedReason: 'USER_ACTION' })
@@ -77,9 +81,8 @@ export const afterAnalysis: Action = async (tx, context, job) => {
 }
 
 export async function stopJob(tx: Db, { jobType, tasks }: Context, job: BatchJob, why: Partial<BatchJob>) {
-  await updateTiles(tx, job.id, await tasks.tile.cancel(tx, job, { keepRunning: true }), {
-    status: 'PENDING',
-  })
+  const cancelled = await tasks.tile.cancel(tx, job, { keepRunning: true })
+  await updateTiles(tx, job.id, cancelled, { status: 'PENDING' })
   await jobType.changeBalance(tx, job, { deposit: 0 })
   // An asynchronous request cannot be started again, so its report ends it as failed.
   await saveJob(tx, job, job.api === 'async' ? { error: why.error } : { ...why, status: 'STOPPED' })
@@ -103,7 +106,7 @@ const RESUMED = { stoppedReason: null, error: null }
 
 async function beginAnalysis(tx: Db, { tasks }: Context, job: BatchJob, changes: Partial<BatchJob>) {
   await saveJob(tx, job, { ...changes, ...RESUMED, status: 'ANALYSING' })
-  await tasks.analysis.add(tx, job, [{ key: '' }])
+  await tasks.analysis.add(tx, job)
 }
 
 async function beginProcessing(tx: Db, context: Context, job: BatchJob, changes: Partial<BatchJob>) {

@@ -14,7 +14,7 @@ import { findJob, loadSpec, saveJob, updateTiles } from '../store.js'
 import type { BatchJob, BatchTask, Spec } from '../tables.js'
 import { isOutOfUnits, priceOf } from './billing.js'
 import { queueTiles, stopJob } from './lifecycle.js'
-import { frameOf, isNoScenesError, TileRunner } from './tile-runner.js'
+import { deliverFailure, deliverTile, frameOf, isNoScenesError, tileRunner } from './tile-runner.js'
 
 /** One tile can wait for the database, the bucket or its script while the other uses the CPU. */
 const TILES_PER_THREAD = 2
@@ -38,7 +38,7 @@ export function tileTask(context: Context): TaskDefinition<BatchJob, TileResult>
     const job = await findJob(db, jobId)
     if (!job || (job.status !== 'PROCESSING' && !evenIfStopped)) return undefined
     const [tile] = await updateTiles(db, jobId, [key], { status: 'PROCESSING' })
-    return tile && { job, tile, runner: await TileRunner.of(context, job, await specs.forceFetch(jobId)) }
+    return tile && { job, tile, runner: await tileRunner(context, job, await specs.forceFetch(jobId)) }
   }
 
   return {
@@ -54,7 +54,7 @@ export function tileTask(context: Context): TaskDefinition<BatchJob, TileResult>
       if (tile.skip) return done('Skipped, as its results exist')
       const spend = (units: number) => task.charge(priceOf(job.api, frameOf(tile), units))
       try {
-        return done((await runner.deliver(tile, { signal: task.signal, spend })) ? null : 'No data')
+        return done((await deliverTile(runner, tile, { signal: task.signal, spend })) ? null : 'No data')
       } catch (error) {
         if (!isNoScenesError(error) || job.api === 'async') throw error
         return done('No data', false)
@@ -63,7 +63,7 @@ export function tileTask(context: Context): TaskDefinition<BatchJob, TileResult>
     onRetry: (tx, job, key, error) => updateTiles(tx, job.id, [key], { error }),
     async onFailure(task, error) {
       const begun = isOutOfUnits(error) ? undefined : await begin(task, { evenIfStopped: true })
-      await begun?.runner.deliverFailure(begun.tile, describeFailure(error))
+      if (begun) await deliverFailure(begun.runner, begun.tile, describeFailure(error))
     },
     record: (tx, job, outcomes) => recordTiles(tx, context, job, outcomes),
   }
@@ -98,6 +98,6 @@ async function recordTiles(tx: Db, context: Context, before: BatchJob, outcomes:
   }
   await queueTiles(tx, context, job, outcomes.length)
   if (job.api === 'v2' && Date.now() - job.reported.getTime() > reportIntervalMs(job)) {
-    await context.tasks.report.add(tx, job, [{ key: '' }])
+    await context.tasks.report.add(tx, job)
   }
 }

@@ -1,8 +1,8 @@
 // Estimates and writes one tile, for each kind of output.
 import { badRequest, SwathError } from '../../../errors.js'
-import type { Store } from '../../../platform/storage/index.js'
 import { callerOf } from '../../accounts/index.js'
 import { type OutputGrid, type RenderOptions, type Report, runOptions } from '../../process/index.js'
+import { calculateStatistics, estimateStatistics, prepareStatistics } from '../../statistics/index.js'
 import type { Context } from '../context.js'
 import { hrefOf, rootOf, STATISTICS_FILE } from '../outputs/paths.js'
 import type { StatisticsOutput } from '../planning/plan.js'
@@ -16,99 +16,77 @@ export const isNoScenesError = (error: unknown): boolean =>
 
 export const jsonBytes = (value: unknown): Uint8Array => Buffer.from(JSON.stringify(value))
 
-export class TileRunner {
-  /** The grants and credentials for the output bucket. */
-  readonly access: Access
-  readonly store: Store
-  readonly #context: Context
-  readonly #accountId: string
-  readonly #spec: Spec
+export type TileRunner = Awaited<ReturnType<typeof tileRunner>>
 
-  static async of(
-    context: Context,
-    { accountId }: Pick<BatchJob, 'accountId'>,
-    spec: Spec,
-  ): Promise<TileRunner> {
-    const access = {
-      grants: await context.loadGrants(accountId),
-      credentials: secretsOf(context.keyring, spec).output,
-    }
-    return new TileRunner(context, accountId, spec, access)
-  }
+/** What all tiles of a job need. `access` and `store` are for the output bucket. */
+export async function tileRunner(context: Context, { accountId }: Pick<BatchJob, 'accountId'>, spec: Spec) {
+  const grants = await context.loadGrants(accountId)
+  const access: Access = { grants, credentials: secretsOf(context.keyring, spec).output }
+  const store = context.storage.for(grants, access.credentials)
+  return { ...context, ...spec, caller: callerOf(accountId), access, store }
+}
 
-  private constructor(context: Context, accountId: string, spec: Spec, access: Access) {
-    this.access = access
-    this.store = context.storage.for(access.grants, access.credentials)
-    this.#context = context
-    this.#accountId = accountId
-    this.#spec = spec
+/** Checks the script and returns its price in the Process API, without reading pixels. */
+export async function estimateTile(
+  runner: TileRunner,
+  tile: BatchTask,
+  signal: AbortSignal,
+): Promise<Pick<Report, 'units' | 'outputs'>> {
+  const { renderer, threads, plan } = runner
+  const { output } = plan
+  const options = { signal, background: true }
+  if (output.type !== 'statistics')
+    return renderer.estimate(await prepareImage(runner, tile), output.files, options)
+  return {
+    units: await estimateStatistics(threads, await prepareSeries(runner, tile, output), options),
+    outputs: [],
   }
+}
 
-  /** Checks the script and returns its price in the Process API, without reading pixels. */
-  async estimate(tile: BatchTask, signal: AbortSignal): Promise<Pick<Report, 'units' | 'outputs'>> {
-    const { renderer, statisticsService } = this.#context
-    const { output } = this.#spec.plan
-    const options = { signal, background: true }
-    if (output.type !== 'statistics') return renderer.estimate(await this.#image(tile), output.files, options)
-    return { units: await statisticsService.estimate(await this.#series(tile, output), options), outputs: [] }
+/** Writes the tile's results, and returns whether there were any scenes. */
+export async function deliverTile(
+  runner: TileRunner,
+  tile: BatchTask,
+  given: RenderOptions,
+): Promise<boolean> {
+  const { renderer, threads, layout } = runner
+  const { output, template } = runner.plan
+  const options = { ...given, background: true }
+  if (output.type === 'statistics') {
+    const response = await calculateStatistics(threads, await prepareSeries(runner, tile, output), options)
+    await writeResult(runner, tile, { response })
+    return response.data.length > 0
   }
+  const job = await prepareImage(runner, tile)
+  if (layout?.zarr) {
+    const target = { ...runner.access, root: rootOf(template), group: layout.zarr }
+    const task = { ...target, job, files: output.files }
+    return (await threads.run(zarrTileTask, task, runOptions(job, options))) > 0
+  }
+  const files = output.files.map((file) => ({ ...file, href: hrefOf(template, tile, file) }))
+  return (await renderer.deliver(job, { ...runner.access, files }, options)).scenes.found > 0
+}
 
-  /** Writes the tile's results, and returns whether there were any scenes. */
-  async deliver(tile: BatchTask, given: RenderOptions): Promise<boolean> {
-    const { renderer, statisticsService, threads } = this.#context
-    const {
-      plan: { output, template },
-      layout,
-    } = this.#spec
-    const options = { ...given, background: true }
-    if (output.type === 'statistics') {
-      const response = await statisticsService.calculate(await this.#series(tile, output), options)
-      await this.#writeResult(tile, { response })
-      return response.data.length > 0
-    }
-    const job = await this.#image(tile)
-    if (layout?.zarr) {
-      const target = { ...this.access, root: rootOf(template), group: layout.zarr }
-      return (
-        (await threads.run(zarrTileTask, { ...target, job, files: output.files }, runOptions(job, options))) >
-        0
-      )
-    }
-    const files = output.files.map((file) => ({ ...file, href: hrefOf(template, tile, file) }))
-    return (await renderer.deliver(job, { ...this.access, files }, options)).scenes.found > 0
-  }
+/** Statistics have one result for each feature, even for one that failed. */
+export async function deliverFailure(runner: TileRunner, tile: BatchTask, error: string): Promise<void> {
+  if (runner.plan.output.type === 'statistics') await writeResult(runner, tile, { error })
+}
 
-  /** Statistics have one result for each feature, even for one that failed. */
-  async deliverFailure(tile: BatchTask, error: string): Promise<void> {
-    if (this.#spec.plan.output.type === 'statistics') await this.#writeResult(tile, { error })
-  }
+function prepareImage(runner: TileRunner, tile: BatchTask) {
+  const { data, evalscript } = runner.plan
+  return runner.renderer.prepare(runner.caller, { ...frameOf(tile), data, evalscript })
+}
 
-  #image(tile: BatchTask) {
-    const { data, evalscript } = this.#spec.plan
-    return this.#context.renderer.prepare(callerOf(this.#accountId), { ...frameOf(tile), data, evalscript })
-  }
+function prepareSeries(runner: TileRunner, tile: BatchTask, { aggregation, calculations }: StatisticsOutput) {
+  const { grid, clip } = frameOf(tile)
+  const input = { bounds: { geometry: clip?.area, properties: { crs: grid.crs } }, data: runner.plan.data }
+  return prepareStatistics(runner.renderer, runner.caller, { input, aggregation, calculations })
+}
 
-  #series(tile: BatchTask, { aggregation, calculations }: StatisticsOutput) {
-    const { grid, clip } = frameOf(tile)
-    const input = {
-      bounds: { geometry: clip?.area, properties: { crs: grid.crs } },
-      data: this.#spec.plan.data,
-    }
-    return this.#context.statisticsService.prepare(callerOf(this.#accountId), {
-      input,
-      aggregation,
-      calculations,
-    })
-  }
-
-  #writeResult(tile: BatchTask, result: object): Promise<void> {
-    const href = hrefOf(this.#spec.plan.template, tile, STATISTICS_FILE)
-    return this.store.write(
-      href,
-      jsonBytes({ id: tile.number, identifier: tile.name, ...result }),
-      STATISTICS_FILE.type,
-    )
-  }
+function writeResult(runner: TileRunner, tile: BatchTask, result: object): Promise<void> {
+  const href = hrefOf(runner.plan.template, tile, STATISTICS_FILE)
+  const bytes = jsonBytes({ id: tile.number, identifier: tile.name, ...result })
+  return runner.store.write(href, bytes, STATISTICS_FILE.type)
 }
 
 export function frameOf({ frame, error }: BatchTask): OutputGrid {

@@ -6,7 +6,7 @@ import type { Store } from '../../../platform/storage/index.js'
 import type { Context } from '../context.js'
 import { billFor } from '../execution/billing.js'
 import { isRunning } from '../execution/lifecycle.js'
-import { jsonBytes, TileRunner } from '../execution/tile-runner.js'
+import { jsonBytes, type TileRunner, tileRunner } from '../execution/tile-runner.js'
 import { findJob, loadSpec, saveJob, tilesAfter } from '../store.js'
 import { type BatchJob, batchJobs, type Spec } from '../tables.js'
 import { type ManifestKind, manifestTask } from '../tasks.js'
@@ -28,12 +28,7 @@ export async function writeRequest(
   await store.write(rootOf(plan.template) + name, jsonBytes(request), 'application/json')
 }
 
-export function writeManifest(
-  { database, threads }: Context,
-  { jobId, plan }: Spec,
-  { access }: TileRunner,
-  kind: ManifestKind,
-) {
+export function writeManifest({ database, threads, jobId, plan, access }: TileRunner, kind: ManifestKind) {
   const name = kind === 'featureManifest' ? `featureManifest-${jobId}.gpkg` : `execution-${jobId}.sqlite`
   const answer = async (after: number) => tilesAfter(database.db, jobId, after)
   const href = rootOf(plan.template) + name
@@ -43,7 +38,7 @@ export function writeManifest(
 /** For a job that has no task left. */
 export async function reportIfDue(tx: Db, { tasks }: Context, job: BatchJob): Promise<void> {
   const outdated = job.status === 'STOPPED' && job.reported.getTime() !== job.updated.getTime()
-  if (outdated || (await findFinalState(tx, job))) await tasks.report.add(tx, job, [{ key: '' }])
+  if (outdated || (await findFinalState(tx, job))) await tasks.report.add(tx, job)
 }
 
 /** Its result is the job as it was reported. */
@@ -74,9 +69,8 @@ async function writeReport(context: Context, { jobId }: Task) {
   if (finalState && mayWait && (await isIngesting(db, job))) return new Postponed(0.5)
 
   const spec = await loadSpec(db, job.id)
-  const runner = await TileRunner.of(context, job, spec)
-  if (job.api === 'v2' && job.estimate !== null)
-    await writeManifest(context, spec, runner, 'executionDatabase')
+  const runner = await tileRunner(context, job, spec)
+  if (job.api === 'v2' && job.estimate !== null) await writeManifest(runner, 'executionDatabase')
   if (job.api === 'async' && finalState) {
     await writeRequest(runner.store, job, {
       ...spec,

@@ -3,29 +3,24 @@ import type { ZarrGroup } from '../../../engine/encode/zarr/group.js'
 import { type Bbox, boundsOf, type Grid, gridOver } from '../../../engine/geo/grid.js'
 import { badRequest, conflict } from '../../../errors.js'
 import type { Db } from '../../../platform/database/index.js'
-import type { Context } from '../context.js'
 import { frameOf, type TileRunner } from '../execution/tile-runner.js'
 import { eachTile } from '../iterate-tiles.js'
-import type { OutputSchema, Plan } from '../planning/plan.js'
+import type { OutputSchema } from '../planning/plan.js'
 import { tilesAfter } from '../store.js'
 import type { BatchJob } from '../tables.js'
 import { checkSingleBand, zarrGroupTask } from '../tasks.js'
 import { rootOf } from './paths.js'
 
 /** For Zarr output, writes the group's metadata. The tiles then write its chunks. */
-export async function createZarr(
-  { database, threads }: Context,
-  job: BatchJob,
-  { output, data, template }: Plan,
-  { store, access }: TileRunner,
-  outputs: OutputSchema['outputs'],
-): Promise<ZarrGroup | undefined> {
+export async function createZarr(runner: TileRunner, job: BatchJob, outputs: OutputSchema['outputs']) {
+  const { database, threads, store, access } = runner
+  const { output, data, template } = runner.plan
   if (output.type !== 'zarr') return undefined
   if (outputs.length === 0)
     throw badRequest('Cannot determine the output bands: no scenes match the request.')
   checkSingleBand(outputs)
   const { whole, tileSide } = await loadEnvelope(database.db, job)
-  const group = {
+  const group: ZarrGroup = {
     grid: whole,
     ascending: output.ascending,
     time: data[0]?.dataFilter?.timeRange?.from ?? job.created.getTime(),

@@ -1,18 +1,25 @@
 // Lists a job's tiles, checks its script and its paths, and estimates its cost.
 import { count, eq, sql } from 'drizzle-orm'
+import { pixelsOf } from '../../../engine/image/masks.js'
 import { USERDATA } from '../../../engine/render/files.js'
 import { badRequest, isTransient } from '../../../errors.js'
 import type { Db } from '../../../platform/database/index.js'
 import { describeFailure, roundAmount, type Task, type TaskDefinition } from '../../../platform/jobs/index.js'
 import type { Context } from '../context.js'
-import { billFor, pixelsOf, priceOf } from '../execution/billing.js'
+import { billFor, priceOf } from '../execution/billing.js'
 import { afterAnalysis } from '../execution/lifecycle.js'
-import { frameOf, isNoScenesError, TileRunner } from '../execution/tile-runner.js'
+import {
+  estimateTile,
+  frameOf,
+  isNoScenesError,
+  type TileRunner,
+  tileRunner,
+} from '../execution/tile-runner.js'
 import { prepareCollection } from '../outputs/collections.js'
 import { writeManifest } from '../outputs/reports.js'
 import { createZarr } from '../outputs/zarr.js'
 import { findJob, findTiles, loadSpec, saveJob, secretsOf } from '../store.js'
-import { type BatchJob, batchSpecs, batchTiles, type Spec } from '../tables.js'
+import { type BatchJob, batchSpecs, batchTiles } from '../tables.js'
 import { listTask } from '../tasks.js'
 import { markExisting } from './overwrite.js'
 import type { ListedTile, OutputSchema, Plan } from './plan.js'
@@ -53,36 +60,29 @@ async function analyse(context: Context, { jobId, signal }: Task): Promise<Analy
   const { db } = context.database
   const job = await findJob(db, jobId)
   if (job?.status !== 'ANALYSING') return undefined
-  const spec = await loadSpec(db, jobId)
-  const { plan } = spec
-  const runner = await TileRunner.of(context, job, spec)
+  const runner = await tileRunner(context, job, await loadSpec(db, jobId))
+  const { plan } = runner
 
-  const { tileCount, pixels } = await listTiles(context, job, spec, runner, signal)
+  const { tileCount, pixels } = await listTiles(runner, job, signal)
   if (plan.input.type === 'features') await checkDistinct(db, jobId, plan)
   const { unitsPerPixel, outputs } = await sample(db, { ...job, tileCount }, plan, runner, signal)
-  const layout = { outputs, zarr: await createZarr(context, job, plan, runner, outputs) }
-  if (job.api === 'v2') await writeManifest(context, spec, runner, 'featureManifest')
+  const layout = { outputs, zarr: await createZarr(runner, job, outputs) }
+  if (job.api === 'v2') await writeManifest(runner, 'featureManifest')
   return { plan, layout, tileCount, units: roundAmount(unitsPerPixel * pixels) }
 }
 
-async function listTiles(
-  context: Context,
-  job: BatchJob,
-  spec: Spec,
-  runner: TileRunner,
-  signal: AbortSignal,
-) {
-  const { db } = context.database
-  const { plan } = spec
+async function listTiles(runner: TileRunner, job: BatchJob, signal: AbortSignal) {
+  const { plan } = runner
+  const { db } = runner.database
   // An interrupted attempt may have left some tiles.
-  await context.jobType.withJob(job.id, async (tx, { status }) => {
+  await runner.jobType.withJob(job.id, async (tx, { status }) => {
     if (status === 'ANALYSING') await tx.delete(batchTiles).where(eq(batchTiles.jobId, job.id))
   })
   const mark = await markExisting(runner.store, plan)
   let [tileCount, pixels] = [0, 0]
   async function answer(listed: ListedTile[]): Promise<void> {
     const rows = (await mark(listed)).map((tile) => ({ ...tile, id: ++tileCount }))
-    for (const { frame, skip } of rows) if (frame && !skip) pixels += pixelsOf(frame)
+    for (const { frame, skip } of rows) if (frame && !skip) pixels += pixelsOf(frame.grid)
     await db.execute(sql`
       insert into ${batchTiles} (job_id, id, number, name, frame, error, skip)
       select ${job.id}, id, number, name, frame, error, coalesce(skip, false)
@@ -90,8 +90,8 @@ async function listTiles(
         as listed (id integer, number bigint, name text, frame json, error text, skip boolean)
       on conflict do nothing`)
   }
-  const access = { grants: runner.access.grants, credentials: secretsOf(context.keyring, spec).features }
-  await context.threads.run(listTask, { ...access, plan }, { signal, background: true, answer })
+  const access = { grants: runner.access.grants, credentials: secretsOf(runner.keyring, runner).features }
+  await runner.threads.run(listTask, { ...access, plan }, { signal, background: true, answer })
   return { tileCount, pixels }
 }
 
@@ -126,10 +126,10 @@ async function sample(db: Db, job: BatchJob, { output }: Plan, runner: TileRunne
   let [units, pixels] = [0, 0]
   for (const tile of await findTiles(db, job.id, ids)) {
     try {
-      const report = await runner.estimate(tile, signal)
+      const report = await estimateTile(runner, tile, signal)
       outputs = report.outputs.map((one, i) => ({ ...one, id: files[i]?.id ?? one.id }))
       units += priceOf(job.api, frameOf(tile), report.units)
-      pixels += pixelsOf(frameOf(tile))
+      pixels += pixelsOf(frameOf(tile).grid)
     } catch (error) {
       if (isTransient(error)) throw error
       if (!isNoScenesError(error)) errors.push(error)

@@ -14,7 +14,6 @@ export function bucketsApi(
   const routes = [
     route('GET', '/', {
       summary: 'The buckets that the account may read, and where they are',
-      access: 'account',
       async handle({ caller }) {
         const grants = await loadGrants(caller.accountId)
         const isGranted = (name: string) => grants === 'all' || grants.some(({ bucket }) => bucket === name)
@@ -24,7 +23,6 @@ export function bucketsApi(
     }),
     route('GET', '/{bucket}/files', {
       summary: 'List the files under a prefix, one per line',
-      access: 'account',
       produces: [NDJSON],
       query: z.object({ prefix: z.string().default(''), shallow: z.stringbool().default(false) }),
       async handle({ caller, params, query }) {
@@ -37,7 +35,6 @@ export function bucketsApi(
     }),
     route('GET', '/{bucket}/files/{key+}', {
       summary: 'Download a file, or a range of it',
-      access: 'account',
       produces: ['application/octet-stream'],
       async handle(call) {
         const { bucket, key } = call.params

@@ -62,8 +62,6 @@ export function collectionTransactionRoutes(context: Context): Route[] {
     ),
     route('DELETE', COLLECTION, {
       summary: 'Delete a collection and its items, but not their files',
-      access: 'account',
-      status: 204,
       async handle(call) {
         const collection = await editableHead(db, call.caller, call.params.collectionId)
         await db.transaction(async (tx) => {
@@ -74,12 +72,10 @@ export function collectionTransactionRoutes(context: Context): Route[] {
     }),
     route('GET', `${COLLECTION}/settings`, {
       summary: "A collection's visibility, default units and mosaic rule",
-      access: 'account',
       handle: ({ caller, params }) => loadSettings(caller, params.collectionId),
     }),
     route('PATCH', `${COLLECTION}/settings`, {
       summary: 'Change settings, also of a collection made by BYOC, Zarr or Batch',
-      access: 'account',
       body: SettingsSchema.partial(),
       async handle({ caller, params, body }) {
         await updateCollection(db, await ownHead(db, caller, params.collectionId), body)

@@ -92,8 +92,6 @@ export function itemTransactionRoutes(context: Context): Route[] {
     ),
     route('DELETE', ITEM, {
       summary: 'Delete an item, if it exists',
-      access: 'account',
-      status: 204,
       async handle(call) {
         const collection = await editable(call)
         await db.transaction(async (tx) => {

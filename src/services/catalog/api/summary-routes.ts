@@ -107,7 +107,6 @@ export function summaryRoutes(context: Context): Route[] {
     ...routesUnder('/collections/{collectionId}'),
     route('PUT', '/collections/{collectionId}/queryables', {
       summary: 'Declare queryables, which add to and override the discovered ones',
-      access: 'account',
       status: 204,
       body: z.object({ properties: z.record(z.string(), z.record(z.string(), z.unknown())) }),
       async handle({ caller, params, body }) {

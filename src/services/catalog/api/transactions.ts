@@ -6,7 +6,6 @@ export const Document = z.custom<JsonObject>(isJsonObject, 'expected a JSON obje
 
 /** Documents are validated when they are stored. Here they are only parsed, with their numbers preserved exactly. */
 export const WRITING = {
-  access: 'account',
   body: Document,
   decode: (bytes: Buffer) => parseExact(textOf(bytes)),
 } as const

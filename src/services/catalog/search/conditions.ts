@@ -1,11 +1,11 @@
 import { and, type SQL, sql } from 'drizzle-orm'
 import type { Geometry } from 'geojson'
 import type { Expression } from '../../../engine/cql2/index.js'
+import { isAnyOf } from '../../../platform/database/index.js'
 import { bboxGeometry, footprintOf, geometrySql } from '../spatial.js'
 import { boundedArea, boundsOfFootprint, mergeBounds, SOUTH, WEST } from '../store/bounds.js'
 import type { CollectionHead } from '../store/collections.js'
 import { items } from '../tables.js'
-import { isAnyOf } from './operands.js'
 
 /** Both ends are included. Each is an RFC 3339 timestamp, or open. */
 export interface TimeRange {

@@ -1,4 +1,4 @@
-import { type SQL, type SQLWrapper, sql } from 'drizzle-orm'
+import { type SQL, sql } from 'drizzle-orm'
 import { isDate, parseTimestamp } from '../../../engine/cql2/index.js'
 import { badRequest } from '../../../errors.js'
 
@@ -67,8 +67,3 @@ export function member(object: SQL, name: string): Operand {
 }
 
 export const commas = (parts: SQL[]): SQL => sql.join(parts, sql`, `)
-
-/** The list is one parameter, however long it is. */
-export const isAnyOf = (column: SQLWrapper, values: (string | number)[]): SQL =>
-  // Only a plain equality lets an index on (column, time) return rows in time order.
-  values.length === 1 ? sql`${column} = ${values[0]}` : sql`${column} = any(${sql.param(values)})`

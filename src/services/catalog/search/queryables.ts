@@ -1,9 +1,8 @@
 import { sql } from 'drizzle-orm'
 import { isJsonObject, type JsonObject } from '../../../engine/exact-json.js'
-import type { Database } from '../../../platform/database/index.js'
+import { type Database, isAnyOf } from '../../../platform/database/index.js'
 import type { CollectionHead } from '../store/collections.js'
 import { collections, items } from '../tables.js'
-import { isAnyOf } from './operands.js'
 
 /** JSON Schemas by property name. */
 export type Queryables = Record<string, JsonObject>

@@ -1,8 +1,15 @@
 import { and, eq, sql } from 'drizzle-orm'
 import type { JsonObject } from '../../../engine/exact-json.js'
 import { conflict } from '../../../errors.js'
-import { booleanArray, bytesArray, type Db, floatArray, textArray } from '../../../platform/database/index.js'
-import { commas, isAnyOf } from '../search/operands.js'
+import {
+  booleanArray,
+  bytesArray,
+  type Db,
+  floatArray,
+  isAnyOf,
+  textArray,
+} from '../../../platform/database/index.js'
+import { commas } from '../search/operands.js'
 import { decodeFootprintSql } from '../spatial.js'
 import { items } from '../tables.js'
 import { BOUNDS_LENGTH, mergeBounds, type SpaceTimeBounds } from './bounds.js'

@@ -2,7 +2,7 @@ import { z } from 'zod'
 import { notFound } from '../../../errors.js'
 import { type Caller, download, linksOf, PageQuery, type Route, route } from '../../../platform/http/index.js'
 import { type Context, deliveryPaths } from '../context.js'
-import { type Archiver, filesIn, hasArrived } from '../delivery/archives.js'
+import { filesIn, findArchive, hasArrived, requestArchive } from '../delivery/archives.js'
 import { findDelivery, findPurchase, listDeliveries } from '../purchases/lookup.js'
 import { DELIVERY_STATUSES, type Kind } from '../tables.js'
 import { archiveView, deliveryView, tileViews } from './views.js'
@@ -14,7 +14,8 @@ interface DeliveryCall {
 
 const Format = z.object({ format: z.literal('zip').optional() })
 
-export function deliveryRoutes({ db, storage }: Context, archiver: Archiver, kind: Kind): Route[] {
+export function deliveryRoutes(context: Context, kind: Kind): Route[] {
+  const { db, storage } = context
   const path = `/${kind}s/{id}/deliveries/{deliveryId}` as const
   const store = storage.for('all')
 
@@ -30,7 +31,6 @@ export function deliveryRoutes({ db, storage }: Context, archiver: Archiver, kin
 
   return [
     route('GET', `/${kind}s/{id}/deliveries`, {
-      access: 'account',
       summary: `List the ${kind}'s deliveries`,
       query: PageQuery.extend({ status: z.enum(DELIVERY_STATUSES).optional() }),
       async handle(call) {
@@ -41,7 +41,6 @@ export function deliveryRoutes({ db, storage }: Context, archiver: Archiver, kin
       },
     }),
     route('GET', path, {
-      access: 'account',
       summary: 'Get a delivery',
       async handle(call) {
         const { purchase, delivery } = await locate(call)
@@ -49,12 +48,10 @@ export function deliveryRoutes({ db, storage }: Context, archiver: Archiver, kin
       },
     }),
     route('GET', `${path}/files`, {
-      access: 'account',
       summary: "List a delivery's files",
       handle: async (call) => (await filesOf(call)).map(({ name }) => name),
     }),
     route('GET', `${path}/files/{file+}`, {
-      access: 'account',
       summary: "Download a delivery's file, or a range of it",
       produces: ['application/octet-stream'],
       async handle(call) {
@@ -64,34 +61,32 @@ export function deliveryRoutes({ db, storage }: Context, archiver: Archiver, kin
       },
     }),
     route('POST', `${path}/archive/create`, {
-      access: 'account',
       summary: "Ask for a zip of a delivery's files",
       query: Format,
-      handle: async (call) => archiveView(await archiver.request(await locate(call))),
+      handle: async (call) => archiveView(await requestArchive(context, await locate(call))),
     }),
     route('GET', `${path}/archive/status`, {
-      access: 'account',
       summary: "Get the status of a delivery's zip",
       query: Format,
-      handle: async (call) => archiveView(await archiver.find((await locate(call)).delivery)),
+      handle: async (call) => archiveView(await findArchive(context, (await locate(call)).delivery)),
     }),
     route('GET', `${path}/archive`, {
-      access: 'account',
       summary: "Download a delivery's zip, or a range of it",
       query: Format,
       produces: ['application/octet-stream'],
       async handle(call) {
         const { purchase, delivery } = await locate(call)
-        return download(call, store, await archiver.hrefOf(purchase, delivery))
+        const { status } = await findArchive(context, delivery)
+        if (status !== 'DONE')
+          throw notFound(`The archive is ${status}. It can be downloaded once it is DONE.`)
+        return download(call, store, deliveryPaths(purchase, delivery).archive)
       },
     }),
     route('GET', `${path}/tiles`, {
-      access: 'account',
       summary: "List a delivery's tiles",
       handle: async (call) => ({ data: await tileViews(db, (await locate(call)).delivery) }),
     }),
     route('GET', `${path}/tiles/{tileId}`, {
-      access: 'account',
       summary: "Get a delivery's tile",
       async handle(call) {
         const tiles = await tileViews(db, (await locate(call)).delivery)

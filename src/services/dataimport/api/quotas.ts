@@ -26,7 +26,6 @@ export function quotaRoutes({ db, providers, accounts }: Context): Route[] {
     ...['/accountquotas', '/quotas'].map((path) =>
       route('GET', path, {
         summary: 'List import quotas',
-        access: 'account',
         query: z.object({ collectionId: z.string().optional(), accountId: Account }),
         handle: async ({ caller, query }) => ({
           data: await quotas(await findAccount(caller, query.accountId), query.collectionId),
@@ -35,7 +34,6 @@ export function quotaRoutes({ db, providers, accounts }: Context): Route[] {
     ),
     route('GET', '/accountquotas/{collectionId}', {
       summary: 'Get an import quota',
-      access: 'account',
       query: z.object({ accountId: Account }),
       handle: async ({ caller, params, query }) =>
         (await quotas(await findAccount(caller, query.accountId), params.collectionId))[0],

@@ -9,7 +9,6 @@ export function searchRoutes(context: Context): Route[] {
   return [
     route('POST', '/search', {
       summary: "Search a provider's products",
-      access: 'account',
       query: SearchPage,
       body: Input,
       handle(call) {
@@ -21,7 +20,6 @@ export function searchRoutes(context: Context): Route[] {
     }),
     route('POST', '/nativesearch', {
       summary: "Search in a provider's own terms",
-      access: 'account',
       query: SearchPage,
       body: NativeSearch,
       handle(call) {
@@ -32,7 +30,6 @@ export function searchRoutes(context: Context): Route[] {
     }),
     route('GET', '/collections/{collectionId}/products/{productId}/thumbnail', {
       summary: 'Get a thumbnail of a product',
-      access: 'account',
       query: z.object({ planetApiKey: ApiKey }),
       produces: ['image/png'],
       handle: ({ params: { collectionId, productId }, query }) =>

@@ -10,7 +10,7 @@ import {
   type Outcome,
   Postponed,
   type Task,
-  type TaskKind,
+  type TaskDefinition,
 } from '../../../platform/jobs/index.js'
 import { type HttpAuth, parseHref } from '../../../platform/storage/index.js'
 import { tileStatus } from '../../ingest/index.js'
@@ -18,7 +18,7 @@ import { type Context, deliveryPaths, productSourceOf } from '../context.js'
 import { rejected } from '../providers/client.js'
 import type { DeliveryContext, Prepared, TileFileSpec } from '../providers/provider.js'
 import { findTarget, lockForTile } from '../purchases/collections.js'
-import { loadDelivery } from '../purchases/lookup.js'
+import { loadDelivery, type PurchaseDelivery } from '../purchases/lookup.js'
 import { finishPurchase } from '../purchases/progress.js'
 import { type Delivery, deliveries, OPEN, type Purchase } from '../tables.js'
 import { convertTask } from '../tasks.js'
@@ -30,160 +30,153 @@ const MAX_ATTEMPTS = 31
 const MAX_WAIT_DAYS = 30
 const INGESTION_POLL_SECONDS = 0.25
 
-interface Step extends Pick<Task, 'signal' | 'retries'> {
-  purchase: Purchase
-  delivery: Delivery
-}
-
+type Step = PurchaseDelivery & Pick<Task, 'signal' | 'retries'>
 type Changes = Pick<Delivery, 'status'> & Partial<Delivery>
 
-export class DeliveryJob {
-  readonly #context: Context
-  readonly #tasks: TaskKind<Purchase, Changes>
+export const deliveryTask = (context: Context): TaskDefinition<Purchase, Changes> => ({
+  name: 'import-delivery',
+  concurrency: 4,
+  retry: { attempts: MAX_ATTEMPTS, firstDelaySeconds: context.settings.orderPollSeconds },
+  run: async (task) => runStep(context, { ...task, ...(await loadDelivery(context.db, task.key)) }),
+  onRetry: (tx, _, id, errorMessage) => updateDelivery(tx, id, { errorMessage }),
+  onFailure: ({ key }) => removeRefundedFiles(context, key),
+  async record(tx, purchase, outcomes) {
+    for (const outcome of outcomes) await record(context, tx, purchase, outcome)
+    await finishPurchase(tx, purchase)
+  },
+})
 
-  constructor(context: Context) {
-    this.#context = context
-    this.#tasks = context.purchaseJobs.task({
-      name: 'import-delivery',
-      concurrency: 4,
-      retry: { attempts: MAX_ATTEMPTS, firstDelaySeconds: context.settings.orderPollSeconds },
-      run: async (task) => this.#run({ ...task, ...(await loadDelivery(context.db, task.key)) }),
-      onRetry: (tx, _, id, errorMessage) => updateDelivery(tx, id, { errorMessage }),
-      onFailure: ({ key }) => this.#removeRefundedFiles(key),
-      record: async (tx, purchase, outcomes) => {
-        for (const outcome of outcomes) await this.#record(tx, purchase, outcome)
-        await finishPurchase(tx, purchase)
-      },
-    })
-  }
+/** The step that fetches a product holds its cost, so only what never arrived is refunded. */
+export function startDeliveries(
+  context: Context,
+  tx: Db,
+  purchase: Purchase,
+  rows: Delivery[],
+): Promise<void> {
+  const isCharged = () => productSourceOf(context, purchase).payer !== 'caller'
+  const charged = rows.some(({ status }) => status === 'WAITING') && isCharged()
+  const tasks = rows.map(({ id, sqkm }) => ({ key: id, cost: charged ? sqkm : 0 }))
+  return context.tasks.delivery.add(tx, purchase, tasks)
+}
 
-  /** The step that fetches a product holds its cost, so only what never arrived is refunded. */
-  start(tx: Db, purchase: Purchase, rows: Pick<Delivery, 'id' | 'status' | 'sqkm'>[]): Promise<void> {
-    const isCharged = () => productSourceOf(this.#context, purchase).payer !== 'caller'
-    const charged = rows.some(({ status }) => status === 'WAITING') && isCharged()
-    return this.#tasks.add(
-      tx,
-      purchase,
-      rows.map(({ id, sqkm }) => ({ key: id, cost: charged ? sqkm : 0 })),
-    )
-  }
+async function runStep(context: Context, step: Step): Promise<Changes | Postponed> {
+  const { status, tileId } = step.delivery
+  if (status === 'WAITING') return collect(context, step)
+  if (status !== 'INGESTING') return prepare(context, step)
+  const tile = tileId ? await tileStatus(context.db, tileId) : undefined
+  if (tile?.status === 'INGESTED') return { status: 'DONE' }
+  if (tile && tile.status !== 'FAILED') return new Postponed(INGESTION_POLL_SECONDS)
+  return { status: 'IMPORT_FAILED', errorMessage: tile?.cause ?? 'The tile was deleted.' }
+}
 
-  async cancel(tx: Db, purchase: Purchase, ids: string[]): Promise<void> {
-    await this.#tasks.cancel(tx, purchase, { keys: ids })
+async function collect(context: Context, step: Step): Promise<Changes | Postponed> {
+  const { purchase, delivery, signal, retries } = step
+  const { db, storage, settings } = context
+  if (!delivery.requested) {
+    // Do not buy what is no longer wanted, or has no collection to go to.
+    if (purchase.status === 'CANCELLED') throw rejected(`The ${purchase.kind} was cancelled.`)
+    await findTarget(db, purchase)
   }
+  const source = productSourceOf(context, purchase)
+  const { files, scratch } = deliveryPaths(purchase, delivery)
+  const call: DeliveryContext = {
+    reference: `swath-${delivery.id}`,
+    product: delivery.product,
+    area: delivery.area,
+    store: storage.for('all'),
+    folder: files,
+    scratch,
+    copy: (layers, login) => convert(context, step, layers, files, login),
+    signal,
+  }
+  const providerOrder = await ensureOrdered(db, source, { ...delivery, retries }, call)
+  const arrival = providerOrder === undefined ? undefined : await source.collect(call, providerOrder)
+  if (arrival) {
+    await call.store.clear(scratch)
+    return { status: 'DELIVERED', prepared: arrival.prepared ?? null }
+  }
+  if (delivery.requested && Date.now() - delivery.requested.getTime() > MAX_WAIT_DAYS * 86_400_000) {
+    throw rejected(`The provider has not delivered its order ${providerOrder} in ${MAX_WAIT_DAYS} days.`)
+  }
+  if (delivery.errorMessage) await updateDelivery(db, delivery.id, { errorMessage: null })
+  return new Postponed(settings.orderPollSeconds)
+}
 
-  async #run(step: Step): Promise<Changes | Postponed> {
-    const { status, tileId } = step.delivery
-    if (status === 'WAITING') return this.#collect(step)
-    if (status !== 'INGESTING') return this.#prepare(step)
-    const tile = tileId ? await tileStatus(this.#context.db, tileId) : undefined
-    if (tile?.status === 'INGESTED') return { status: 'DONE' }
-    if (tile && tile.status !== 'FAILED') return new Postponed(INGESTION_POLL_SECONDS)
-    return { status: 'IMPORT_FAILED', errorMessage: tile?.cause ?? 'The tile was deleted.' }
-  }
+async function prepare(context: Context, step: Step): Promise<Changes> {
+  const { purchase, delivery } = step
+  const arrived = and(eq(deliveries.id, delivery.id), eq(deliveries.status, 'DELIVERED'))
+  await context.db.update(deliveries).set({ status: 'PREPARING' }).where(arrived)
+  const layers = () => productSourceOf(context, purchase).layers(delivery.product) ?? []
+  const prepared =
+    delivery.prepared ?? (await convert(context, step, layers(), deliveryPaths(purchase, delivery).cogs))
+  return { status: 'INGESTING', prepared }
+}
 
-  async #collect(step: Step): Promise<Changes | Postponed> {
-    const { purchase, delivery, signal, retries } = step
-    const { db, storage, settings } = this.#context
-    if (!delivery.requested) {
-      // Do not buy what is no longer wanted, or has no collection to go to.
-      if (purchase.status === 'CANCELLED') throw rejected(`The ${purchase.kind} was cancelled.`)
-      await findTarget(db, purchase)
-    }
-    const source = productSourceOf(this.#context, purchase)
-    const { files, scratch } = deliveryPaths(purchase, delivery)
-    const context: DeliveryContext = {
-      reference: `swath-${delivery.id}`,
-      product: delivery.product,
-      area: delivery.area,
-      store: storage.for('all'),
-      folder: files,
-      scratch,
-      copy: (layers, login) => this.#convert(step, layers, files, login),
-      signal,
-    }
-    const providerOrder = await ensureOrdered(db, source, { ...delivery, retries }, context)
-    const arrival = providerOrder === undefined ? undefined : await source.collect(context, providerOrder)
-    if (arrival) {
-      await context.store.clear(scratch)
-      return { status: 'DELIVERED', prepared: arrival.prepared ?? null }
-    }
-    if (delivery.requested && Date.now() - delivery.requested.getTime() > MAX_WAIT_DAYS * 86_400_000) {
-      throw rejected(`The provider has not delivered its order ${providerOrder} in ${MAX_WAIT_DAYS} days.`)
-    }
-    if (delivery.errorMessage) await updateDelivery(db, delivery.id, { errorMessage: null })
-    return new Postponed(settings.orderPollSeconds)
-  }
+async function convert(
+  context: Context,
+  { purchase, delivery, signal }: Step,
+  wanted: TileFileSpec[],
+  folder: string,
+  login?: HttpAuth,
+): Promise<Prepared> {
+  const { storage, threads, accounts } = context
+  const { files } = deliveryPaths(purchase, delivery)
+  const names = preferredFiles((await filesIn(storage.for('all'), files)).map(({ name }) => name))
+  // A unique revision keeps data that is read with a login out of other callers' cache entries.
+  const revision = randomUUID()
+  const layers = wanted.map(({ from, ...layer }) => {
+    if (!(from instanceof RegExp)) return { ...layer, pieces: [{ ...from, revision }] }
+    const pieces = names.filter((name) => from.test(name)).map((name) => ({ href: files + name, revision }))
+    if (pieces.length === 0)
+      throw unreadable(`The delivery has no ${formatNames('image')} file for ${layer.source}.`)
+    return { ...layer, pieces }
+  })
+  const grants = await accounts.loadGrants(purchase.accountId)
+  return threads.run(
+    convertTask,
+    { layers, properties: delivery.product.properties, area: delivery.area, folder, grants, login },
+    { signal, background: true },
+  )
+}
 
-  async #prepare(step: Step): Promise<Changes> {
-    const { purchase, delivery } = step
-    const arrived = and(eq(deliveries.id, delivery.id), eq(deliveries.status, 'DELIVERED'))
-    await this.#context.db.update(deliveries).set({ status: 'PREPARING' }).where(arrived)
-    const layers = () => productSourceOf(this.#context, purchase).layers(delivery.product) ?? []
-    const prepared =
-      delivery.prepared ?? (await this.#convert(step, layers(), deliveryPaths(purchase, delivery).cogs))
-    return { status: 'INGESTING', prepared }
-  }
+async function record(
+  context: Context,
+  tx: Db,
+  purchase: Purchase,
+  outcome: Outcome<Changes>,
+): Promise<void> {
+  const { delivery } = await loadDelivery(tx, outcome.key)
+  const { prepared, ...changes } = 'result' in outcome ? outcome.result : failureOf(delivery, outcome.error)
+  // `prepared` is stored only for files that arrived as COGs, so that a retry converts the others again.
+  if (changes.status === 'DELIVERED') await updateDelivery(tx, delivery.id, { prepared: prepared ?? null })
+  else if (prepared) changes.tileId = await addTile(context, tx, purchase, delivery, prepared)
+  await updateDelivery(tx, delivery.id, { errorMessage: null, ...changes })
+  if (OPEN.some((status) => status === changes.status))
+    await startDeliveries(context, tx, purchase, [{ ...delivery, ...changes }])
+}
 
-  async #convert(
-    { purchase, delivery, signal }: Step,
-    wanted: TileFileSpec[],
-    folder: string,
-    login?: HttpAuth,
-  ): Promise<Prepared> {
-    const { storage, threads, accounts } = this.#context
-    const { files } = deliveryPaths(purchase, delivery)
-    const names = preferredFiles((await filesIn(storage.for('all'), files)).map(({ name }) => name))
-    // A unique revision keeps data that is read with a login out of other callers' cache entries.
-    const revision = randomUUID()
-    const layers = wanted.map(({ from, ...layer }) => {
-      if (!(from instanceof RegExp)) return { ...layer, pieces: [{ ...from, revision }] }
-      const pieces = names.filter((name) => from.test(name)).map((name) => ({ href: files + name, revision }))
-      if (pieces.length === 0)
-        throw unreadable(`The delivery has no ${formatNames('image')} file for ${layer.source}.`)
-      return { ...layer, pieces }
-    })
-    const grants = await accounts.loadGrants(purchase.accountId)
-    return threads.run(
-      convertTask,
-      { layers, properties: delivery.product.properties, area: delivery.area, folder, grants, login },
-      { signal, background: true },
-    )
+async function addTile(
+  context: Context,
+  tx: Db,
+  purchase: Purchase,
+  { product, area, tileId }: Delivery,
+  { folder, bands }: Prepared,
+) {
+  const tile = {
+    path: `${parseHref(folder)?.key}(BAND).tif`,
+    sensingTime: new Date(product.time),
+    cover: { crs: WGS84, geometry: area },
+    properties: { ...product.properties, 'import:source': purchase.dataset, 'import:product': product.id },
   }
+  const [added] = await context.tiles.add(tx, await lockForTile(tx, purchase, bands), [tile])
+  return added?.id ?? tileId
+}
 
-  async #record(tx: Db, purchase: Purchase, outcome: Outcome<Changes>): Promise<void> {
-    const { delivery } = await loadDelivery(tx, outcome.key)
-    const { prepared, ...changes } = 'result' in outcome ? outcome.result : failureOf(delivery, outcome.error)
-    // `prepared` is stored only for files that arrived as COGs, so that a retry converts the others again.
-    if (changes.status === 'DELIVERED') await updateDelivery(tx, delivery.id, { prepared: prepared ?? null })
-    else if (prepared) changes.tileId = await this.#addTile(tx, purchase, delivery, prepared)
-    await updateDelivery(tx, delivery.id, { errorMessage: null, ...changes })
-    if (OPEN.some((status) => status === changes.status))
-      await this.start(tx, purchase, [{ ...delivery, ...changes }])
-  }
-
-  async #addTile(
-    tx: Db,
-    purchase: Purchase,
-    { product, area, tileId }: Delivery,
-    { folder, bands }: Prepared,
-  ) {
-    const tile = {
-      path: `${parseHref(folder)?.key}(BAND).tif`,
-      sensingTime: new Date(product.time),
-      cover: { crs: WGS84, geometry: area },
-      properties: { ...product.properties, 'import:source': purchase.dataset, 'import:product': product.id },
-    }
-    const [added] = await this.#context.tiles.add(tx, await lockForTile(tx, purchase, bands), [tile])
-    return added?.id ?? tileId
-  }
-
-  async #removeRefundedFiles(id: string): Promise<void> {
-    const { purchase, delivery } = await loadDelivery(this.#context.db, id)
-    if (delivery.status !== 'WAITING') return
-    const { files, scratch } = deliveryPaths(purchase, delivery)
-    for (const folder of [files, scratch]) await this.#context.storage.for('all').clear(folder)
-  }
+async function removeRefundedFiles(context: Context, id: string): Promise<void> {
+  const { purchase, delivery } = await loadDelivery(context.db, id)
+  if (delivery.status !== 'WAITING') return
+  const { files, scratch } = deliveryPaths(purchase, delivery)
+  for (const folder of [files, scratch]) await context.storage.for('all').clear(folder)
 }
 
 function failureOf({ status }: Delivery, error: unknown): Changes {

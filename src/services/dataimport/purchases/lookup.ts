@@ -1,6 +1,6 @@
 import { and, eq, or } from 'drizzle-orm'
 import { notFound } from '../../../errors.js'
-import { contains, type Db } from '../../../platform/database/index.js'
+import { contains, type Db, findRow } from '../../../platform/database/index.js'
 import { type Caller, loadPage, type PageQuery } from '../../../platform/http/index.js'
 import { findOwned, hasId, ownedBy } from '../../accounts/index.js'
 import { type Delivery, deliveries, type Kind, type Purchase, purchases, type Status } from '../tables.js'
@@ -45,15 +45,18 @@ function named(search: string) {
 }
 
 export async function findDelivery(db: Db, purchase: Purchase, id: string): Promise<Delivery> {
-  const [found] = await db
-    .select()
-    .from(deliveries)
-    .where(and(hasId(deliveries.id, id), eq(deliveries.purchaseId, purchase.id)))
+  const found = await findRow(
+    db,
+    deliveries,
+    and(hasId(deliveries.id, id), eq(deliveries.purchaseId, purchase.id)),
+  )
   if (!found) throw notFound(`The ${purchase.kind} has no delivery ${id}.`)
   return found
 }
 
-export async function loadDelivery(db: Db, id: string): Promise<{ purchase: Purchase; delivery: Delivery }> {
+export type PurchaseDelivery = { purchase: Purchase; delivery: Delivery }
+
+export async function loadDelivery(db: Db, id: string): Promise<PurchaseDelivery> {
   const [found] = await db
     .select({ purchase: purchases, delivery: deliveries })
     .from(deliveries)

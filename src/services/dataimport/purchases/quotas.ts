@@ -1,6 +1,6 @@
 import { and, eq, sql } from 'drizzle-orm'
 import { SwathError } from '../../../errors.js'
-import type { Db } from '../../../platform/database/index.js'
+import { type Db, findRows } from '../../../platform/database/index.js'
 import { type Billing, roundAmount } from '../../../platform/jobs/index.js'
 import type { ProductSource } from '../providers/provider.js'
 import { type Purchase, quotas } from '../tables.js'
@@ -15,7 +15,7 @@ export const quotaBilling = ({ accountId, dataset }: QuotaKey, source: () => Pro
   async reserve(tx, sqkm) {
     const key = { accountId, dataset }
     await tx.insert(quotas).values(key).onConflictDoNothing()
-    const [quota] = await tx.select().from(quotas).where(heldBy(key)).for('update')
+    const [quota] = await findRows(tx, quotas, heldBy(key)).for('update')
     const total = quota?.total ?? (source().payer === 'nobody' ? Infinity : 0)
     const available = Math.max(0, roundAmount(total - (quota?.used ?? 0)))
     if (sqkm > available) throw quotaExceeded(key, sqkm, available)

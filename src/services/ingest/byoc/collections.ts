@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
-import { and, eq, gt, isNotNull } from 'drizzle-orm'
+import { and, eq, gt, isNotNull, type SQL } from 'drizzle-orm'
 import { badRequest, notFound } from '../../../errors.js'
-import { contains, type Db } from '../../../platform/database/index.js'
+import { contains, type Db, findRows } from '../../../platform/database/index.js'
 import { type Caller, loadPage, type SearchQuery } from '../../../platform/http/index.js'
 import { findOwned, ownedBy } from '../../accounts/index.js'
 import * as catalog from '../../catalog/index.js'
@@ -51,12 +51,10 @@ export interface Lookup {
   lock?: boolean
 }
 
-export const findByocCollection = (
-  db: Db,
-  caller: Caller,
-  id: string,
-  { kind = 'byoc', lock }: Lookup = {},
-) => findOwned(db, caller, byocCollections, id, { where: eq(byocCollections.kind, kind), lock })
+const isKind = (kind: Lookup['kind'] = 'byoc') => eq(byocCollections.kind, kind)
+
+export const findByocCollection = (db: Db, caller: Caller, id: string, { kind, lock }: Lookup = {}) =>
+  findOwned(db, caller, byocCollections, id, { where: isKind(kind), lock })
 
 export async function findOwnCollection(db: Db, caller: Caller, id: string, lookup?: Lookup) {
   const found = await findByocCollection(db, caller, id, lookup)
@@ -64,24 +62,20 @@ export async function findOwnCollection(db: Db, caller: Caller, id: string, look
   return found
 }
 
-export function listByocCollections(
-  db: Db,
-  caller: Caller,
-  query: SearchQuery,
-  { kind = 'byoc' }: Lookup = {},
-) {
+export function listByocCollections(db: Db, caller: Caller, query: SearchQuery, { kind }: Lookup = {}) {
   const { accountId, name } = byocCollections
-  const where = and(eq(byocCollections.kind, kind), ownedBy(caller, accountId), contains(name, query.search))
+  const where = and(isKind(kind), ownedBy(caller, accountId), contains(name, query.search))
   return loadPage(db, byocCollections, where, query)
 }
 
 /** Only the collections that the account owns, even for the administrator. */
 export const listAccountCollections = (db: Db, accountId: string): Promise<ByocCollection[]> =>
-  db
-    .select()
-    .from(byocCollections)
-    .where(and(eq(byocCollections.kind, 'byoc'), eq(byocCollections.accountId, accountId)))
-    .orderBy(byocCollections.ordinal)
+  findRows(
+    db,
+    byocCollections,
+    and(isKind('byoc'), eq(byocCollections.accountId, accountId)),
+    byocCollections.ordinal,
+  )
 
 export async function hasTiles(db: Db, { id }: ByocCollection, { ingested = false } = {}): Promise<boolean> {
   const where = and(eq(byocTiles.collectionId, id), ingested ? isNotNull(byocTiles.files) : undefined)
@@ -132,18 +126,9 @@ export const publish = (tx: Db, collection: ByocCollection, tiles: ByocTile[]): 
 /** The tiles that have an item, in batches. */
 export async function* ingestedTiles(tx: Db, collection: ByocCollection): AsyncGenerator<ByocTile[]> {
   for (let after: number | undefined = 0; after !== undefined; ) {
-    const tiles: ByocTile[] = await tx
-      .select()
-      .from(byocTiles)
-      .where(
-        and(
-          eq(byocTiles.collectionId, collection.id),
-          isNotNull(byocTiles.files),
-          gt(byocTiles.ordinal, after),
-        ),
-      )
-      .orderBy(byocTiles.ordinal)
-      .limit(TILES_PER_WRITE)
+    const { collectionId, files, ordinal } = byocTiles
+    const where: SQL | undefined = and(eq(collectionId, collection.id), isNotNull(files), gt(ordinal, after))
+    const tiles = await findRows(tx, byocTiles, where, ordinal).limit(TILES_PER_WRITE)
     if (tiles.length > 0) yield tiles
     after = tiles.at(-1)?.ordinal
   }

@@ -1,9 +1,9 @@
 // The task that ingests a tile. Those that run at once share their queries.
 import { and, eq, inArray, sql } from 'drizzle-orm'
 import { isTransient } from '../../../errors.js'
-import { type Db, isUniqueViolation } from '../../../platform/database/index.js'
+import { type Db, findRows, isAnyOf, isUniqueViolation, lockRow } from '../../../platform/database/index.js'
 import type { Platform } from '../../../platform/index.js'
-import { batched, describeFailure, lockRow, type Outcome, type Task } from '../../../platform/jobs/index.js'
+import { batched, describeFailure, type Outcome, type Task } from '../../../platform/jobs/index.js'
 import type { Accounts } from '../../accounts/index.js'
 import { deleteItems, type StacItem, upsertItems } from '../../catalog/index.js'
 import { metersPerPixel } from '../geometry.js'
@@ -20,30 +20,23 @@ const CONCURRENCY = 128
 type TileResult = { path: string; files: TileFiles } | undefined
 
 const isUnfinished = (ids: string[]) =>
-  and(sql`${byocTiles.id} = any(${sql.param(ids)})`, inArray(byocTiles.status, ['WAITING', 'INGESTING']))
+  and(isAnyOf(byocTiles.id, ids), inArray(byocTiles.status, ['WAITING', 'INGESTING']))
 
-export function defineTileIngestion(
-  { database: { db }, jobs }: Pick<Platform, 'database' | 'jobs'>,
-  { loadStore }: Pick<Accounts, 'loadStore'>,
-) {
+export function defineTileIngestion({ database: { db }, jobs }: Platform, loadStore: Accounts['loadStore']) {
   const type = jobs.define({ lock: lockRow(byocCollections) })
 
   async function beginAll(tasks: Task[]) {
-    const { collection, tiles } = await db.transaction(async (tx) => ({
+    const { collection, tiles } = await db.transaction(async (tx) => {
       // A weak lock, so that this need not wait while other tiles are recorded.
-      collection: (
-        await tx
-          .select()
-          .from(byocCollections)
-          .where(eq(byocCollections.id, tasks[0]?.jobId ?? ''))
-          .for('key share')
-      )[0],
-      tiles: await tx
+      const ofJob = eq(byocCollections.id, tasks[0]?.jobId ?? '')
+      const [collection] = await findRows(tx, byocCollections, ofJob).for('key share')
+      const tiles = await tx
         .update(byocTiles)
         .set({ status: 'INGESTING', ingestionStart: sql`clock_timestamp()` })
         .where(isUnfinished(tasks.map(({ key }) => key)))
-        .returning({ id: byocTiles.id, path: byocTiles.path }),
-    }))
+        .returning({ id: byocTiles.id, path: byocTiles.path })
+      return { collection, tiles }
+    })
     if (!collection) return undefined
     const store = await loadStore(collection.accountId)
     return tasks.map(({ key }) => ({ collection, store, path: tiles.find(({ id }) => id === key)?.path }))
@@ -68,10 +61,7 @@ export function defineTileIngestion(
 }
 
 async function record(tx: Db, before: ByocCollection, outcomes: Outcome<TileResult>[]) {
-  const tiles = await tx
-    .select()
-    .from(byocTiles)
-    .where(isUnfinished(outcomes.map(({ key }) => key)))
+  const tiles = await findRows(tx, byocTiles, isUnfinished(outcomes.map(({ key }) => key)))
   let collection = before
   const items: StacItem[] = []
   const withdrawn: string[] = []

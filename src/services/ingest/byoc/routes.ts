@@ -4,7 +4,7 @@ import type { Database, Db } from '../../../platform/database/index.js'
 import { download, linksOf, type Route, route, SearchQuery } from '../../../platform/http/index.js'
 import { bucketHref } from '../../../platform/storage/index.js'
 import type { Accounts } from '../../accounts/index.js'
-import type { CollectionCall } from '../common.js'
+import { type CollectionCall, collectionAccess } from '../common.js'
 import type { ByocCollection } from '../tables.js'
 import {
   createByocCollection,
@@ -23,18 +23,7 @@ export interface ByocContext {
   tiles: Tiles
 }
 
-const read = (db: Db, { caller, params }: CollectionCall) =>
-  findOwnCollection(db, caller, params.collectionId)
-
-/** Runs a change in a transaction that has locked the collection. */
-const change = (
-  db: Db,
-  { caller, params }: CollectionCall,
-  apply: (tx: Db, collection: ByocCollection) => Promise<void>,
-) =>
-  db.transaction(async (tx) =>
-    apply(tx, await findOwnCollection(tx, caller, params.collectionId, { lock: true })),
-  )
+const { read, change } = collectionAccess(findOwnCollection)
 
 export function collectionRoutes({ database, loadStore, tiles }: ByocContext): Route[] {
   const { db } = database
@@ -43,7 +32,6 @@ export function collectionRoutes({ database, loadStore, tiles }: ByocContext): R
   return [
     route('POST', '/collections', {
       summary: 'Create a collection of image tiles',
-      access: 'account',
       body: CollectionBody,
       status: 201,
       async handle({ caller: { accountId }, body }) {
@@ -54,7 +42,6 @@ export function collectionRoutes({ database, loadStore, tiles }: ByocContext): R
     }),
     route('GET', '/collections', {
       summary: 'List collections, or search them by name',
-      access: 'account',
       query: SearchQuery,
       async handle(call) {
         const page = await listByocCollections(db, call.caller, call.query)
@@ -65,17 +52,14 @@ export function collectionRoutes({ database, loadStore, tiles }: ByocContext): R
     }),
     route('GET', '/collections/{collectionId}', {
       summary: 'Get a collection',
-      access: 'account',
       handle: async (call) => ({ data: await collectionView(database, await read(db, call)) }),
     }),
     route('GET', '/collections/{collectionId}/progress', {
       summary: "Count a collection's tiles by status",
-      access: 'account',
       handle: async (call) => ({ data: await countTiles(db, await read(db, call)) }),
     }),
     route('PUT', '/collections/{collectionId}', {
       summary: 'Rename a collection, or change its bands or no-data value',
-      access: 'account',
       body: CollectionBody,
       status: 204,
       async handle(call) {
@@ -86,13 +70,10 @@ export function collectionRoutes({ database, loadStore, tiles }: ByocContext): R
     }),
     route('DELETE', '/collections/{collectionId}', {
       summary: 'Delete a collection and its tiles, leaving their files',
-      access: 'account',
-      status: 204,
       handle: (call) => change(db, call, deleteByocCollection),
     }),
     route('POST', '/collections/{collectionId}/copyTiles', {
       summary: 'Copy the ingested tiles to another collection',
-      access: 'account',
       query: z.object({ toCollection: z.string() }),
       status: 204,
       handle: (call) =>
@@ -120,21 +101,18 @@ export function tileRoutes({ database: { db }, loadStore, tiles }: ByocContext):
   return [
     route('POST', '/collections/{collectionId}/tiles', {
       summary: 'Add a tile, which a worker then ingests',
-      access: 'account',
       body: TileBody,
       status: 201,
       handle: async (call) => ({ data: (await add(call, [call.body]))[0] }),
     }),
     route('POST', '/collections/{collectionId}/bulkTiles', {
       summary: 'Add many tiles, all or none',
-      access: 'account',
       body: TilesBody,
       status: 201,
       handle: async (call) => ({ data: await add(call, call.body.tiles) }),
     }),
     route('GET', '/collections/{collectionId}/tiles', {
       summary: 'List tiles',
-      access: 'account',
       query: TileQuery,
       handle: (call) =>
         inSnapshot(call, async (tx, collection) => {
@@ -145,7 +123,6 @@ export function tileRoutes({ database: { db }, loadStore, tiles }: ByocContext):
     }),
     route('GET', '/collections/{collectionId}/tiles/{tileId}', {
       summary: 'Get a tile, with its status',
-      access: 'account',
       async handle(call) {
         const { collection, tile } = await readTile(call)
         return { data: tileView(collection, tile) }
@@ -153,7 +130,6 @@ export function tileRoutes({ database: { db }, loadStore, tiles }: ByocContext):
     }),
     route('PUT', '/collections/{collectionId}/tiles/{tileId}', {
       summary: "Change a tile's path, sensing time or cover geometry",
-      access: 'account',
       body: TileUpdate,
       status: 204,
       handle: (call) =>
@@ -161,26 +137,21 @@ export function tileRoutes({ database: { db }, loadStore, tiles }: ByocContext):
     }),
     route('DELETE', '/collections/{collectionId}/tiles/{tileId}', {
       summary: 'Delete a tile, leaving its files',
-      access: 'account',
-      status: 204,
       handle: (call) =>
         change(db, call, (tx, collection) => tiles.delete(tx, collection, call.params.tileId)),
     }),
     route('POST', '/collections/{collectionId}/tiles/{tileId}/reingest', {
       summary: "Read a tile's files again",
-      access: 'account',
       status: 204,
       handle: (call) =>
         change(db, call, (tx, collection) => tiles.reingest(tx, collection, call.params.tileId)),
     }),
     route('GET', '/collections/{collectionId}/tiles/{tileId}/files', {
       summary: "List a tile's files",
-      access: 'account',
       handle: async (call) => [...fileKeys((await readTile(call)).tile).keys()],
     }),
     route('GET', '/collections/{collectionId}/tiles/{tileId}/files/{path+}', {
       summary: "Download one of a tile's files",
-      access: 'account',
       produces: ['application/octet-stream'],
       async handle(call) {
         const { collection, tile } = await readTile(call)

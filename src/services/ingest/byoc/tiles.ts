@@ -1,7 +1,7 @@
 import { and, count, eq } from 'drizzle-orm'
 import type { JsonObject } from '../../../engine/exact-json.js'
 import { badRequest, conflict, notFound } from '../../../errors.js'
-import { type Db, isUniqueViolation } from '../../../platform/database/index.js'
+import { type Db, findRow, isUniqueViolation } from '../../../platform/database/index.js'
 import { loadPage } from '../../../platform/http/index.js'
 import type { TaskKind } from '../../../platform/jobs/index.js'
 import { bucketHref, parseHref } from '../../../platform/storage/index.js'
@@ -143,17 +143,14 @@ const isTile = (collection: ByocCollection, id: string) =>
 const noSuchTile = (id: string) => notFound(`The collection has no tile ${id}.`)
 
 export async function findTile(db: Db, collection: ByocCollection, id: string): Promise<ByocTile> {
-  const [tile] = await db.select().from(byocTiles).where(isTile(collection, id))
+  const tile = await findRow(db, byocTiles, isTile(collection, id))
   if (!tile) throw noSuchTile(id)
   return tile
 }
 
 /** Undefined for a deleted tile. */
-export async function tileStatus(db: Db, id: string) {
-  const { status, cause } = byocTiles
-  const [tile] = await db.select({ status, cause }).from(byocTiles).where(eq(byocTiles.id, id))
-  return tile
-}
+export const tileStatus = (db: Db, id: string): Promise<Pick<ByocTile, 'status' | 'cause'> | undefined> =>
+  findRow(db, byocTiles, eq(byocTiles.id, id))
 
 export async function countTiles(db: Db, { id }: ByocCollection): Promise<Record<string, number>> {
   const { status, collectionId } = byocTiles

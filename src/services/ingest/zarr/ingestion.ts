@@ -2,9 +2,9 @@ import { and, eq, inArray } from 'drizzle-orm'
 import type { CubeInfo } from '../../../engine/formats/format.js'
 import { zarr } from '../../../engine/formats/registry.js'
 import { isTransient } from '../../../errors.js'
-import type { Db } from '../../../platform/database/index.js'
+import { type Db, lockRow } from '../../../platform/database/index.js'
 import type { Platform } from '../../../platform/index.js'
-import { describeFailure, lockRow } from '../../../platform/jobs/index.js'
+import { describeFailure } from '../../../platform/jobs/index.js'
 import { bucketHref } from '../../../platform/storage/index.js'
 import { sanitizeText } from '../../../text.js'
 import type { Accounts } from '../../accounts/index.js'
@@ -13,15 +13,12 @@ import { editDocument } from '../common.js'
 import { bandsOf, cubeItems, skippedArrays } from '../cube-items.js'
 import { isoTime, withBands } from '../stac-items.js'
 import { type ZarrCollection, zarrCollections, zarrSteps } from '../tables.js'
-import { catalogRef } from './collections.js'
+import { catalogRef, update } from './collections.js'
 import { contentsOf } from './contents.js'
 
 const ASSETS_PER_WRITE = 2000
 
-export function defineZarrIngestion(
-  { database: { db }, jobs }: Pick<Platform, 'database' | 'jobs'>,
-  { loadStore }: Pick<Accounts, 'loadStore'>,
-) {
+export function defineZarrIngestion({ database: { db }, jobs }: Platform, loadStore: Accounts['loadStore']) {
   const type = jobs.define({ lock: lockRow(zarrCollections) })
   return type.task({
     name: 'ingest-zarr',
@@ -43,9 +40,6 @@ export function defineZarrIngestion(
     },
   })
 }
-
-const update = (tx: Db, { id }: ZarrCollection, changes: Partial<ZarrCollection>) =>
-  tx.update(zarrCollections).set(changes).where(eq(zarrCollections.id, id))
 
 async function recordSuccess(tx: Db, collection: ZarrCollection, dataset: CubeInfo): Promise<void> {
   const ref = catalogRef(collection)

@@ -32,20 +32,17 @@ export function layersApi(context: Context): Api {
   const routes = [
     route('POST', '/layers', {
       summary: 'Save a collection, an evalscript and a filter as a map layer',
-      access: 'account',
       body: LayerSchema,
       status: 201,
       handle: async ({ root, caller, body }) => layerView(root, await createLayer(context, caller, body)),
     }),
     route('POST', '/layers/check', {
       summary: "Run a Process request's evalscript, and return its output format or its error",
-      access: 'account',
       body: ProcessRequestSchema,
       handle: (call) => checkScript(renderer, call, call.body),
     }),
     route('GET', '/layers', {
       summary: "The caller's saved layers",
-      access: 'account',
       query: z.object({ collection: z.string().optional() }),
       handle: async ({ root, caller, query }) => ({
         data: (await listLayers(db, caller, query.collection)).map((layer) => layerView(root, layer)),
@@ -53,21 +50,17 @@ export function layersApi(context: Context): Api {
     }),
     route('GET', '/layers/{layer}', {
       summary: 'A saved layer',
-      access: 'account',
       handle: async ({ root, caller, params }) =>
         layerView(root, await loadOwnLayer(db, caller, params.layer)),
     }),
     route('PUT', '/layers/{layer}', {
       summary: 'Replace a saved layer',
-      access: 'account',
       body: LayerSchema,
       handle: async ({ root, caller, params, body }) =>
         layerView(root, await replaceLayer(context, caller, params.layer, body)),
     }),
     route('DELETE', '/layers/{layer}', {
       summary: 'Delete a saved layer, and its map keys',
-      access: 'account',
-      status: 204,
       handle: ({ caller, params }) => deleteLayer(db, caller, params.layer),
     }),
     route('GET', '/maps/{collection}', {
@@ -103,7 +96,6 @@ export function layersApi(context: Context): Api {
     }),
     route('POST', '/map-keys', {
       summary: "Create a key that replaces a collection's or a layer's id in map URLs",
-      access: 'account',
       body: MapKeySchema,
       status: 201,
       async handle({ root, caller, body }) {
@@ -114,13 +106,10 @@ export function layersApi(context: Context): Api {
     }),
     route('GET', '/map-keys', {
       summary: "The caller's map keys, without their secrets",
-      access: 'account',
       handle: async ({ caller }) => ({ data: await listKeys(db, caller) }),
     }),
     route('DELETE', '/map-keys/{mapKey}', {
       summary: 'Revoke a map key',
-      access: 'account',
-      status: 204,
       handle: ({ caller, params }) => revokeKey(db, caller, params.mapKey),
     }),
   ]

@@ -3,7 +3,7 @@ import { and, eq, or, type SQL } from 'drizzle-orm'
 import { WGS84 } from '../../../engine/geo/crs.js'
 import { gridOver } from '../../../engine/geo/grid.js'
 import { badRequest, notFound } from '../../../errors.js'
-import type { Db } from '../../../platform/database/index.js'
+import { type Db, findRows } from '../../../platform/database/index.js'
 import type { Caller } from '../../../platform/http/index.js'
 import { callerOf, findOwned, hasId, ownedBy } from '../../accounts/index.js'
 import { type CollectionHead, findCollection } from '../../catalog/index.js'
@@ -18,11 +18,7 @@ const ANY_PIXEL = gridOver(WGS84, [0, 0, 1e-4, 1e-4], 1, 1)
 const noSuchLayer = (id: string) => notFound(`There is no layer "${id}".`)
 
 const select = (db: Db, ...conditions: (SQL | undefined)[]): Promise<SavedLayer[]> =>
-  db
-    .select()
-    .from(layers)
-    .where(and(...conditions))
-    .orderBy(layers.created, layers.id)
+  findRows(db, layers, and(...conditions), layers.created, layers.id)
 
 export function listLayers(db: Db, caller: Caller, collection: string | undefined): Promise<SavedLayer[]> {
   const within = collection === undefined ? undefined : eq(layers.collection, collection)

@@ -1,26 +1,26 @@
 import { z } from 'zod'
 import { type Api, download, route } from '../../../platform/http/index.js'
-import type { Platform } from '../../../platform/index.js'
 import { PLANET } from '../errors.js'
+import type { Context } from '../jobs.js'
 import { loadItemType, profileSchema, setProfile } from '../planning/item-types.js'
 import { listOrders } from './listing.js'
-import type { OrderService } from './order-service.js'
+import { cancelOrder, cancelOrders, countOrders, findOrder, placeOrder } from './order-service.js'
 import { listSchema, orderSchema } from './schemas.js'
 import { openLink, PREFIX, resultsOf, viewOf } from './views.js'
 
-export function ordersApi({ database: { db }, storage, keyring }: Platform, service: OrderService): Api {
+export function ordersApi(context: Context): Api {
+  const { storage, keyring } = context
+  const { db } = context.database
   const routes = [
     route('POST', '/orders/v2', {
       summary: 'Place an order',
-      access: 'account',
       body: orderSchema,
       status: 202,
       handle: async ({ caller, body, bodyText, root, signal }) =>
-        viewOf(await service.place(caller, body, { text: bodyText(), root, signal }), root),
+        viewOf(await placeOrder(context, caller, body, { text: bodyText(), root, signal }), root),
     }),
     route('GET', '/orders/v2', {
       summary: 'List orders',
-      access: 'account',
       query: listSchema,
       async handle({ caller, query, search, root, base }) {
         const { page, marker } = await listOrders(db, caller, query)
@@ -32,27 +32,24 @@ export function ordersApi({ database: { db }, storage, keyring }: Platform, serv
     }),
     route('GET', '/orders/v2/{orderId}', {
       summary: 'An order, with fresh links to its results',
-      access: 'account',
       async handle({ caller, params, root }) {
-        const order = await service.find(caller, params.orderId)
+        const order = await findOrder(context, caller, params.orderId)
         return viewOf(order, root, order.results ? resultsOf(order, order.results, root, keyring) : undefined)
       },
     }),
     route('PUT', '/orders/v2/{orderId}', {
       summary: 'Cancel an order',
-      access: 'account',
-      handle: async ({ caller, params, root }) => viewOf(await service.cancel(caller, params.orderId), root),
+      handle: async ({ caller, params, root }) =>
+        viewOf(await cancelOrder(context, caller, params.orderId), root),
     }),
     route('POST', '/bulk/orders/v2/cancel', {
       summary: 'Cancel several orders, or all',
-      access: 'account',
       body: z.strictObject({ order_ids: z.array(z.string()).max(1000).optional() }),
-      handle: async ({ caller, body }) => ({ result: await service.cancelMany(caller, body.order_ids) }),
+      handle: async ({ caller, body }) => ({ result: await cancelOrders(context, caller, body.order_ids) }),
     }),
     route('GET', '/stats/orders/v2', {
       summary: 'How many orders are queued and running',
-      access: 'account',
-      handle: ({ caller }) => service.statistics(caller),
+      handle: ({ caller }) => countOrders(context, caller),
     }),
     route('GET', '/download', {
       summary: "One of an order's files. The token is the permission",
@@ -66,12 +63,10 @@ export function ordersApi({ database: { db }, storage, keyring }: Platform, serv
     }),
     route('GET', '/item-types/{collectionId}', {
       summary: "A collection's aliases, bundles, harmonization and basemap grid",
-      access: 'account',
       handle: async ({ caller, params }) => (await loadItemType(db, caller, params.collectionId)).profile,
     }),
     route('PUT', '/item-types/{collectionId}', {
       summary: "Replace a collection's aliases, bundles, harmonization and basemap grid",
-      access: 'account',
       body: profileSchema,
       maxBodyBytes: 1 << 20,
       async handle({ caller, params, body }) {

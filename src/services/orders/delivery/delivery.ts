@@ -1,7 +1,7 @@
 // The end of an order: pack its files, deliver them with the manifest last, call the webhook, and clean up.
 import { asc, eq, lt } from 'drizzle-orm'
 import { badRequest } from '../../../errors.js'
-import type { Db } from '../../../platform/database/index.js'
+import { type Db, findRows } from '../../../platform/database/index.js'
 import type { Platform } from '../../../platform/index.js'
 import { describeFailure, type JobType, type Task } from '../../../platform/jobs/index.js'
 import type { Accounts } from '../../accounts/index.js'
@@ -24,11 +24,7 @@ interface FinalState {
   archived?: string[]
 }
 
-export function defineDelivery(
-  type: JobType<Order>,
-  platform: Platform,
-  accounts: Pick<Accounts, 'loadStore'>,
-) {
+export function defineDelivery(type: JobType<Order>, platform: Platform, accounts: Accounts) {
   const { database, jobs, storage, keyring } = platform
   const { db } = database
   const own = storage.for('all')
@@ -47,11 +43,7 @@ export function defineDelivery(
     const order = await loadOrder(db, jobId)
     const results: PartResult[] = []
     const hints: string[] = []
-    const parts = await db
-      .select()
-      .from(orderParts)
-      .where(eq(orderParts.orderId, jobId))
-      .orderBy(asc(orderParts.position))
+    const parts = await findRows(db, orderParts, eq(orderParts.orderId, jobId), asc(orderParts.position))
     for (const { part, outcome } of parts) {
       if (outcome && 'error' in outcome) hints.push(`${labelOf(part)}: ${outcome.error}`)
       else if (outcome) results.push({ part, files: outcome.files })

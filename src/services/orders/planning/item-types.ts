@@ -2,7 +2,7 @@
 import { arrayContains, eq } from 'drizzle-orm'
 import { z } from 'zod'
 import { forbidden, notFound } from '../../../errors.js'
-import type { Db } from '../../../platform/database/index.js'
+import { type Db, findRow, findRows } from '../../../platform/database/index.js'
 import type { Caller } from '../../../platform/http/index.js'
 import { ADMIN, owns } from '../../accounts/index.js'
 import { type Collection, findCollection } from '../../catalog/index.js'
@@ -48,7 +48,7 @@ export interface ItemType {
 }
 
 async function withProfile(db: Db, collection: Collection): Promise<ItemType> {
-  const [row] = await db.select().from(itemTypes).where(eq(itemTypes.collection, collection.key))
+  const row = await findRow(db, itemTypes, eq(itemTypes.collection, collection.key))
   return { collection, profile: row?.profile ?? profileSchema.parse({}) }
 }
 
@@ -80,10 +80,7 @@ export async function findItemType(db: Db, caller: Caller, name: string, field: 
   const named = await findCollection(db, caller, name)
   if (named) return withProfile(db, named)
   const candidates: Collection[] = []
-  for (const row of await db
-    .select()
-    .from(itemTypes)
-    .where(arrayContains(itemTypes.aliases, [name]))) {
+  for (const row of await findRows(db, itemTypes, arrayContains(itemTypes.aliases, [name]))) {
     const collection = await findCollection(db, caller, row.collectionId)
     if (collection) candidates.push(collection)
   }
