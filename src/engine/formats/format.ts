@@ -75,7 +75,9 @@ export interface CubeVariable {
   grid: Grid
   /** Whether the CRS was guessed from the range of the coordinates. */
   guessed: boolean
-  band: RasterBand
+  bands: RasterBand[]
+  /** For a variable with further dimensions: their values in each band, such as `850`. */
+  labels?: string[] | undefined
   sampleType: SampleType
   /** A variable without a time axis is the same at every step. */
   hasTime: boolean

@@ -66,7 +66,7 @@ async function openImage<Header extends ImageHeader>(
   reader: ImageReader<Header>,
   stored: StoredFile,
   cache: RasterCache,
-  { href, revision, crs }: RasterRef,
+  { href, revision, crs, notAlpha }: RasterRef,
 ): Promise<Raster> {
   const headerKey = JSON.stringify(['header', href, revision, crs])
   const readRange = mergingReader(stored)
@@ -84,7 +84,8 @@ async function openImage<Header extends ImageHeader>(
   }
 
   let file = await loadFile()
-  const { levels, bands, alphaBand } = file.header
+  const { levels, bands, alphaBand: tagged } = file.header
+  const alphaBand = tagged !== undefined && notAlpha?.includes(tagged) ? undefined : tagged
 
   async function withCurrentFile<T>(use: (current: typeof file) => T | Promise<T>): Promise<T> {
     for (let attempt = 1; ; attempt++) {

@@ -1,5 +1,6 @@
 // The formats that Swath reads. No other module tests the media type or the extension of an input raster.
 import type { Files } from '../files.js'
+import { fileExists, locate } from '../locate.js'
 import type { RasterCache } from '../raster/cache.js'
 import type { OpenRaster, RasterRef } from '../raster/raster.js'
 import type { ImageFormat, RasterFormat } from './format.js'
@@ -41,8 +42,17 @@ const formatOf = ({ format, href, timeIndex }: RasterRef): RasterFormat =>
 
 export const rasterOpener =
   (files: Files, cache: RasterCache): OpenRaster =>
-  (ref) =>
-    formatOf(ref).open(files, cache, ref)
+  async (ref) => {
+    const format = formatOf(ref)
+    async function probe(href: string) {
+      const markers = format.folderMarkers?.map((name) => href.replace(/\/*$/, `/${name}`)) ?? [href]
+      const found = await Promise.all(markers.map((marker) => fileExists(files, marker)))
+      return { exists: found.includes(true), byteLength: 0 }
+    }
+    const exists = async (href: string) =>
+      (await cache.get(JSON.stringify(['exists', href, ref.revision]), () => probe(href))).exists
+    return format.open(files, cache, { ...ref, href: await locate(files, ref, exists) })
+  }
 
 export const rankOf = (ref: RasterRef): number => formatOf(ref).rank
 

@@ -2,12 +2,15 @@
 import { unreadable } from '../../errors.js'
 import type { Conversion } from '../evalscript/block.js'
 import { type Grid, pixelSizeOf, type Window } from '../geo/grid.js'
+import type { Product } from '../products/mission.js'
 import { type OpenRaster, type Raster, type RasterBand, withRead } from '../raster/raster.js'
 import { allocate, type DataType } from '../raster/samples.js'
 import { maskNodata } from '../raster/validity.js'
 import { type WarpedView, Warper, type WarpOptions } from '../raster/warp/warper.js'
+import type { ValueSource } from './band-fields.js'
+import { type BandValues, bandValuesOf, type DescribedBand, explainValues } from './band-values.js'
 import { coversGrid } from './blocks.js'
-import { calibrationOf, conversionOf, type UnitChoice } from './calibrate.js'
+import { COLOUR_BANDS, isRgb, statedColours } from './colours.js'
 import {
   applyMask,
   commonDataType,
@@ -17,14 +20,16 @@ import {
   type ImagePlane,
 } from './image.js'
 import type { Item } from './item.js'
-import type { ItemBand } from './item-bands.js'
 import { isEmpty, type Mask, maskOr, pixelsOf } from './masks.js'
 import { ItemOutline } from './outline.js'
+import { conversionOf, type UnitChoice } from './script-units.js'
 
 /** A band to read, with whatever its item says about it. */
-export interface BandSource
-  extends Pick<ItemBand, 'asset' | 'ref' | 'index' | 'name'>,
-    Partial<Pick<ItemBand, 'commonName' | 'optical' | 'nodata' | 'scale' | 'offset' | 'irradiance'>> {
+export interface BandSource extends DescribedBand {
+  /** From 0, in the file. */
+  index: number
+  /** What gives the band the name that a script asked for. */
+  namedBy?: ValueSource | undefined
   /** The band's name in the image, if that is not `name`. */
   label?: string | undefined
   fill?: number | undefined
@@ -38,6 +43,10 @@ interface OpenBand extends ImageBand {
   /** From 0, in the image. */
   position: number
   header: RasterBand
+  namedBy: ValueSource | undefined
+  values: BandValues
+  /** The file tags it as alpha, but the item says that it is not. */
+  mistagged: boolean
   nodata: number | undefined
   conversion: Conversion | undefined
 }
@@ -48,7 +57,7 @@ interface OpenFile {
   bands: OpenBand[]
 }
 
-type ItemFields = Pick<Item, 'properties' | 'geometry'>
+type ItemFields = Product & Pick<Item, 'geometry'>
 
 /** Reads the headers of the bands' files. Without a warper, the image is on the grid of the finest file. */
 export async function openItemImage(
@@ -60,31 +69,32 @@ export async function openItemImage(
 ): Promise<ItemImage> {
   const files = [...new Set(sources.map(({ asset }) => asset))].map(async (asset): Promise<OpenFile> => {
     const own = [...sources.entries()].filter(([, source]) => source.asset === asset)
-    const raster = await open(own[0]![1].ref)
-    const bands = own.map(([position, source]) => openBand(source, position, raster, item))
-    // Pure red in an RGB file is a colour, even where 0 means no data.
-    const zeroIsValid = bands.length > 1 && bands.every(({ nodata }) => nodata === 0)
-    return { asset, raster, bands: bands.map((band) => ({ ...band, zeroIsValid })) }
+    const { ref, colours = statedColours(own.map(([, source]) => source)) } = own[0]![1]
+    const raster = await open({ ...ref, notAlpha: colours.notAlpha })
+    const rgb = isRgb(colours, raster)
+    const bands = own.map(([position, source]): OpenBand => {
+      const band = openBand(source, raster, item)
+      const mistagged = band.header.colour === 'alpha' && Boolean(colours.notAlpha?.includes(band.index))
+      // Pure red in an RGB image is a colour, even where 0 means no data.
+      const zeroIsValid = rgb && band.nodata === 0 && COLOUR_BANDS.includes(band.index)
+      return { ...band, position, mistagged, zeroIsValid }
+    })
+    return { asset, raster, bands }
   })
   return new ItemImage(item, await Promise.all(files), warper, options)
 }
 
-function openBand(
-  source: BandSource,
-  position: number,
-  raster: Raster,
-  { properties }: ItemFields,
-): OpenBand {
-  const { index, name, label = name, commonName, irradiance, fill, units } = source
+function openBand(source: BandSource, raster: Raster, product: Product) {
+  const { index, name, label = name, commonName, irradiance, fill, units, namedBy } = source
   const header = raster.bands[index]
   if (!header) throw unreadable(`${raster.href} has no band ${index + 1}, which should be "${name}".`)
-  const calibration = calibrationOf(source, header, properties)
+  const values = bandValuesOf(source, header, product)
   return {
-    ...{ index, position, header, name: label, commonName, irradiance, fill },
-    nodata: source.nodata ?? header.nodata,
-    scale: calibration.scale,
-    offset: calibration.offset || undefined,
-    conversion: units && conversionOf(calibration, units),
+    ...{ index, header, values, name: label, namedBy, commonName, irradiance, fill },
+    nodata: values.nodata?.value,
+    scale: values.scale?.value,
+    offset: values.offset?.value || undefined,
+    conversion: units && conversionOf({ band: source, values, dataType: header.dataType, product }, units),
   }
 }
 
@@ -112,7 +122,7 @@ export class ItemImage implements Image {
     this.#item = item
     this.#files = files
     this.#views = files.map(({ raster, bands }) =>
-      warper.view(bands[0]!.zeroIsValid ? withSharedNodata(raster) : raster, options),
+      warper.view(bands.some((band) => band.zeroIsValid) ? withSharedNodata(raster, bands) : raster, options),
     )
     this.#outline = new ItemOutline(item, this.grid)
   }
@@ -127,7 +137,10 @@ export class ItemImage implements Image {
     if (isEmpty(cover)) return undefined
     const read = await Promise.all(
       this.#files.map(({ bands }, f) =>
-        this.#views[f]!.read(window, bands[0]!.zeroIsValid ? bands.map(({ index }) => ({ index })) : bands),
+        this.#views[f]!.read(
+          window,
+          bands.map((band) => (band.zeroIsValid ? { index: band.index } : band)),
+        ),
       ),
     )
     if (!read.some(Boolean)) return undefined
@@ -145,30 +158,50 @@ export class ItemImage implements Image {
     return applyMask(planes, cover)
   }
 
-  /** For each file, the overview level and the stored bytes that reading the whole grid needs. */
-  explain(): Promise<{ asset: string; level: number; bytes: number }[]> {
+  /** For each file: the overview level, the stored bytes that reading the whole grid needs, and its bands' values. */
+  explain() {
     const explained = this.#files.map(async ({ asset, bands }, f) => {
       const view = this.#views[f]!
-      return { asset, level: view.level, bytes: await view.bytesToRead(bands) }
+      return {
+        asset,
+        level: view.level,
+        bytes: await view.bytesToRead(bands),
+        bands: bands.map(({ name, index, namedBy, values }) => ({
+          name,
+          band: { value: index + 1, source: namedBy },
+          ...explainValues(values),
+        })),
+      }
     })
     return Promise.all(explained)
   }
 
-  /** Whether this is one whole file, and neither its tags nor its pixels contradict the item. */
-  equalsFile(): boolean {
+  /** The file's href, if this is one whole file, and neither its tags nor its pixels contradict the item. */
+  equalFile(): string | undefined {
     const [{ raster, bands }, second] = this.#files as [OpenFile, OpenFile?]
-    const agrees = (tag: number | undefined, value = 0) =>
-      tag === undefined || Number.isNaN(value) || Math.fround(tag) === Math.fround(value)
-    return (
+    const equal =
       !second &&
       this.grid === raster.levels[0] &&
       bands.length === raster.bands.length &&
-      bands.every((band) =>
-        (['nodata', 'scale', 'offset'] as const).every((tag) => agrees(band.header[tag], band[tag])),
-      ) &&
+      bands.every(agreesWithTags) &&
       coversGrid({ mask: (window) => this.#outline.cover(window) }, this.grid)
-    )
+    return equal ? raster.href : undefined
   }
+}
+
+/** A tag may be missing if the asset itself states the value. A band with a `fill` has no no-data value to compare. */
+function agreesWithTags({ header, values, mistagged, fill }: OpenBand): boolean {
+  const agrees = (tag: 'nodata' | 'scale' | 'offset', untagged: number) => {
+    const { value = untagged, source } = values[tag] ?? {}
+    if (header[tag] === undefined && (source === 'band' || source === 'asset')) return true
+    return Object.is(Math.fround(header[tag] ?? untagged) + 0, Math.fround(value) + 0)
+  }
+  return (
+    !mistagged &&
+    agrees('scale', 1) &&
+    agrees('offset', 0) &&
+    (fill !== undefined || agrees('nodata', Number.NaN))
+  )
 }
 
 function finestGrid(files: readonly OpenFile[]): Grid {
@@ -177,11 +210,21 @@ function finestGrid(files: readonly OpenFile[]): Grid {
   return grids.reduce((finest, grid) => (size(grid) < size(finest) ? grid : finest))
 }
 
-/** Masks only the pixels that are 0 in every band. It comes before resampling, which must blend the other zeros. */
-function withSharedNodata(raster: Raster): Raster {
-  return withRead(raster, async (...args) => {
-    const planes = await raster.read(...args)
-    const mask = planes.map((plane): Mask => maskNodata(plane, 0).mask).reduce(maskOr)
-    return planes.map(({ values }) => ({ values, mask }))
-  })
+/** Masks the colours only where all three are 0. It comes before resampling, which must blend the other zeros. */
+function withSharedNodata(raster: Raster, bands: readonly OpenBand[]): Raster {
+  const shared = bands.filter((band) => band.zeroIsValid).map(({ index }) => index)
+  const withColours = (wanted: readonly number[]) => [...new Set([...COLOUR_BANDS, ...wanted])]
+  const read: Raster['read'] = async (level, window, wanted) => {
+    const indexes = withColours(wanted)
+    const planes = await raster.read(level, window, indexes)
+    const mask = COLOUR_BANDS.map((band): Mask => maskNodata(planes[band]!, 0).mask).reduce(maskOr)
+    return wanted.map((band) => {
+      const plane = planes[indexes.indexOf(band)]!
+      return shared.includes(band) ? { values: plane.values, mask } : plane
+    })
+  }
+  return {
+    ...withRead(raster, read),
+    bytesToRead: (level, window, wanted) => raster.bytesToRead(level, window, withColours(wanted)),
+  }
 }

@@ -1,4 +1,5 @@
 import type { Geometry } from 'geojson'
+import type { UnitName } from './units.js'
 
 /** Part of a STAC document, in which any field may be missing or of the wrong type. */
 export type Fields = Record<string, unknown>
@@ -17,6 +18,31 @@ export interface Item {
   bbox?: number[] | undefined
   properties: Fields
   assets: Record<string, Fields>
+  collection?: CollectionFields | undefined
+}
+
+/** What a collection says about the bands of its items. Its items share one copy. */
+export interface CollectionFields {
+  id: string
+  /** The platform and constellation, if its summaries list only one. */
+  platform: string
+  /** The owner's, by band name. */
+  overrides?: Record<string, BandOverride> | undefined
+  itemAssets: Fields
+  fields: Fields
+  summaries: Fields
+}
+
+/** The key of the override that applies to every band. */
+export const ALL_BANDS = '*'
+
+export interface BandOverride {
+  scale?: number | undefined
+  offset?: number | undefined
+  nodata?: number | 'nan' | 'inf' | '-inf' | 'none' | undefined
+  unit?: UnitName | undefined
+  commonName?: string | undefined
+  aliases?: string[] | undefined
 }
 
 export const numberOf = (value: unknown): number | undefined =>

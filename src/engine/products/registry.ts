@@ -1,6 +1,5 @@
-import type { Fields } from '../image/item.js'
 import { landsat } from './landsat.js'
-import type { Mission } from './mission.js'
+import type { Mission, Product } from './mission.js'
 import { sentinel2 } from './sentinel2.js'
 
 const MISSIONS = [landsat, sentinel2]
@@ -8,5 +7,5 @@ const MISSIONS = [landsat, sentinel2]
 /** Most evalscripts were written for Sentinel-2, so its band numbers also work for unknown missions. */
 const GENERIC: Mission = { matches: () => true, aliases: sentinel2.aliases }
 
-export const missionOf = (properties: Fields): Mission =>
-  MISSIONS.find((mission) => mission.matches(properties)) ?? GENERIC
+export const missionOf = (product: Product): Mission =>
+  MISSIONS.find((mission) => mission.matches(product)) ?? GENERIC

@@ -1,9 +1,9 @@
 import type { Grid, Window } from '../geo/grid.js'
+import type { Locations } from '../locate.js'
 import type { DataType, Samples } from './samples.js'
 
 /** Names one georeferenced image: a file, or one time step of a cube's variable. */
-export interface RasterRef {
-  href: string
+export interface RasterRef extends Locations {
   /** The id of a format in the registry. By default it follows from the extension. */
   format?: string
   /** For a cube that keeps several variables under one href. */
@@ -14,6 +14,8 @@ export interface RasterRef {
   crs?: string
   /** Under a new revision, the reader checks the storage again before it uses anything cached. */
   revision?: string
+  /** Bands that hide no other, even if the file tags them as alpha. */
+  notAlpha?: number[] | undefined
 }
 
 export interface RasterBand {
@@ -22,6 +24,9 @@ export interface RasterBand {
   scale?: number
   offset?: number
   description?: string
+  unit?: string
+  /** As the file tags it. `rgb` is one of the three colours of an RGB image. */
+  colour?: 'rgb' | 'alpha'
 }
 
 /** One band over a window, row by row. */

@@ -6,6 +6,7 @@ import { type BandSource, type ItemImage, openItemImage } from '../image/item-im
 import type { Mask } from '../image/masks.js'
 import type { MosaicLayer } from '../image/mosaic.js'
 import { ItemOutline } from '../image/outline.js'
+import { chooseResolution } from '../image/resolutions.js'
 import type { OpenRaster } from '../raster/raster.js'
 import type { Warper } from '../raster/warp/warper.js'
 import type { Source } from './sources.js'
@@ -50,7 +51,9 @@ export class SceneLayer implements MosaicLayer {
     try {
       const { open, warper } = this.#context
       const { upsampling, downsampling } = this.#source.input
-      this.#image ??= openItemImage(this.#item, this.#findBands(), open, warper, { upsampling, downsampling })
+      this.#image ??= this.#findBands().then((bands) =>
+        openItemImage(this.#item, bands, open, warper, { upsampling, downsampling }),
+      )
       return await use(await this.#image)
     } catch (error) {
       if (!(error instanceof SwathError)) throw error
@@ -61,15 +64,18 @@ export class SceneLayer implements MosaicLayer {
     }
   }
 
-  #findBands(): BandSource[] {
+  async #findBands(): Promise<BandSource[]> {
+    const { open, warper } = this.#context
     const { defaultUnits, harmonize } = this.#source.input
     const available = new ItemBands(this.#item)
-    const found = this.#source.bands.map(({ name, units }) => {
-      const band = available.find(name)
-      if (!band) throw unreadable(`it has no band "${name}". Exclude such scenes with dataFilter.`)
-      return { ...band, units: { units, defaultUnits, harmonize } }
+    const found = this.#source.bands.map(async ({ name, units }) => {
+      const copies = available.findCopies(name)
+      if (copies.length === 0)
+        throw unreadable(`it has no band "${name}". Exclude such scenes with dataFilter.`)
+      const band = await chooseResolution(copies, warper.target, open)
+      return { ...band, label: name, units: { units, defaultUnits, harmonize } }
     })
-    if (found.length > 0) return found
+    if (found.length > 0) return Promise.all(found)
     // A script that asks only for dataMask gets the mask of the first band.
     const [first] = available.all
     if (!first) throw unreadable('it has no raster asset in a supported format.')

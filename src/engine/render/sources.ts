@@ -6,9 +6,11 @@ import type { KnownBands } from '../evalscript/evalscript.js'
 import type { InputScenes, TileMetadata } from '../evalscript/runtime/messages.js'
 import type { ScriptInput } from '../evalscript/setup.js'
 import { flatBbox, ringOfBbox } from '../geo/geometry.js'
-import { calibrationOf, checkUnits } from '../image/calibrate.js'
+import { bandValuesOf } from '../image/band-values.js'
 import { type Item, numberOf } from '../image/item.js'
-import { ItemBands } from '../image/item-bands.js'
+import { type ItemBand, ItemBands } from '../image/item-bands.js'
+import { checkUnits } from '../image/script-units.js'
+import { missionOf } from '../products/registry.js'
 import { type JobInput, MAX_SCENES } from './job.js'
 
 /** An input of the script and its matching input of the job. */
@@ -72,11 +74,27 @@ export const tooManyScenes = ({ collection }: JobInput) =>
     { details: { maxScenes: MAX_SCENES } },
   )
 
-/** The scale of the first band, according to the catalog. */
+/** From DN to reflectance, according to the catalog. Without any optical band, the scale of the script's first band. */
 export function normalizationFactorOf({ input, bands }: Source): number {
   const item = input.items[0] ?? input.sampleItem
-  const band = item && bands[0] && new ItemBands(item).find(bands[0].name)
-  return (band && calibrationOf(band, { dataType: 'uint16' }, item.properties).scale) ?? 1
+  if (!item) return 1
+  const available = new ItemBands(item)
+  const describe = (band: ItemBand) => {
+    const float = band.dataType?.startsWith('float')
+    const { scale, unit } = bandValuesOf(band, { dataType: float ? 'float32' : 'uint16' }, item)
+    const reflective = unit ? /reflectance/i.test(unit.value) : band.optical
+    return { reflective, scale: scale?.value ?? (float ? 1 : undefined) }
+  }
+  const reflectanceScale = (described: ReturnType<typeof describe>[]) =>
+    described.find(({ reflective, scale }) => reflective && scale)?.scale
+  const asked = bands.flatMap(({ name }) => available.find(name) ?? []).map(describe)
+  return (
+    reflectanceScale(asked) ??
+    reflectanceScale(available.all.map(describe)) ??
+    missionOf(item).reflectanceScale ??
+    asked[0]?.scale ??
+    1
+  )
 }
 
 function groupByDay(items: Item[]): Item[][] {

@@ -19,8 +19,9 @@ export { type BucketLocation, isLocal, isRemote } from './import/locations.js'
 export { cataloguedFolders, FolderDestination, setFoldersPublic } from './import/served-folder.js'
 export { currentExtent } from './search/collections.js'
 export { findScenes, type Scene, sceneDays } from './search/scenes.js'
+export type { CollectionSettings } from './settings.js'
 export { datetimeInterval, type StacRequest, searchItems } from './sources/stac-client.js'
-export type { Asset, CollectionSettings, Extent, Link, StacCollection, StacItem } from './stac.js'
+export type { Asset, Extent, Link, StacCollection, StacItem } from './stac.js'
 export { STAC_VERSION } from './stac.js'
 export {
   type Collection,
@@ -29,6 +30,7 @@ export {
   deleteCollection,
   findCollection,
   updateCollection,
+  withoutItemWrites,
 } from './store/collections.js'
 export { type CollectionRef, deleteItems, upsertItems } from './store/items.js'
 export { collectionKey } from './tables.js'

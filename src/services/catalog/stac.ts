@@ -112,17 +112,3 @@ export const CollectionSchema = z.looseObject({
   assets: Assets.optional(),
   links: Links.optional(),
 })
-
-export const SettingsSchema = z.strictObject({
-  /** Anyone may browse, search and download it. */
-  public: z.boolean(),
-  /** What a script gets when it names no units. REFLECTANCE applies to optical bands that declare a scale. */
-  defaultUnits: z.enum(['DN', 'REFLECTANCE']),
-  /**
-   * Where scenes overlap, `cover` uses the top scene inside its cover geometry, and `fill` fills its no-data
-   * from the next.
-   */
-  mosaicRule: z.enum(['cover', 'fill']),
-})
-
-export type CollectionSettings = z.infer<typeof SettingsSchema>

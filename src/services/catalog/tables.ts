@@ -15,7 +15,8 @@ import {
 import type { JsonObject } from '../../engine/exact-json.js'
 import { geometry, sortableText } from '../../platform/database/columns.js'
 import { accountColumn } from '../accounts/index.js'
-import type { CollectionSettings, Extent } from './stac.js'
+import type { CollectionSettings } from './settings.js'
+import type { Extent } from './stac.js'
 import type { SpaceTimeBounds } from './store/bounds.js'
 
 /** With its microseconds, and never read into a Date. */
@@ -32,6 +33,8 @@ export const collections = pgTable('collections', {
   public: boolean().notNull(),
   defaultUnits: text().$type<CollectionSettings['defaultUnits']>().notNull(),
   mosaicRule: text().$type<CollectionSettings['mosaicRule']>().notNull(),
+  bands: jsonb().$type<CollectionSettings['bands']>(),
+  processing: jsonb().$type<CollectionSettings['processing']>(),
   /** See store/stored-json.ts. */
   body: text().notNull(),
   /** The body again, for filters. */

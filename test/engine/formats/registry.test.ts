@@ -104,7 +104,7 @@ test('a format that is only added to the registry is scanned and read', async ()
         name,
         href,
         grid,
-        band,
+        bands: [band],
         hasTime: true,
       }))
       return { href, attributes: {}, variables, times: [0, 86_400_000], skipped: new Map(), groups: [] }

@@ -103,6 +103,41 @@ describe('access', () => {
     }
   })
 
+  test('settings are merged, and null removes one', async () => {
+    const { path } = await collectionOf(server.admin)
+    const patch = async (body) => ok(await server.admin.patch(`${path}/settings`, body))
+    await patch({
+      processing: { backCoeff: 'BETA0', egm: false },
+      bands: { a: { scale: 2 }, b: { nodata: 0 } },
+    })
+    await patch({ processing: { minQa: 75, egm: null }, bands: { a: { offset: 1 }, b: null } })
+    const basic = { public: false, defaultUnits: 'REFLECTANCE', mosaicRule: 'fill' }
+    expect(ok(await server.admin.get(`${path}/settings`))).toEqual({
+      ...basic,
+      processing: { backCoeff: 'BETA0', minQa: 75 },
+      bands: { a: { scale: 2, offset: 1 } },
+    })
+    await patch({ processing: null, bands: null })
+    expect(ok(await server.admin.get(`${path}/settings`))).toEqual(basic)
+  })
+
+  test.each([
+    [{ processing: { backCoeff: 'GAMMA' } }, 'processing.backCoeff'],
+    [{ processing: { minQa: 101 } }, 'processing.minQa'],
+    [{ processing: { speckleFilter: {} } }, 'speckleFilter'],
+    [{ bands: { a: { scale: 0 } } }, 'cannot be 0'],
+    [{ bands: { a: { nodata: 'null' } } }, '"none"'],
+    [{ bands: { a: { unit: 'FEET' } } }, 'bands.a.unit'],
+    [{ bands: { a: { aliases: ['\0'] } } }, 'control character'],
+    [{ bands: { '*': { commonName: 'red' } } }, 'more than one band'],
+    [{ bands: { a: { commonName: 'red' }, b: { aliases: ['red'] } } }, 'more than one band'],
+    [{ public: null }, 'public'],
+  ])('the settings %j are rejected', async (settings, message) => {
+    const { path } = await collectionOf(server.admin)
+    const { status, body } = await server.admin.patch(`${path}/settings`, settings)
+    expect([status, body.description]).toEqual([400, expect.stringContaining(message)])
+  })
+
   test('anyone reads a public collection, and only its owner writes', async () => {
     const [owner, other] = [await server.account(), await server.account()]
     const { path } = await collectionOf(owner, [item('a')])

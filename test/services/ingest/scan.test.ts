@@ -117,7 +117,7 @@ test('swath import catalogues a folder, says what it assumed, and changes nothin
     /B04, B08/,
     /other bands.*-dem: 1/,
     /other\.nc/,
-    /arrays that cannot be used: 3/,
+    /arrays that cannot be used: 2/,
   ]) {
     expect(stderr).toMatch(line)
   }

@@ -85,6 +85,17 @@ test('packed values are unpacked on request, and an absent chunk has dataMask 0'
   expect((await render(collection)).at(-1)).toBe((36 - 10) / 0.5)
 })
 
+test('each step of an extra dimension is a band, and an override survives a reingestion', async () => {
+  const collection = await zarrCollection(zarrFixture('v2_mixed'))
+  expect(collection.additionalData.bands.levels_1).toMatchObject({ source: 'levels', bandIndex: 2 })
+  const bands = { levels_1: { scale: 2 } }
+  ok(await server.admin.patch(`/stac/collections/${collection.type}/settings`, { bands }))
+  await collection.replace({})
+  expect(await render(collection, { bands: ['levels_0', 'levels_1'], units: 'PHYSICAL' })).toEqual(
+    stepValues(0).flatMap((value) => [value, 2 * value]),
+  )
+})
+
 test('longitudes from 0 to 360 wrap around', async () => {
   const collection = await zarrCollection(zarrFixture('v2_0_to_360'))
   expect((await render(collection, { day: 5, bbox: [-180, 46, 180, 50] })).slice(0, 6)).toEqual([
@@ -110,21 +121,20 @@ test('an array that cannot be used is skipped with its reason, and the others ar
   expect(collection.status).toBe('INGESTED')
   expect(collection.ingestionErrors.split('\n')).toEqual([
     expect.stringMatching(/"counted".*"t".*no units/),
-    expect.stringMatching(/"levels".*extra dimension "depth" has length 2/),
     expect.stringMatching(/"uneven".*not evenly spaced/),
   ])
   expect(await render(collection, { bands: ['B2m_wind'] })).toEqual(stepValues(0))
 
   const first = ok(await server.admin.get(`${collection.url}/arrays?count=1`))
   const second = ok(await server.admin.get(first.links.next))
-  expect([...first.data, ...second.data].map(({ name }) => name)).toEqual(['2m-wind', 'v'])
+  expect([...first.data, ...second.data].map(({ name }) => name)).toEqual(['2m-wind', 'levels'])
   expect(ok(await server.admin.get(`${collection.url}/arrays?search=WIND`)).data).toEqual(first.data)
   expect(ok(await server.admin.get(`${collection.url}/arrays/v`)).data).toMatchObject({
     path: `${collection.path}v/`,
     zarray: { dtype: '<i2', shape: [1, 4, 6] },
   })
-  expect((await server.admin.get(`${collection.url}/arrays/levels`)).status).toBe(404)
-  expect(ok(await server.admin.get(`/api/v1/metadata/collection/${collection.type}`)).bands[1]).toEqual({
+  expect((await server.admin.get(`${collection.url}/arrays/uneven`)).status).toBe(404)
+  expect(ok(await server.admin.get(`/api/v1/metadata/collection/${collection.type}`)).bands[3]).toEqual({
     name: 'v',
     sampleType: 'INT16',
   })

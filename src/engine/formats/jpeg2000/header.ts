@@ -61,7 +61,12 @@ export const readJpeg2000Header = (file: StoredFile, fallbackCrs?: Crs): Promise
     return {
       version: source.version,
       levels,
-      bands: names.map((description) => ({ dataType, nodata, description })),
+      bands: names.map((description) => ({
+        dataType,
+        nodata,
+        description,
+        ...(description && { colour: description === 'alpha' ? 'alpha' : 'rgb' }),
+      })),
       alphaBand: usesAlpha && nodata === undefined ? names.length - 1 : undefined,
       sampleType: { kind, bits },
       tags: new Map([...items].map(([, name = '', value = '']) => [name, value])),

@@ -29,6 +29,7 @@ const UNREAD_COMPRESSIONS: Record<number, string> = {
 }
 
 const SAMPLE_KINDS: Record<number, StoredType['kind']> = { 1: 'uint', 2: 'int', 3: 'float', 4: 'uint' }
+const PHOTOMETRIC_RGB = 2
 const PHOTOMETRIC_YCBCR = 6
 const MAX_SIDE = 2 ** 24
 /** Uncompressed strips are read in slices of about this size, however tall the writer made them. */
@@ -51,6 +52,8 @@ export interface TiffImage {
   compression: Compression
   predictor: number
   ycbcr: boolean
+  /** Whether the first three bands are the colours of an image. */
+  rgb: boolean
   /** Whether the last band is alpha. */
   alpha: boolean
   jpegTables?: Uint8Array
@@ -112,6 +115,7 @@ export function imageOf(tags: Directory, littleEndian: boolean, file: HeaderSour
     compression,
     predictor,
     ycbcr,
+    rgb: ycbcr || tags.Photometric?.[0] === PHOTOMETRIC_RGB,
     alpha: [1, 2].includes(tags.ExtraSamples?.at(-1) ?? 0),
     jpegTables: tags.JPEGTables && new Uint8Array(tags.JPEGTables),
     lercWrapping: tags.LercParameters?.[1] ?? 0,

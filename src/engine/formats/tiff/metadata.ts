@@ -9,9 +9,11 @@ const unescapeXml = (text: string): string =>
   text.replace(/&(amp|lt|gt|quot|apos);/g, (_, name) => ENTITIES[name]!)
 
 /** Reads what GDAL keeps in its two private tags: the file's own items, and each band's description. */
-export function metadataOf(tags: Directory, { bandCount, dataType }: TiffImage) {
+export function metadataOf(tags: Directory, { bandCount, dataType, rgb, alpha }: TiffImage) {
   const nodata = nodataAs(dataType, parseNodata(textOf(tags.GdalNodata)))
   const bands = Array.from({ length: bandCount }, (): RasterBand => ({ dataType, nodata }))
+  if (rgb) for (const band of bands.slice(0, 3)) band.colour = 'rgb'
+  if (alpha) bands.at(-1)!.colour = 'alpha'
   const items = new Map<string, string>()
   const written = textOf(tags.DateTime)
   if (written) items.set('TIFFTAG_DATETIME', written)
@@ -25,6 +27,7 @@ export function metadataOf(tags: Directory, { bandCount, dataType }: TiffImage) 
     const band = sample === undefined ? undefined : bands[Number(sample)]
     if (name && sample === undefined) items.set(name, value)
     else if (band && role === 'description' && value) band.description = value
+    else if (band && role === 'unittype' && value) band.unit = value
     else if (band && (role === 'scale' || role === 'offset') && Number.isFinite(Number.parseFloat(value))) {
       band[role] = Number.parseFloat(value)
     }

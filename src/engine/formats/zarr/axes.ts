@@ -14,6 +14,8 @@ export interface Axes {
   x: Axis
   y: Axis
   time?: Axis
+  /** The others, except those of length 1. Each combination of their steps is a band. */
+  extra: Axis[]
 }
 
 /** Patterns that identify an axis, in its name or in its coordinate's `axis`, `standard_name` or `units`. */
@@ -52,13 +54,7 @@ export async function findAxes(group: ZarrGroup, node: ZarrNode): Promise<Axes |
       `it has no georeferencing, as its dimensions (${names.join(', ')}) are not x and y or lon and lat`,
     )
   }
-  const extra = all.find((axis) => ![x, y, time].includes(axis) && axis.length !== 1)
-  if (extra) {
-    throw new Error(
-      `its extra dimension "${extra.name}" has length ${extra.length}; store each of its steps as an array`,
-    )
-  }
-  return { x, y, time }
+  return { x, y, time, extra: all.filter((axis) => ![x, y, time].includes(axis) && axis.length !== 1) }
 }
 
 /** Runs `use` on the values of an axis. Errors name the coordinate. */

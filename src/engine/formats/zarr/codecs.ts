@@ -111,14 +111,25 @@ function permuted(order: number[], by: unknown): number[] {
 /** Incompressible data grows a little in any codec. */
 export const maxStoredBytes = ({ length, stored }: Pipeline): number => 2 * length * (stored.bits / 8) + 65536
 
-export async function decodeChunk(pipeline: Pipeline, encoded: Uint8Array): Promise<Samples> {
-  const { stored, byteCodecs, filters, length } = pipeline
-  const expected = length * (stored.bits / 8)
+/** Undoes the compression and checks the checksums. */
+export async function decodeBytes(
+  pipeline: Pipeline,
+  encoded: Uint8Array,
+  maxBytes: number,
+): Promise<Uint8Array> {
+  const { byteCodecs } = pipeline
   let bytes = encoded
   for (const [i, { name, configuration }] of byteCodecs.entries()) {
-    const maxBytes = i === byteCodecs.length - 1 ? expected : maxStoredBytes(pipeline)
-    bytes = await BYTE_CODECS.get(name)!(bytes, maxBytes, configuration)
+    const limit = i === byteCodecs.length - 1 ? maxBytes : Math.max(maxBytes, maxStoredBytes(pipeline))
+    bytes = await BYTE_CODECS.get(name)!(bytes, limit, configuration)
   }
+  return bytes
+}
+
+export async function decodeChunk(pipeline: Pipeline, encoded: Uint8Array): Promise<Samples> {
+  const { stored, filters, length } = pipeline
+  const expected = length * (stored.bits / 8)
+  let bytes = await decodeBytes(pipeline, encoded, expected)
   if (bytes.length !== expected) throw new Error(`it holds ${bytes.length} of ${expected} bytes`)
   bytes = bytes.buffer === encoded.buffer ? new Uint8Array(bytes) : owned(bytes)
   toMachineOrder(bytes, stored)

@@ -4,6 +4,7 @@ import { RasterCache } from '../../raster/cache.js'
 import type { CubeInfo, InspectOptions } from '../format.js'
 import { type Axis, withValues } from './axes.js'
 import { ZarrGroup } from './group.js'
+import { loadLabels } from './labels.js'
 import { isArray } from './metadata.js'
 import { decodeTimes } from './time.js'
 import { loadVariable, type ZarrVariable } from './variable.js'
@@ -40,19 +41,22 @@ export async function inspectZarr(
       if (node && !isArray(node)) dataset.groups.push(name)
       const variable = node && (await loadVariable(group, node, options))
       if (!variable) continue
+      const { extra } = variable.axes
+      const labels = extra.length > 0 ? await loadLabels(files, group, extra) : undefined
       const time = variable.axes.time ?? (await scalarTime(group, variable))
       if (time && timeName && time.name !== timeName) {
         throw new Error(`its time dimension is "${time.name}", but the other arrays use "${timeName}"`)
       }
       if (time && time.length !== dataset.times?.length) dataset.times = await loadTimes(group, time)
       timeName ??= time?.name
-      const { array, axes, grid, guessed, band } = variable
+      const { array, axes, grid, guessed, bands } = variable
       dataset.variables.push({
         name,
         href: array.href,
         grid,
         guessed,
-        band,
+        bands,
+        labels,
         sampleType: array.type,
         hasTime: Boolean(axes.time),
         attributes: node.attributes,

@@ -1,4 +1,5 @@
 import { findFormat, isInRasterFolder } from '../../../engine/formats/registry.js'
+import { alternatesOf, locate } from '../../../engine/locate.js'
 import { notFound } from '../../../errors.js'
 import { type Call, type Caller, download, type Route, route } from '../../../platform/http/index.js'
 import { loadItem } from '../search/items.js'
@@ -9,15 +10,19 @@ import { fileNameOf } from './documents.js'
 
 type AssetCall = Call<Caller | undefined, { assetKey: string; path: string }>
 
+const isInBucket = (href: string) => href.startsWith('s3://')
+
 export function assetRoutes({ database: { db }, loadStore }: Context): Route[] {
   /** A caller who may see a collection may download its assets. They are read with the owner's grants. */
   async function send(call: AssetCall, owner: string, assets: Record<string, Asset> = {}): Promise<Response> {
     const { assetKey, path } = call.params
     const asset = Object.hasOwn(assets, assetKey) ? assets[assetKey] : undefined
-    const href = asset?.href.startsWith('s3://') ? fileOf(asset, path) : undefined
+    const href = asset && isInBucket(asset.href) ? fileOf(asset, path) : undefined
     if (!asset || !href) throw notFound(`This server has no file "${path}" in the asset "${assetKey}".`)
     const contentType = href === asset.href && typeof asset.type === 'string' ? asset.type : undefined
-    return download(call, await loadStore(owner), href, contentType)
+    const store = await loadStore(owner)
+    const alternates = href === asset.href ? alternatesOf(asset)?.filter(isInBucket) : undefined
+    return download(call, store, await locate(store, { href, alternates }), contentType)
   }
 
   const downloading = { access: 'anyone', produces: ['application/octet-stream'] } as const

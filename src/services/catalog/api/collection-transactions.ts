@@ -1,14 +1,19 @@
 import { z } from 'zod'
 import { type JsonObject, parseExact } from '../../../engine/exact-json.js'
-import { type Caller, type Route, route } from '../../../platform/http/index.js'
-import { SettingsSchema, type StacCollection } from '../stac.js'
+import { type Route, route } from '../../../platform/http/index.js'
+import { BasicSettingsSchema, SettingsPatchSchema, settingsOf } from '../settings.js'
+import type { StacCollection } from '../stac.js'
 import {
   createCollection,
   deleteCollection,
   editableHead,
+  findCollection,
   lockCollection,
+  noSuchCollection,
   ownHead,
   updateCollection,
+  updateSettings,
+  withoutItemWrites,
 } from '../store/collections.js'
 import { servedCollection } from './collection-routes.js'
 import type { Context } from './context.js'
@@ -18,15 +23,10 @@ import { EDITS, WRITING } from './transactions.js'
 
 const COLLECTION = '/collections/{collectionId}'
 
-const SettingsQuery = SettingsSchema.extend({ public: z.stringbool() }).partial().strip()
-
-/** The last part of a collection's version counts item writes, which cannot conflict with an edit of the document. */
-const ofDocument = (version: string) => version.replace(/\.\d+$/, '')
+const SettingsQuery = BasicSettingsSchema.extend({ public: z.stringbool() }).partial().strip()
 
 export function collectionTransactionRoutes(context: Context): Route[] {
   const { db } = context.database
-  const loadSettings = async (caller: Caller, id: string) =>
-    SettingsSchema.strip().parse(await ownHead(db, caller, id))
 
   return [
     route('POST', '/collections', {
@@ -50,7 +50,7 @@ export function collectionTransactionRoutes(context: Context): Route[] {
           const collection = await editableHead(db, call.caller, call.params.collectionId)
           const { version } = await db.transaction(async (tx) => {
             const current = await lockCollection(tx, collection)
-            checkIfMatch(call, current.version, ofDocument)
+            checkIfMatch(call, current.version, withoutItemWrites)
             const document = edit(parseExact(current.body) as JsonObject, asStored(call.body, call.root))
             await updateCollection(tx, collection, { document: document as StacCollection })
             return lockCollection(tx, collection)
@@ -65,21 +65,26 @@ export function collectionTransactionRoutes(context: Context): Route[] {
       async handle(call) {
         const collection = await editableHead(db, call.caller, call.params.collectionId)
         await db.transaction(async (tx) => {
-          checkIfMatch(call, (await lockCollection(tx, collection)).version, ofDocument)
+          checkIfMatch(call, (await lockCollection(tx, collection)).version, withoutItemWrites)
           await deleteCollection(tx, collection)
         })
       },
     }),
     route('GET', `${COLLECTION}/settings`, {
-      summary: "A collection's visibility, default units and mosaic rule",
-      handle: ({ caller, params }) => loadSettings(caller, params.collectionId),
+      summary: "A collection's visibility, default units, mosaic rule, band overrides and processing",
+      async handle({ caller, params }) {
+        const { id } = await ownHead(db, caller, params.collectionId)
+        const collection = await findCollection(db, caller, id)
+        if (!collection) throw noSuchCollection(id)
+        return settingsOf(collection)
+      },
     }),
     route('PATCH', `${COLLECTION}/settings`, {
       summary: 'Change settings, also of a collection made by BYOC, Zarr or Batch',
-      body: SettingsSchema.partial(),
+      body: SettingsPatchSchema,
       async handle({ caller, params, body }) {
-        await updateCollection(db, await ownHead(db, caller, params.collectionId), body)
-        return loadSettings(caller, params.collectionId)
+        const collection = await ownHead(db, caller, params.collectionId)
+        return db.transaction((tx) => updateSettings(tx, collection, body))
       },
     }),
   ]

@@ -1,7 +1,9 @@
 import { and, or, type SQL, sql } from 'drizzle-orm'
+import type { CollectionFields } from '../../../engine/image/item.js'
 import type { Database } from '../../../platform/database/index.js'
+import { collectionFieldsOf } from '../collection-fields.js'
 import type { StacItem } from '../stac.js'
-import type { CollectionHead } from '../store/collections.js'
+import type { Collection, CollectionHead } from '../store/collections.js'
 import { items } from '../tables.js'
 import { type Criteria, itemsDuring, itemsWithin } from './conditions.js'
 import { checkCostLimit, stepsIn } from './cost-limit.js'
@@ -23,6 +25,7 @@ export interface Scene {
   /** Increases with every write to the item, and is unique on the server. */
   revision: number
   collectionVersion: string
+  collection: CollectionFields
 }
 
 const ORDERS = {
@@ -37,7 +40,7 @@ const ORDERS = {
  */
 export async function findScenes(
   database: Database,
-  collection: CollectionHead,
+  collection: Collection,
   query: SceneQuery,
 ): Promise<Scene[]> {
   const { maxCloudCover, filter, order = 'mostRecent', limit } = query
@@ -52,11 +55,13 @@ export async function findScenes(
   const rows = await database.queryWithTimeout<{ body: string; time: number; revision: string }>(sql`
     select body, revision, floor(extract(epoch from datetime) * 1000)::float8 as time
     from ${items} where ${where} order by ${ORDERS[order]}, revision desc limit ${limit}`)
+  const fields = collectionFieldsOf(collection)
   return rows.map(({ body, time, revision }) => ({
     item: JSON.parse(body),
     time,
     revision: Number(revision),
     collectionVersion: collection.version,
+    collection: fields,
   }))
 }
 

@@ -4,7 +4,8 @@ import { badRequest, conflict, forbidden, notFound } from '../../../errors.js'
 import { type Db, statement } from '../../../platform/database/index.js'
 import { type Caller, validate } from '../../../platform/http/index.js'
 import { ownedBy, owns } from '../../accounts/index.js'
-import { CollectionSchema, type CollectionSettings, STAC_VERSION, type StacCollection } from '../stac.js'
+import { type BasicSettings, type CollectionSettings, patchSettings } from '../settings.js'
+import { CollectionSchema, STAC_VERSION, type StacCollection } from '../stac.js'
 import { collections } from '../tables.js'
 import { DURATION, type SpaceTimeBounds } from './bounds.js'
 import { type CollectionDelta, deltasOfCollection, sumOf } from './counters.js'
@@ -15,7 +16,7 @@ import { storedJson } from './stored-json.js'
 export type ManagedBy = 'byoc' | 'zarr' | 'batch'
 
 /** A collection without its document. */
-export interface CollectionHead extends CollectionRef, CollectionSettings {
+export interface CollectionHead extends CollectionRef, BasicSettings {
   /** The owner. The collection's assets are read with this account's bucket grants. */
   accountId: string
   managedBy: ManagedBy | null
@@ -28,7 +29,7 @@ export interface CollectionHead extends CollectionRef, CollectionSettings {
   version: string
 }
 
-export interface Collection extends CollectionHead {
+export interface Collection extends CollectionHead, CollectionSettings {
   /** As it was stored: its extent is the declared one. */
   document: StacCollection
 }
@@ -57,17 +58,22 @@ function headOf({ revision, deltas, ...row }: HeadRow): CollectionHead {
   return { ...row, itemCount: count, longestMicroseconds: added[DURATION] ?? 0, reach: added, version }
 }
 
+/** The part of a collection's version that changes only with its document and its settings. */
+export const withoutItemWrites = (version: string): string => version.replace(/\.\d+$/, '')
+
 const HEAD_COLUMNS = `
   key, id, account_id as "accountId", managed_by as "managedBy", public, default_units as "defaultUnits",
   mosaic_rule as "mosaicRule", revision,
   (select coalesce(json_agg(delta), '[]') from collection_tallies as delta where collection = key) as deltas`
 const selectHeadsById = statement<HeadRow>(`select ${HEAD_COLUMNS} from collections where id = any($1)`)
-const selectWholeById = statement<HeadRow & { body: string }>(
-  `select ${HEAD_COLUMNS}, body from collections where id = $1`,
+type WholeRow = HeadRow & Pick<typeof collections.$inferSelect, 'body' | 'bands' | 'processing'>
+const selectWholeById = statement<WholeRow>(
+  `select ${HEAD_COLUMNS}, body, bands, processing from collections where id = $1`,
 )
 
-function collectionOf({ body, ...row }: HeadRow & { body: string }): Collection {
-  return { ...headOf(row), document: JSON.parse(body) }
+function collectionOf({ body, bands, processing, ...row }: WholeRow): Collection {
+  const settings = { bands: bands ?? undefined, processing: processing ?? undefined }
+  return { ...headOf(row), ...settings, document: JSON.parse(body) }
 }
 
 const maySee = (caller: Caller | undefined, row: HeadRow) => row.public || owns(caller, row.accountId)
@@ -125,11 +131,11 @@ export async function editableHead(db: Db, caller: Caller, id: string): Promise<
 export async function lockCollection(
   tx: Db,
   collection: CollectionRef,
-): Promise<{ version: string; body: string }> {
+): Promise<Collection & { body: string }> {
   await tx.select({ key }).from(collections).where(eq(key, collection.key)).for('no key update')
   const [found] = await selectWholeById(tx, [collection.id])
   if (found?.key !== collection.key) throw noSuchCollection(collection.id)
-  return { version: headOf(found).version, body: found.body }
+  return { ...collectionOf(found), body: found.body }
 }
 
 /** Throws a 409 if the id is taken, and leaves the transaction usable. */
@@ -146,12 +152,18 @@ export async function createCollection(tx: Db, { document, ...given }: NewCollec
       mosaicRule: given.mosaicRule ?? (managed ? 'cover' : 'fill'),
     })
     .onConflictDoNothing()
-    .returning({ ...HEAD, body: collections.body })
+    .returning({
+      ...HEAD,
+      body: collections.body,
+      bands: collections.bands,
+      processing: collections.processing,
+    })
   if (!created) throw conflict(`A collection with the id "${document.id}" already exists.`)
   return collectionOf({ ...created, deltas: [] })
 }
 
-export interface CollectionChanges extends Partial<CollectionSettings> {
+export interface CollectionChanges
+  extends Partial<Pick<typeof collections.$inferSelect, keyof CollectionSettings>> {
   /** Replaces the whole document. */
   document?: StacCollection
   queryables?: JsonObject | null
@@ -169,6 +181,21 @@ export async function updateCollection(
     .update(collections)
     .set({ ...changes, ...(document && documentColumns(document)), revision: sql`${revision} + 1` })
     .where(eq(key, collection.key))
+}
+
+/** Applies a JSON merge patch, and returns the new settings. */
+export async function updateSettings(
+  tx: Db,
+  collection: CollectionRef,
+  patch: object,
+): Promise<CollectionSettings> {
+  const settings = patchSettings(await lockCollection(tx, collection), patch)
+  await updateCollection(tx, collection, {
+    ...settings,
+    bands: settings.bands ?? null,
+    processing: settings.processing ?? null,
+  })
+  return settings
 }
 
 /** Also deletes its items, but not their files. */

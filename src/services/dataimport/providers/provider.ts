@@ -99,7 +99,7 @@ export interface TileFileSpec {
 export interface TileFileBand extends Pick<ByocBand, 'name' | 'commonName' | 'aliases'> {
   /** From 0. */
   index: number
-  nodata?: number | undefined
+  nodata?: number | string | undefined
   scale?: number | undefined
   offset?: number | undefined
 }

@@ -110,7 +110,7 @@ export class Stac implements Provider<StacData> {
       const bands = offered.all.filter(({ asset }) => asset === key)
       const [first] = bands as [ItemBand]
       const { ref, singleBand } = first
-      if (!ref.href.startsWith('s3://')) this.#hosts.check(ref.href)
+      if (!ref.href.startsWith('s3://') && !ref.alternates?.length) this.#hosts.check(ref.href)
       return {
         source: uniqueSource(toBandName(key)),
         from: ref,

@@ -73,12 +73,11 @@ async function* describe(
   const names = namesOf(cube.root)
   const bands = bandsOf(dataset)
   const collection = idOf([[withoutDate(names[0]) || (names[1] ?? cube.format.id), ...path].join('-')])
-  const summaries = bands.map(({ bandName, band }) => ({ name: bandName, dataType: band.dataType }))
-  yield { at, document: { type: 'Collection', ...withBands({ id: collection }, summaries) } }
+  yield { at, document: { type: 'Collection', ...withBands({ id: collection }, bands) } }
 
   for (const reason of skippedArrays(dataset))
     summary.add(`${cube.format.name} arrays that cannot be used`, `${at}: ${reason}`)
-  if (bands.some(({ guessed }) => guessed))
+  if (dataset.variables.some(({ guessed }) => guessed))
     summary.add(`${cube.format.name} groups without a CRS whose x and y were treated as degrees`, at)
   const tags = new Map(Object.entries(dataset.attributes).map(([name, value]) => [name, String(value)]))
   const date = dataset.times ? undefined : dateOf(names, tags)

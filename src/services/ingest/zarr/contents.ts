@@ -14,18 +14,17 @@ export interface ZarrContents {
   timeSteps: number
   bands: Record<
     string,
-    { source: string; bandIndex: 1; bitDepth: number; sampleFormat: string; noData?: number }
+    { source: string; bandIndex: number; bitDepth: number; sampleFormat: string; noData?: number }
   >
   arrays: { name: string; zarray: JsonObject; zattrs: JsonObject }[]
 }
 
 export function contentsOf(dataset: CubeInfo): ZarrContents {
-  const found = bandsOf(dataset)
-  const bands = found.map(({ name, bandName, sampleType, band: { nodata } }) => [
-    bandName,
+  const bands = bandsOf(dataset).map(({ name, index, nodata, variable: { name: source, sampleType } }) => [
+    name,
     {
-      source: name,
-      bandIndex: 1,
+      source,
+      bandIndex: index + 1,
       bitDepth: sampleType.bits,
       sampleFormat: sampleType.kind.toUpperCase(),
       noData: Number.isFinite(nodata) ? nodata : undefined,
@@ -36,7 +35,11 @@ export function contentsOf(dataset: CubeInfo): ZarrContents {
     zattrs: dataset.attributes,
     timeSteps: dataset.times?.length ?? 0,
     bands: Object.fromEntries(bands),
-    arrays: found.map(({ name, metadata, attributes }) => ({ name, zarray: metadata, zattrs: attributes })),
+    arrays: dataset.variables.map(({ name, metadata, attributes }) => ({
+      name,
+      zarray: metadata,
+      zattrs: attributes,
+    })),
   }
 }
 

@@ -10,13 +10,13 @@ import { sanitizeText } from '../../../text.js'
 import type { Accounts } from '../../accounts/index.js'
 import { deleteItems, type StacItem, upsertItems } from '../../catalog/index.js'
 import { editDocument } from '../common.js'
-import { bandsOf, cubeItems, skippedArrays } from '../cube-items.js'
+import { bandCountOf, bandsOf, cubeItems, skippedArrays } from '../cube-items.js'
 import { isoTime, withBands } from '../stac-items.js'
 import { type ZarrCollection, zarrCollections, zarrSteps } from '../tables.js'
 import { catalogRef, update } from './collections.js'
 import { contentsOf } from './contents.js'
 
-const ASSETS_PER_WRITE = 2000
+const BANDS_PER_WRITE = 2000
 
 export function defineZarrIngestion({ database: { db }, jobs }: Platform, loadStore: Accounts['loadStore']) {
   const type = jobs.define({ lock: lockRow(zarrCollections) })
@@ -48,14 +48,13 @@ async function recordSuccess(tx: Db, collection: ZarrCollection, dataset: CubeIn
   // Appending rewrites the last chunks, so every step becomes a new revision and nothing cached is used.
   for (const item of cubeItems(zarr, dataset, collection.created, { updated: isoTime(new Date()) })) {
     itemIds.push(item.id)
-    if (pending.push(item) * dataset.variables.length >= ASSETS_PER_WRITE)
+    if (pending.push(item) * bandCountOf(dataset) >= BANDS_PER_WRITE)
       await upsertItems(tx, ref, pending.splice(0))
   }
   await upsertItems(tx, ref, pending)
   await keepOnly(tx, collection, itemIds)
 
-  const bands = bandsOf(dataset).map(({ bandName, band }) => ({ name: bandName, dataType: band.dataType }))
-  await editDocument(tx, ref, (document) => withBands(document, bands))
+  await editDocument(tx, ref, (document) => withBands(document, bandsOf(dataset)))
   const ingestionErrors = sanitizeText(skippedArrays(dataset).join('\n')) || null
   await update(tx, collection, { status: 'INGESTED', ingestionErrors, contents: contentsOf(dataset) })
 }

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache'
 import type { Item } from '../../../engine/image/item.js'
 import type { Database } from '../../../platform/database/index.js'
 import { callerOf } from '../../accounts/index.js'
-import { type Collection, findScenes } from '../../catalog/index.js'
+import { type Collection, findScenes, withoutItemWrites } from '../../catalog/index.js'
 import { itemOf, type Renderer } from '../../process/index.js'
 import { gridOverItem } from '../render/item-grid.js'
 import type { MapLayer } from './layer.js'
@@ -12,6 +12,7 @@ import {
   type Style,
   stretchedScript,
   stylesOf,
+  unlistedStyles,
   valuesScript,
 } from './styles.js'
 
@@ -51,9 +52,14 @@ export class DefaultLayers {
     return result
   }
 
+  async findUnlisted(collection: Collection, id: string): Promise<MapLayer | undefined> {
+    const { sampleItem } = await this.of(collection)
+    return sampleItem && this.ofItem(collection, sampleItem, unlistedStyles(sampleItem, id))[0]
+  }
+
   /** Stretched to suit this item. No pixel is read until a script is asked for. */
-  ofItem(collection: Collection, item: Item): MapLayer[] {
-    return stylesOf(item).map((style) => ({
+  ofItem(collection: Collection, item: Item, styles = stylesOf(item)): MapLayer[] {
+    return styles.map((style) => ({
       id: style.id,
       title: style.title,
       description: `From ${style.bands.join(', ')}`,
@@ -66,7 +72,7 @@ export class DefaultLayers {
 
   async #script(collection: Collection, item: Item, style: Style): Promise<string> {
     if (style.kind === 'ndvi') return ndviScript(style)
-    const key = `${item.revision} ${collection.defaultUnits} ${style.id}`
+    const key = `${item.revision} ${withoutItemWrites(collection.version)} ${style.id}`
     let script = this.#scripts.get(key)
     if (!script) {
       script = this.#measure(collection, item, style).then((range) => stretchedScript(style, range))

@@ -94,6 +94,8 @@ export async function loadCollectionInstance(
     open: true,
     keyless: true,
     layers: async () => [...(await defaultLayers()), ...(await saved())],
-    find: async (wanted) => pick(await (isUuid(wanted) ? saved() : defaultLayers()), wanted),
+    find: async (wanted) =>
+      pick(await (isUuid(wanted) ? saved() : defaultLayers()), wanted) ??
+      context.defaultLayers.findUnlisted(collection, wanted),
   }
 }

@@ -1,7 +1,7 @@
 // The styles that suit an item's bands, and their evalscripts.
 
 import type { Item } from '../../../engine/image/item.js'
-import { ItemBands } from '../../../engine/image/item-bands.js'
+import { type ItemBand, ItemBands } from '../../../engine/image/item-bands.js'
 
 const MAX_SINGLE_BANDS = 12
 
@@ -22,16 +22,28 @@ export interface StretchRange {
   bytes: boolean
 }
 
+function style(id: string, title: string, kind: Style['kind'], bands: (ItemBand | undefined)[]): Style[] {
+  if (!bands.every((band) => band !== undefined)) return []
+  return [
+    { id, title, kind, bands: bands.map(({ name }) => name), optical: bands.every((one) => one.optical) },
+  ]
+}
+
+function firstThreeStyle({ all }: ItemBands): Style[] {
+  const third = all.find(({ index }) => index === 2)
+  const firstThree = third ? all.filter(({ asset }) => asset === third.asset).slice(0, 3) : []
+  return firstThree.length === 3 ? style('RGB', 'First three bands', 'composite', firstThree) : []
+}
+
 export function stylesOf(item: Item): Style[] {
   const itemBands = new ItemBands(item)
-  const [red, green, blue] = ['red', 'green', 'blue'].map((name) => itemBands.find(name))
-  const nir = itemBands.find('nir') ?? itemBands.find('nir08')
-  const style = (id: string, title: string, kind: Style['kind'], bands: (typeof red)[]): Style[] => {
-    if (!bands.every((band) => band !== undefined)) return []
-    return [
-      { id, title, kind, bands: bands.map(({ name }) => name), optical: bands.every((one) => one.optical) },
-    ]
+  // The owner may have given a band's own name to another band.
+  const find = (name: string) => {
+    const band = itemBands.find(name)
+    return band?.namedBy === 'settings' ? { ...band, name } : band
   }
+  const [red, green, blue] = ['red', 'green', 'blue'].map(find)
+  const nir = find('nir') ?? find('nir08')
   const named = [
     ...style('TRUE_COLOR', 'True colour', 'composite', [red, green, blue]),
     ...style('FALSE_COLOR', 'False colour', 'composite', [nir, red, green]),
@@ -39,18 +51,23 @@ export function stylesOf(item: Item): Style[] {
   ]
   if (red && green && blue) return named
 
-  const { all } = itemBands
-  const third = all.find(({ index }) => index === 2)
-  const firstThree = third ? all.filter(({ asset }) => asset === third.asset).slice(0, 3) : []
-  const unique = [...new Map(all.map((band) => [band.name, band])).values()]
+  const unique = [...new Map(itemBands.all.map((band) => [band.name, band])).values()]
   return [
     ...named,
-    ...(firstThree.length === 3 ? style('RGB', 'First three bands', 'composite', firstThree) : []),
+    ...firstThreeStyle(itemBands),
     ...unique.slice(0, MAX_SINGLE_BANDS).flatMap((band) => {
       // Commas separate the layers of a WMS request.
       return style(`BAND_${band.name.replaceAll(/[,/]/g, '_')}`, band.name, 'single', [band])
     }),
   ]
+}
+
+/** `RGB` and `BAND_<name>` work where they are not listed, so a URL still works after the bands get better names. */
+export function unlistedStyles(item: Item, id: string): Style[] {
+  const itemBands = new ItemBands(item)
+  if (id === 'RGB') return firstThreeStyle(itemBands)
+  const name = /^BAND_(.+)$/.exec(id)?.[1]
+  return name ? style(id, name, 'single', [itemBands.find(name)]) : []
 }
 
 /** Band names come from catalogs, so they enter a script only as identifiers or as strings. */

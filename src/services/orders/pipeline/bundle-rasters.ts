@@ -21,8 +21,8 @@ export interface BundleRaster {
   image: Image
   /** The file name so far, without its extension. Each tool that changes the image adds a suffix. */
   stem: string
-  /** The GeoTIFF that it was read from, which is copied if the image still equals it. */
-  original?: { store: Store; href: string } | undefined
+  /** The storage of the GeoTIFF that it was read from, which is copied if the image still equals it. */
+  original?: Store | undefined
 }
 
 export const withToolApplied = (raster: BundleRaster, suffix: string, image: Image): BundleRaster => ({
@@ -44,7 +44,7 @@ export function openBundleRasters(item: OrderItem, reader: ItemReader): Promise<
       label: safeName(only?.key.replace(/^ortho_/, '') ?? item.bundle),
       image: await openItemImage(item, role === 'udm' ? udmBands(bands) : bands, open),
       stem: only?.stem ?? safeName(item.bundle === 'all' ? item.id : `${item.id}_${item.bundle}`),
-      original: only && findFormat({ href: only.href }) === tiff ? { store, href: only.href } : undefined,
+      original: only && findFormat({ href: only.href }) === tiff ? store : undefined,
     }
   }
   return Promise.all([

@@ -102,8 +102,8 @@ function outputOf(
       produce: (sink) => encodeNitf(nitf, readBlocks(image), sink),
     }
   }
-  if (original && !format && image instanceof ItemImage && image.equalsFile())
-    return { ...file, media_type: 'image/tiff', produce: copyOf(original.store, original.href) }
+  const href = original && !format && image instanceof ItemImage && image.equalFile()
+  if (href) return { ...file, media_type: 'image/tiff', produce: copyOf(original, href) }
   const options = { compression: format ? 'lzw' : 'deflate' } as const
   return {
     ...file,

@@ -12,6 +12,7 @@ import {
 import { intersection, union } from '../../../engine/geo/overlay.js'
 import { toWgs84 } from '../../../engine/geo/reproject.js'
 import type { Fields } from '../../../engine/image/item.js'
+import { locate } from '../../../engine/locate.js'
 import { SceneXml } from '../../../engine/products/planet/scene-xml.js'
 import { isUdm2, udm2Statistics } from '../../../engine/products/planet/udm.js'
 import { unreadable } from '../../../errors.js'
@@ -31,10 +32,11 @@ export async function readXmls(scene: OrderItem, reader: ItemReader): Promise<Ma
   const { store } = reader(scene)
   const xmls = new Map<Asset, SceneXml>()
   for (const asset of scene.sidecars.filter(isXml)) {
-    if (((await store.stat(asset.href))?.size ?? 0) > MAX_XML_BYTES) {
-      throw unreadable(`${asset.href} is larger than the limit of ${MAX_XML_BYTES >> 20} MB for XML.`)
+    const href = await locate(store, asset)
+    if (((await store.stat(href))?.size ?? 0) > MAX_XML_BYTES) {
+      throw unreadable(`${href} is larger than the limit of ${MAX_XML_BYTES >> 20} MB for XML.`)
     }
-    xmls.set(asset, new SceneXml(await buffer(await openFile(store, asset.href)), asset.href))
+    xmls.set(asset, new SceneXml(await buffer(await openFile(store, href)), href))
   }
   return xmls
 }
@@ -76,6 +78,7 @@ export async function* buildSidecars(
   clipping?: Clipping,
 ): AsyncGenerator<Output> {
   const xmls = clipping && (await readXmls(scene, reader))
+  const { store } = reader(scene)
   const metadataPath = `${folder}${safeName(scene.id)}_metadata.json`
   for (const asset of scene.sidecars) {
     const updated =
@@ -90,7 +93,7 @@ export async function* buildSidecars(
           ? String(asset.type)
           : 'application/octet-stream',
       annotations: annotationsOf(scene, asset.key),
-      produce: updated ? async (sink) => sink(updated) : copyOf(reader(scene).store, asset.href),
+      produce: updated ? async (sink) => sink(updated) : copyOf(store, await locate(store, asset)),
     }
   }
   const properties = { ...scene.properties, item_type: scene.itemType, ...clipping?.statistics }

@@ -1,19 +1,20 @@
 // Sorts an item's assets into the imagery, masks and sidecars of a bundle.
 import type { Geometry } from 'geojson'
 import { isInRasterFolder } from '../../../engine/formats/registry.js'
-import type { GainOffset } from '../../../engine/image/calibrate.js'
 import { type Fields, hasRole, isPreview } from '../../../engine/image/item.js'
 import { type ItemBand, ItemBands } from '../../../engine/image/item-bands.js'
 import type { MosaicRule } from '../../../engine/image/mosaic.js'
+import type { GainOffset } from '../../../engine/image/units.js'
+import { alternatesOf, type Locations } from '../../../engine/locate.js'
+import type { Product } from '../../../engine/products/mission.js'
 import type { Scene as CatalogScene } from '../../catalog/index.js'
 import { itemOf } from '../../process/index.js'
 import { invalidField } from '../errors.js'
 import { isXml, safeName, stemAndExtension } from '../names.js'
 import { harmonizationSchema, type ItemType } from './item-types.js'
 
-export interface Asset {
+export interface Asset extends Locations {
   key: string
-  href: string
   type: string | undefined
   /** The delivered file's name, without its extension. */
   stem: string
@@ -35,6 +36,7 @@ export interface OrderItem {
   time: number
   geometry: Geometry | null
   properties: Fields
+  collection?: Product['collection']
   /** The collection's. Absent in orders stored by earlier versions, which used `fill`. */
   mosaicRule?: MosaicRule
   imagery: RasterAsset[]
@@ -67,7 +69,15 @@ export function sceneOf(
     const [given, extension] = stemAndExtension(href)
     const stem = safeName(given.startsWith(id) && !isInRasterFolder(href) ? given : `${id}_${key}`)
     const type = typeof fields.type === 'string' ? fields.type : undefined
-    const asset = { key, href, type, stem, extension, bands: bands.filter((band) => band.asset === key) }
+    const asset = {
+      key,
+      href,
+      alternates: alternatesOf(fields),
+      type,
+      stem,
+      extension,
+      bands: bands.filter((band) => band.asset === key),
+    }
     const mask = MASK_KEY.test(key) || hasRole(fields, MASK_ROLE)
     return { asset, mask, preview: isPreview(fields), metadata: hasRole(fields, /^metadata$/) }
   })
@@ -91,6 +101,7 @@ export function sceneOf(
     time: found.time,
     geometry,
     properties,
+    collection: { id: collection.id, platform: found.collection.platform },
     // If a bundle has only masks, the first is its imagery.
     imagery: imagery.length > 0 ? imagery : masks.splice(0, 1),
     masks,

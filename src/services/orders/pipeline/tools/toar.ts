@@ -1,6 +1,7 @@
 import { z } from 'zod'
-import { applyGains, type GainOffset } from '../../../../engine/image/calibrate.js'
+import { applyGains } from '../../../../engine/image/calibrate.js'
 import { numberOf } from '../../../../engine/image/item.js'
+import type { GainOffset } from '../../../../engine/image/units.js'
 import type { SceneXml } from '../../../../engine/products/planet/scene-xml.js'
 import { reflectancePerUnit } from '../../../../engine/products/reflectance.js'
 import { isFloat } from '../../../../engine/raster/samples.js'
