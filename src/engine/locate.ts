@@ -32,6 +32,7 @@ function mayRead(files: Files, href: string): boolean {
   }
 }
 
+/** Whether this caller can read the file. Throws if the storage is down. */
 export async function fileExists(files: Files, href: string): Promise<boolean> {
   try {
     return (await files.open(href).read(0, 1)) !== undefined
@@ -42,20 +43,34 @@ export async function fileExists(files: Files, href: string): Promise<boolean> {
   }
 }
 
-/**
- * The first location that the caller may read, decoded if only that spelling exists. If there is none, the main
- * one, so that reading it reports the reason.
- */
-export async function locate(
-  files: Files,
-  { href, alternates = [] }: Locations,
-  exists = (candidate: string) => fileExists(files, candidate),
-): Promise<string> {
-  if (alternates.length === 0 && !href.includes('%')) return href
-  for (const location of [href, ...alternates]) {
-    const [first, decoded] = spellingsOf(location).filter((spelling) => mayRead(files, spelling))
-    if (first !== undefined)
-      return decoded !== undefined && !(await exists(first)) && (await exists(decoded)) ? decoded : first
+/** The spellings of the href, then those of its alternates, as far as the caller may read them. */
+export function candidatesOf(files: Files, { href, alternates = [] }: Locations): string[] {
+  if (alternates.length === 0 && !href.includes('%')) return [href]
+  const all = new Set([href, ...alternates].flatMap(spellingsOf))
+  const allowed = [...all].filter((candidate) => mayRead(files, candidate))
+  return allowed.length > 0 ? allowed : [href]
+}
+
+/** Undefined if none exists. Storage that is down is an error only if no later candidate exists. */
+export async function firstExisting(
+  candidates: readonly string[],
+  exists: (href: string) => Promise<boolean>,
+): Promise<string | undefined> {
+  let outage: unknown
+  for (const candidate of candidates) {
+    try {
+      if (await exists(candidate)) return candidate
+    } catch (error) {
+      outage ??= error
+    }
   }
-  return href
+  if (outage) throw outage
+  return undefined
+}
+
+/** Where a file is read. If it is nowhere, the first candidate, so that reading it reports the reason. */
+export async function locate(files: Files, locations: Locations): Promise<string> {
+  const candidates = candidatesOf(files, locations)
+  if (candidates.length === 1) return candidates[0]!
+  return (await firstExisting(candidates, (href) => fileExists(files, href))) ?? candidates[0]!
 }

@@ -30,7 +30,8 @@ def test_a_served_landsat_folder_has_the_values_of_its_mtl(tmp_path):
         for band, (suffix, units, key) in bands.items():
             with rasterio.open(next(folder.rglob(f"*_{suffix}.TIF"))) as file:
                 stored = file.read(1)
-                values, valid = process(swath, "landsat", band, file.crs.to_epsg(), file.bounds, file.shape, units)
+                grid = (file.crs.to_epsg(), file.bounds, file.shape)
+            values, valid = process(swath, "landsat", band, *grid, units)
             expected = stored * float(mtl[key.format("MULT")]) + float(mtl[key.format("ADD")])
             assert valid.any() and (valid == (stored != 0)).all()
             np.testing.assert_allclose(values[valid], expected[valid], rtol=1e-6)

@@ -10,7 +10,9 @@ export interface ImageLayout {
   /** For the formats that can name their bands. */
   bandNames?: readonly (string | undefined)[] | undefined
   /** For the formats that can say how each band's numbers become physical values. */
-  bandScales?: readonly { scale?: number | undefined; offset?: number | undefined }[] | undefined
+  bandScales?:
+    | readonly { scale?: number | undefined; offset?: number | undefined; unit?: string | undefined }[]
+    | undefined
 }
 
 export interface EncodeOptions {

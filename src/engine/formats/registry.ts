@@ -1,6 +1,6 @@
 // The formats that Swath reads. No other module tests the media type or the extension of an input raster.
 import type { Files } from '../files.js'
-import { fileExists, locate } from '../locate.js'
+import { candidatesOf, fileExists, firstExisting } from '../locate.js'
 import type { RasterCache } from '../raster/cache.js'
 import type { OpenRaster, RasterRef } from '../raster/raster.js'
 import type { ImageFormat, RasterFormat } from './format.js'
@@ -42,17 +42,25 @@ const formatOf = ({ format, href, timeIndex }: RasterRef): RasterFormat =>
 
 export const rasterOpener =
   (files: Files, cache: RasterCache): OpenRaster =>
-  async (ref) => {
-    const format = formatOf(ref)
-    async function probe(href: string) {
-      const markers = format.folderMarkers?.map((name) => href.replace(/\/*$/, `/${name}`)) ?? [href]
-      const found = await Promise.all(markers.map((marker) => fileExists(files, marker)))
-      return { exists: found.includes(true), byteLength: 0 }
-    }
-    const exists = async (href: string) =>
-      (await cache.get(JSON.stringify(['exists', href, ref.revision]), () => probe(href))).exists
-    return format.open(files, cache, { ...ref, href: await locate(files, ref, exists) })
+  async (ref) =>
+    formatOf(ref).open(files, cache, { ...ref, href: await locateRaster(files, cache, ref) })
+
+/** As `locate`, but a raster may be a folder, and the choice is cached once the raster is found. */
+async function locateRaster(files: Files, cache: RasterCache, ref: RasterRef): Promise<string> {
+  const candidates = candidatesOf(files, ref)
+  if (candidates.length === 1) return candidates[0]!
+  async function exists(href: string) {
+    const markers = formatOf(ref).folderMarkers?.map((name) => href.replace(/\/*$/, `/${name}`)) ?? [href]
+    return (await Promise.all(markers.map((marker) => fileExists(files, marker)))).includes(true)
   }
+  const key = JSON.stringify(['location', candidates, ref.revision])
+  const { href } = await cache.get(key, async () => ({
+    href: await firstExisting(candidates, exists),
+    byteLength: 2 * key.length,
+  }))
+  if (href === undefined) cache.delete(key)
+  return href ?? candidates[0]!
+}
 
 export const rankOf = (ref: RasterRef): number => formatOf(ref).rank
 

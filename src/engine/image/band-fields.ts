@@ -25,6 +25,8 @@ export interface StatedBand extends StatedFields {
   sources: Partial<Record<keyof StatedFields, ValueSource>>
   aliases: unknown[]
   hidden: boolean
+  /** Set if the asset lists no bands, and a list of all the item's bands was taken for its own. That list's length. */
+  assumedCount?: number | undefined
 }
 
 /** Some catalogs write numbers as text. */
@@ -175,7 +177,8 @@ export class BandFields {
         ...fromCollection.flat(),
       ]
       const hidden = (band['swath:hidden'] ?? asset['swath:hidden']) === true
-      return Object.assign(firstOfEach(levels), { aliases, hidden })
+      const assumedCount = own.length === 0 ? whole?.length : undefined
+      return Object.assign(firstOfEach(levels), { aliases, hidden, assumedCount })
     })
   }
 

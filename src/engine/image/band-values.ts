@@ -51,9 +51,14 @@ export function bandValuesOf(band: DescribedBand, header: RasterBand, product: P
     const held = value === 'none' ? Number.NaN : nodataAs(header.dataType, parseNodata(value))
     return held === undefined ? [] : { value: held, source }
   })
-  const units = candidates('unit')
+  const [scale] = candidates('scale')
+  // Beside a scale, the unit DN describes the stored numbers and not the physical ones.
+  const units = candidates('unit').filter(
+    ({ value, source }) =>
+      (scale?.value ?? 1) === 1 || source === 'settings' || source === 'mission' || !/^dn$/i.test(value),
+  )
   return {
-    scale: candidates('scale')[0],
+    scale,
     offset: candidates('offset')[0],
     nodata: nodata[0],
     unit: units.find(({ value }) => parseUnit(value)) ?? units[0],

@@ -18,7 +18,7 @@ import {
 } from './item.js'
 
 /** A band as the catalog describes it. `bandValuesOf` adds the mission's rules and the file's header. */
-export interface ItemBand extends StatedFields, Pick<StatedBand, 'sources'> {
+export interface ItemBand extends StatedFields, Pick<StatedBand, 'sources' | 'assumedCount'> {
   asset: string
   ref: RasterRef
   /** From 0, in the file. */
@@ -135,7 +135,8 @@ export class ItemBands {
   /** From each name that the owner gives to the key of its override. */
   readonly #ownerNames = new Map<string, string>()
 
-  constructor(item: Item) {
+  /** Without `assumeList`, a list of all the item's bands is not applied to its only asset. See `fitsFile`. */
+  constructor(item: Item, { assumeList = true } = {}) {
     this.#aliases = missionOf(item).aliases(item)
     const fields = new BandFields(item)
     const rasters = Object.keys(item.assets)
@@ -146,7 +147,7 @@ export class ItemBands {
     const main = measured.length > 0 ? measured : previews
     const [first = [], second = []] = [measured, previews].map((tier) =>
       tier.flatMap(({ key, asset }) => {
-        const only = tier === main && main.length === 1 && !numberIn(this.#aliases, [key])
+        const only = assumeList && tier === main && main.length === 1 && !numberIn(this.#aliases, [key])
         return bandsOfAsset(item, key, asset, fields.bands(key, { inherits: tier === main, only }))
       }),
     )
@@ -252,8 +253,10 @@ function describeColours(all: ItemBand[], key: string, visual: boolean): void {
   if (!first) return
   const named = isUnlisted(first) ? [0, 1, 2, 3].map((index) => numberedBand(first, index)) : bands
   const colours = statedColours(
-    named.map(({ index, name, commonName, override }) => ({
-      ...{ index, commonName: isUnlisted(first) ? override?.commonName : commonName },
+    named.map(({ index, name, commonName, wavelength, override }) => ({
+      index,
+      wavelength: isUnlisted(first) ? undefined : wavelength,
+      commonName: isUnlisted(first) ? override?.commonName : commonName,
       name: override?.aliases?.[0] ?? name,
     })),
     visual,
@@ -263,6 +266,12 @@ function describeColours(all: ItemBand[], key: string, visual: boolean): void {
 
 /** An asset that lists no bands is described as one band named after its key, but its file may have several. */
 export const isUnlisted = ({ singleBand, name, asset }: ItemBand): boolean => singleBand && name === asset
+
+/** False if the band comes from a list that turns out not to be that of its file. */
+export const fitsFile = ({ assumedCount }: ItemBand, { bands }: Raster): boolean =>
+  assumedCount === undefined ||
+  assumedCount === bands.length ||
+  assumedCount === bands.filter(({ colour }) => colour !== 'alpha').length
 
 type Expandable = Pick<ItemBand, 'name' | 'index'> & Partial<ItemBand>
 

@@ -65,12 +65,13 @@ function isScaledByDefault({ band, values }: OpenedBand, defaultUnits: DefaultUn
 function possibleUnits({ band, values, dataType }: OpenedBand): Unit[] | undefined {
   const named = (...names: string[]) => names.map((name) => parseUnit(name)!)
   const [stated, usual] = [parseUnit(values.unit?.value), parseUnit(values.rule.unit)]
-  const reflective = REFLECTIVE.test(band.commonName ?? '')
+  const { commonName = '', wavelength = 0 } = band
+  const reflective = REFLECTIVE.test(commonName) || (wavelength > 0.3 && wavelength < 3)
   if (stated?.quantity === 'share' && reflective) return [{ ...stated, quantity: 'reflectance' }]
   // Catalogs write "kelvin", and the mission knows which temperature that is.
   if (stated) return [values.unit?.source === 'settings' ? stated : { kind: usual?.kind, ...stated }]
   if (band.measures) return named(band.measures)
-  if (THERMAL.test(band.commonName ?? '')) return named('KELVIN', 'RADIANCE')
+  if (THERMAL.test(commonName) || (wavelength > 8 && wavelength < 15)) return named('KELVIN', 'RADIANCE')
   if (!reflective) return undefined
   const tooFine = bytesPerSample(dataType) <= 2 && (values.scale?.value ?? 1) <= FINEST_RADIANCE_SCALE
   return tooFine ? named('REFLECTANCE') : named('REFLECTANCE', 'RADIANCE')

@@ -12,7 +12,7 @@ import {
 
 const PLATFORM = /landsat[-_ ]?(\d?)/i
 /** Its parts are the sensor, the satellite, the processing level and the collection. */
-const PRODUCT_ID = /L([COTEM])0(\d)_L([12])[A-Z]{2}_\d{6}_\d{8}(?:_\d{8})?_(0\d)_/
+const PRODUCT_ID = /L([COTEM])0(\d)_L([12])[A-Z]{2}(?:_\d{6}_\d{8}(?:_\d{8})?_(0\d)_)?/
 
 const QUALITY = parseAliases(
   'BQA qa_pixel',
@@ -85,7 +85,7 @@ function levelOf({ stated, href }: MissionBand, product: Product): string | unde
   if (Number(properties['landsat:collection_number'] ?? number ?? 2) !== 2) return undefined
   const levels = ['landsat:correction', 'landsat:processing_level', 'processing:level']
   return (
-    levels.map((name) => /^L([12])/i.exec(String(properties[name]))?.[1]).find(Boolean) ??
+    levels.map((name) => /^(?:L|level[- ]?)([12])/i.exec(String(properties[name]))?.[1]).find(Boolean) ??
     level ??
     (/(^|[\s/_])S[RT]_[A-Z]/.test(`${stated.name} ${href}`) ? '2' : undefined) ??
     /(?:c2|ot|tm)[-_]?l([12])/i.exec(collection?.id ?? '')?.[1]

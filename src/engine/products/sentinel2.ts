@@ -61,7 +61,8 @@ function spectralRule({ stated, href, header }: MissionBand, product: Product): 
 
 export const sentinel2: Mission = {
   matches: (product) =>
-    Number(product.properties['s2:processing_baseline']) > 0 || /sentinel[-_ ]?2/i.test(platformOf(product)),
+    Number(product.properties['s2:processing_baseline']) > 0 ||
+    /sentinel[-_ ]?2|^S2[A-D] /i.test(platformOf(product)),
   aliases: () => ALIASES,
   reflectanceScale: SCALE,
   rule(band, product) {

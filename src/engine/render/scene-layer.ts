@@ -1,7 +1,7 @@
 import { messageOf, SwathError, unreadable } from '../../errors.js'
 import type { Window } from '../geo/grid.js'
 import type { Item } from '../image/item.js'
-import { ItemBands } from '../image/item-bands.js'
+import { fitsFile, ItemBands } from '../image/item-bands.js'
 import { type BandSource, type ItemImage, openItemImage } from '../image/item-image.js'
 import type { Mask } from '../image/masks.js'
 import type { MosaicLayer } from '../image/mosaic.js'
@@ -64,10 +64,12 @@ export class SceneLayer implements MosaicLayer {
     }
   }
 
-  async #findBands(): Promise<BandSource[]> {
+  async #findBands(available = new ItemBands(this.#item)): Promise<BandSource[]> {
     const { open, warper } = this.#context
     const { defaultUnits, harmonize } = this.#source.input
-    const available = new ItemBands(this.#item)
+    const assumed = available.all.find(({ assumedCount }) => assumedCount)
+    if (assumed && !fitsFile(assumed, await open(assumed.ref)))
+      return this.#findBands(new ItemBands(this.#item, { assumeList: false }))
     const found = this.#source.bands.map(async ({ name, units }) => {
       const copies = available.findCopies(name)
       if (copies.length === 0)

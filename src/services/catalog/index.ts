@@ -13,6 +13,7 @@ import { summaryRoutes } from './api/summary-routes.js'
 import { ITEM_FIELDS, SENTINEL_HUB_FIELDS } from './search/fields.js'
 
 export type { LinkTarget } from './api/context.js'
+export { collectionFieldsOf, isBandField } from './collection-fields.js'
 export { importSources } from './import/import.js'
 export * from './import/job.js'
 export { type BucketLocation, isLocal, isRemote } from './import/locations.js'

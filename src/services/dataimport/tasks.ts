@@ -5,10 +5,10 @@ import { pixelSizeOf } from '../../engine/geo/grid.js'
 import { hasData, layoutOf, readBlocks } from '../../engine/image/blocks.js'
 import { clip, crop } from '../../engine/image/clip.js'
 import type { Image } from '../../engine/image/image.js'
-import type { Fields } from '../../engine/image/item.js'
 import { expandUnlisted } from '../../engine/image/item-bands.js'
 import { openItemImage } from '../../engine/image/item-image.js'
 import { gridAround, mosaic } from '../../engine/image/mosaic.js'
+import type { Product } from '../../engine/products/mission.js'
 import type { OpenRaster, RasterRef } from '../../engine/raster/raster.js'
 import { unreadable } from '../../errors.js'
 import type { Grants, HttpAuth } from '../../platform/storage/index.js'
@@ -21,8 +21,8 @@ export type FoundLayer = Omit<TileFileSpec, 'from'> & { pieces: RasterRef[] }
 
 export interface Conversion {
   layers: FoundLayer[]
-  /** The product's, which may change how its bands are calibrated. */
-  properties: Fields
+  /** It may belong to a mission that has rules for its bands. */
+  product: Product
   area: Polygonal
   /** The folder for the COGs. */
   folder: string
@@ -34,20 +34,21 @@ export interface Conversion {
 export const convertTask = task(
   'dataimport.convert',
   async (
-    { layers, properties, area, folder, grants, login }: Conversion,
+    { layers, product, area, folder, grants, login }: Conversion,
     context,
     { signal },
   ): Promise<Prepared> => {
     const open = context.rasters(context.storage.withHttpAuth(grants, login))
-    const opened = await Promise.all(layers.map((layer) => openFile(layer, properties, open)))
+    const opened = await Promise.all(layers.map((layer) => openFile(layer, product, open)))
     const finest = Math.min(...opened.map(({ image }) => pixelSizeOf(image.grid)[0]))
     const cut = opened.map((layer) => ({ ...layer, image: cutOut(layer.image, area, finest, layer.source) }))
     if (!(await anyData(cut.map(({ image }) => image))))
       throw unreadable('The product has no data in the area.')
 
-    for (const { source, image } of cut) {
+    for (const { source, image, units } of cut) {
       const { dataType, nodata } = image
-      const file = { ...layoutOf(image), blocks: readBlocks(image, signal) }
+      const bandScales = image.bands.map((band, b) => ({ ...band, unit: units[b] }))
+      const file = { ...layoutOf(image), bandScales, blocks: readBlocks(image, signal) }
       // Classes and flags must not be averaged.
       const overviewResampling = dataType === 'uint8' || nodata === undefined ? 'nearest' : 'average'
       await context.storage
@@ -63,19 +64,21 @@ export const convertTask = task(
 )
 
 /** Joins the pieces of a file. The last is on top. */
-async function openFile(file: FoundLayer, properties: Fields, open: OpenRaster) {
-  const { source, pieces, unlisted, indexesByCount } = file
+async function openFile(file: FoundLayer, product: Product, open: OpenRaster) {
+  const { source, pieces, unlisted, assumedBands, indexesByCount } = file
   const first = await open(pieces[0] as RasterRef)
-  const bands = unlisted
+  const listed = unlisted
     ? file.bands.flatMap((band) => expandUnlisted(band, first))
     : file.bands.map((band, i) => ({
         ...band,
         index: indexesByCount?.[first.bands.length]?.[i] ?? band.index,
       }))
+  const bands = assumedBands?.length === first.bands.length ? assumedBands : listed
+  const units = bands.map(({ unit, index }) => unit ?? first.bands[index]?.unit)
   const images = await Promise.all(
     pieces.map((ref) =>
       openItemImage(
-        { properties, geometry: null },
+        { ...product, geometry: null },
         bands.map((band) => ({ ...band, asset: source, ref })),
         open,
       ),
@@ -83,7 +86,7 @@ async function openFile(file: FoundLayer, properties: Fields, open: OpenRaster) 
   )
   const grid = gridAround(images.map((image) => image.grid))
   const layers = images.map((image) => ({ image })).reverse()
-  return { source, bands, image: images.length > 1 ? mosaic(layers, grid) : (images[0] as Image) }
+  return { source, bands, units, image: images.length > 1 ? mosaic(layers, grid) : (images[0] as Image) }
 }
 
 /**

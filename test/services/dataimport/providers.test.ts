@@ -98,6 +98,24 @@ describe('from search to pixels', () => {
     expect([SCALE, OFFSET].map(Number)).toEqual([0.0001, 0])
   })
 
+  test('STAC, with band fields in the item and its collection', async () => {
+    const collection = await sourceCollection(source)
+    const item_assets = { data: { 'raster:scale': 2, unit: 'hPa' } }
+    ok(await source.admin.patch(`/stac/collections/${collection.id}`, { item_assets }))
+    await collection.publish('inherits', {
+      files: { data: scene({ nodata: 0, bands: 2 }) },
+      properties: { 'raster:offset': 7, bands: [{ name: 'low' }, { name: 'high', 'raster:offset': 0 }] },
+    })
+    const { type } = await delivered(user, fromCatalog(collection), 'inherits')
+    const input = [{ bands: ['low', 'high'], units: 'PASCALS' }]
+    const bounds = { bbox: box(1, 1, 10, 10) }
+    const request = requestFor(type, script(input, '[s.low, s.high]', { bands: 2 }), { width: 1, bounds })
+    expect(await valuesOf(user, request)).toEqual([
+      100 * (2 * valueAt(10, 10, 0) + 7),
+      100 * 2 * valueAt(10, 10, 1),
+    ])
+  })
+
   test('Planet, despite a rate limit, an interrupted download and a corrupt one', async () => {
     const ids = [0.1, 0.2, 0.3, 0.9].map((cloud_cover) =>
       planet.add(unique('ps'), { acquired: '2019-05-01T09:00:00.000Z', cloud_cover }),

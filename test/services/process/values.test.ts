@@ -197,6 +197,20 @@ describe('band identity', () => {
     expect((await failure(id, 'blue')).message).toMatch('Unknown band "blue"')
   })
 
+  test('a list of bands is not applied to a file that has another number of them', async () => {
+    const bands = named.map((band) => ({ ...band, 'raster:scale': 10 }))
+    const id = await sceneWith({ ndvi: { pixels: [4, 5] } }, { document: { summaries: { bands } } })
+    expect((await failure(id, 'blue')).message).toMatch('has no band "blue"')
+    expect(await read(id, 'ndvi', 'PHYSICAL')).toEqual([4, 5])
+    expect((await ordered(id)).values).toEqual([4, 5])
+  })
+
+  test("MODIS's band 4 is green", async () => {
+    const assets = { red: { pixels: [1, 1] }, green: { pixels: [4, 4] } }
+    const id = await sceneWith(assets, { properties: { instruments: ['modis'] } })
+    expect([await read(id, 'B01'), await read(id, 'B04')].flat()).toEqual([1, 1, 4, 4])
+  })
+
   test('the owner can swap names, and override a band by any of them', async () => {
     const id = await sceneWith({ red: { pixels: [1] }, blue: { pixels: [2] }, x: { pixels: [3] } })
     const swapped = { red: { commonName: 'blue' }, blue: { commonName: 'red' } }
@@ -260,6 +274,11 @@ describe('no-data in a file of several bands', () => {
       { pixels: [[5, 0, 5]], file: bytes(RGB), bands: names('nir', 'green', 'red') },
       null,
     ],
+    [
+      'radar tagged as RGB',
+      { pixels: [[5, 0, 5]], file: bytes(RGB), bands: ['VV', 'VH', 'ratio'].map((name) => ({ name })) },
+      null,
+    ],
     ['a file tagged as RGB', { pixels: [[5, 0, 0]], file: bytes(RGB) }, 0],
     ['named colours', { pixels: [[5, 0, 0]], file: bytes(), bands: names('red', 'green', 'blue') }, 0],
     ['a visual asset', { pixels: [[5, 0, 0]], file: bytes(), roles: ['visual'] }, 0],
@@ -277,6 +296,8 @@ describe('no-data in a file of several bands', () => {
   test.each([
     [{ bands: names('red', 'green', 'blue', 'nir') }, undefined, 9],
     [{ bands: ['red', 'g', 'b', 'NIR'].map((name) => ({ name })) }, undefined, 9],
+    [{ bands: ['red', 'B03', 'B02', 'B08'].map((name) => ({ name })) }, undefined, 9],
+    [{ bands: [{ name: 'red' }, {}, {}, { name: 'b4', 'eo:center_wavelength': 0.84 }] }, undefined, 9],
     [{}, { a_1: { commonName: 'red' }, a_4: { commonName: 'nir' } }, 9],
     [{ bands: ['red', 'g', 'b', 'alpha'].map((name) => ({ name })) }, undefined, null],
     [{ bands: ['red', 'b2', 'b3', 'b4'].map((name) => ({ name })) }, undefined, null],
@@ -303,6 +324,7 @@ describe('missions', () => {
     ['red', 0, 'B04', undefined, { properties: L2 }, null],
     ['SR_B4', 9000, 'B04', undefined, { properties: { platform: 'LANDSAT_9' } }, 0.0475],
     ['SR_B3', 9000, 'red', undefined, { id: 'LT05_L2SP_090084_19980308_20200909_02_T1' }, 0.0475],
+    ['red', 9000, 'B04', 'REFLECTANCE', { id: 'LC09_L2SR_subset' }, 0.0475],
     ['lwir11', 44_000, 'B10', 'SURFACE_TEMPERATURE', { properties: L2 }, 299.39288],
     ['ST_B10', 44_000, 'ST_B10', undefined, { properties: L2 }, 299.39288],
     ['qa_pixel', 21_824, 'BQA', undefined, { properties: L2 }, 21_824],
@@ -427,6 +449,7 @@ describe('units', () => {
   test.each([
     [{ file: { type: Float32Array } }, 'REFLECTANCE', 9000],
     [{}, 'METERS', 9000],
+    [{ unit: 'DN', 'raster:scale': 1e-4 }, 'REFLECTANCE', 0.9],
     [{}, 'HECTOPASCALS', 9000],
     [{ unit: 'kg m-2' }, 'KG_M2', 9000],
     [{ unit: 'Pa' }, 'HECTOPASCALS', 90],
@@ -456,6 +479,13 @@ describe('units', () => {
     [{ unit: 'mW.m-2.sr-1.nm-1', 'raster:scale': 0.01 }, {}, 'REFLECTANCE', 'RADIANCE'],
     [{ 'eo:common_name': 'red', 'raster:scale': 1e-4 }, {}, 'RADIANCE', 'REFLECTANCE'],
     [{ 'eo:common_name': 'red', 'raster:scale': 0.01 }, {}, 'KELVIN', 'REFLECTANCE, RADIANCE'],
+    [
+      { bands: [{ name: 'B08' }], 'raster:scale': 0.01 },
+      { instruments: ['olci'] },
+      'REFLECTANCE',
+      'RADIANCE',
+    ],
+    [{ 'eo:center_wavelength': 11, 'raster:scale': 0.01 }, {}, 'REFLECTANCE', 'RADIANCE, KELVIN'],
     [{ unit: 'm' }, {}, 'PASCALS', 'CM, METERS, KILOMETERS'],
     [{ unit: 'dB' }, {}, 'LINEAR_POWER', ''],
     [{ bands: [{ name: 'SCL' }] }, { platform: 'sentinel-2a' }, 'PERCENT', 'DN'],
@@ -533,6 +563,19 @@ describe('hrefs', () => {
     expect((await ordered(id)).values).toEqual([5])
     const { assets } = ok(await owner.get(`/stac/collections/${id}/items/scene-0`))
     expect((await owner.get(assets.v.href)).bytes).toEqual(fileOf([5]))
+  })
+
+  test('an alternate replaces a missing file, and only a missing one', async () => {
+    for (const [files, expected] of [
+      [{ 'copy.tif': 6 }, 6],
+      [{ 'v.tif': 5, 'copy.tif': 6 }, 5],
+    ]) {
+      const { id, owner, request } = await withFiles('remote', files, (folder) => ({
+        v: { href: `${folder}/v.tif`, alternate: { mirror: { href: `${folder}/copy.tif` } } },
+      }))
+      expect(await valuesOf(owner, request)).toEqual([expected])
+      expect((await ordered(id)).values).toEqual([expected])
+    }
   })
 
   test('the first alternate that the owner may read replaces an href that is not allowed', async () => {

@@ -57,9 +57,12 @@ export function describingFields({ grid, bands, bandNames = [], bandScales = [] 
       ? `<Item name="${role.toUpperCase()}" sample="${band}" role="${role}">${escapeTwice(String(value))}</Item>`
       : ''
   const items = Array.from({ length: bands }, (_, band) => {
-    const { scale, offset } = bandScales[band] ?? {}
+    const { scale, offset, unit } = bandScales[band] ?? {}
     return (
-      item(band, 'description', bandNames[band]) + item(band, 'scale', scale) + item(band, 'offset', offset)
+      item(band, 'description', bandNames[band]) +
+      item(band, 'scale', scale) +
+      item(band, 'offset', offset) +
+      item(band, 'unittype', unit)
     )
   }).join('')
   const metadata = items ? [textField('GdalMetadata', `<GDALMetadata>${items}</GDALMetadata>`)] : []

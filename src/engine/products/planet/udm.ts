@@ -11,7 +11,12 @@ export const isUdm2 = ({ bands, dataType }: Image): boolean => bands.length === 
 
 /** These masks have no no-data value. The lowest bit of the last band, blackfill, marks pixels without imagery. */
 export const udmBands = (bands: BandSource[]): BandSource[] =>
-  bands.map((band, b) => ({ ...band, nodata: 'none', fill: b === bands.length - 1 ? BLACKFILL : 0 }))
+  bands.map((band, b) => ({
+    ...band,
+    nodata: 'none',
+    override: undefined,
+    fill: b === bands.length - 1 ? BLACKFILL : 0,
+  }))
 
 export const maskBlackfill = (udm: Image): Image =>
   mapImage(udm, udm, (planes) => {

@@ -132,9 +132,13 @@ async function convert(
     return { ...layer, pieces }
   })
   const grants = await accounts.loadGrants(purchase.accountId)
+  const { id, properties } = delivery.product
+  const { input } = purchase
+  const collection = input.provider === 'STAC' ? { id: input.data[0].collection, platform: '' } : undefined
+  const product = { id, properties, collection }
   return threads.run(
     convertTask,
-    { layers, properties: delivery.product.properties, area: delivery.area, folder, grants, login },
+    { layers, product, area: delivery.area, folder, grants, login },
     { signal, background: true },
   )
 }

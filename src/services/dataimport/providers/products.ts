@@ -2,7 +2,7 @@ import { z } from 'zod'
 import type { JsonObject } from '../../../engine/exact-json.js'
 import { areaSchema } from '../../../engine/geo/geometry.js'
 import { sanitizeText } from '../../../text.js'
-import { type StacRequest, searchItems } from '../../catalog/index.js'
+import { isBandField, type StacRequest, searchItems } from '../../catalog/index.js'
 import { Id } from '../api/schemas.js'
 import type { ProviderClient } from './client.js'
 import type { Product, TileFileBand } from './provider.js'
@@ -23,7 +23,7 @@ const Essentials = z.object({
 })
 
 /** Properties that describe the provider's files or record, and would be wrong for our copy. */
-const NOT_CARRIED = /^(swath:|proj:|storage:|file:|(start_|end_)?datetime$|created$|updated$|expires$|bands$)/
+const NOT_CARRIED = /^(swath:|proj:|storage:|file:|(start_|end_)?datetime$|created$|updated$|expires$)/
 
 const isPlain = (value: unknown): boolean =>
   typeof value === 'string' ? value === sanitizeText(value) : ['number', 'boolean'].includes(typeof value)
@@ -36,9 +36,10 @@ export function productOf(
   const { id, time, properties, assets } = given
   const { data } = Essentials.safeParse({ id, time, footprint: geometry })
   const carried = Object.entries(properties).filter(
-    ([name, value]) => !NOT_CARRIED.test(name) && [name, value].flat().every(isPlain),
+    ([name, value]) => !NOT_CARRIED.test(name) && !isBandField(name) && [name, value].flat().every(isPlain),
   )
-  return data ? [{ ...data, properties: Object.fromEntries(carried), assets }] : []
+  const bandProperties = Object.fromEntries(Object.entries(properties).filter(([name]) => isBandField(name)))
+  return data ? [{ ...data, properties: Object.fromEntries(carried), bandProperties, assets }] : []
 }
 
 /** One page of a search in a STAC API. */

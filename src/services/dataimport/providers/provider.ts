@@ -64,6 +64,8 @@ export interface Product {
   footprint: Polygonal
   /** They become properties of the tile's item. */
   properties: JsonObject
+  /** The properties that describe the bands of the provider's files. The tile's own files state theirs. */
+  bandProperties?: JsonObject | undefined
   assets?: Record<string, JsonObject> | undefined
 }
 
@@ -94,6 +96,8 @@ export interface TileFileSpec {
   indexesByCount?: Record<number, number[]>
   /** The band count is unknown, so a file with several bands gives `<name>_1`, `<name>_2` and so on. */
   unlisted?: boolean
+  /** Used instead of `bands` if the file has this many. */
+  assumedBands?: TileFileBand[] | undefined
 }
 
 export interface TileFileBand extends Pick<ByocBand, 'name' | 'commonName' | 'aliases'> {
@@ -102,6 +106,7 @@ export interface TileFileBand extends Pick<ByocBand, 'name' | 'commonName' | 'al
   nodata?: number | string | undefined
   scale?: number | undefined
   offset?: number | undefined
+  unit?: string | undefined
 }
 
 /** COGs that are ready to be a tile. */

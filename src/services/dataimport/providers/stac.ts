@@ -1,18 +1,27 @@
 // Any STAC API. Nothing is ordered: the wanted part of each asset is read in place and kept as a COG.
+import { z } from 'zod'
 import type { JsonObject } from '../../../engine/exact-json.js'
 import { formatNames } from '../../../engine/formats/registry.js'
-import { hasRole, isPreview } from '../../../engine/image/item.js'
+import { type CollectionFields, hasRole, isPreview } from '../../../engine/image/item.js'
 import { type ItemBand, ItemBands, isUnlisted } from '../../../engine/image/item-bands.js'
-import { badRequest } from '../../../errors.js'
+import { badRequest, isTransient } from '../../../errors.js'
 import type { HostAllowList } from '../../../platform/storage/index.js'
-import { datetimeInterval } from '../../catalog/index.js'
+import { collectionFieldsOf, datetimeInterval } from '../../catalog/index.js'
 import { toBandName, uniqueNames } from '../../ingest/index.js'
 import type { StacData } from '../api/schemas.js'
 import type { CatalogSettings } from '../settings.js'
 import { ProviderClient } from './client.js'
 import { fixedClient, oauthClient } from './credentials.js'
 import { assetsOf, type Feature, productOf, searchCatalog } from './products.js'
-import type { Paging, Product, ProductSource, Provider, Results, TileFileSpec } from './provider.js'
+import type {
+  Paging,
+  Product,
+  ProductSource,
+  Provider,
+  Results,
+  TileFileBand,
+  TileFileSpec,
+} from './provider.js'
 
 export class Stac implements Provider<StacData> {
   readonly datasets: [string]
@@ -32,7 +41,6 @@ export class Stac implements Provider<StacData> {
   }
 
   productSource({ collection, assets, itemIds, dataFilter }: StacData): ProductSource {
-    const layers = (product: Product) => this.#layers(product, assets)
     return {
       dataset: this.datasets[0],
       payer: 'nobody',
@@ -46,13 +54,14 @@ export class Stac implements Provider<StacData> {
         const request = { ...dataFilter?.nativeFilter, ...place, datetime }
         return this.nativeSearch(request, paging, dataFilter?.maxCloudCoverage ?? undefined)
       },
-      layers: (product) => product && layers(product),
+      layers: (product) => product && this.#layers(product, assets),
       collect: async ({ product, copy, store, folder }) => {
         // A worker that was killed may have left half a file.
         await store.clear(folder)
         const authorization = await this.client.credentials?.authorization()
         const auth = authorization ? { origin: new URL(this.#url).origin, authorization } : undefined
-        return { prepared: await copy(layers(product), auth) }
+        const layers = this.#layers(product, assets, await this.#collectionFields(collection))
+        return { prepared: await copy(layers, auth) }
       },
     }
   }
@@ -75,6 +84,14 @@ export class Stac implements Provider<StacData> {
     return { response: maxClouds < 100 ? { type: response.type, features } : response, products, next }
   }
 
+  /** A catalog may offer only a search, and no documents of its collections. */
+  async #collectionFields(id: string): Promise<CollectionFields> {
+    const document = await this.client
+      .json(`${this.#url}/collections/${encodeURIComponent(id)}`, z.looseObject({}))
+      .catch((error) => (isTransient(error) ? Promise.reject(error) : {}))
+    return collectionFieldsOf({ id, document })
+  }
+
   #productOf(feature: Feature): Product[] {
     const properties = feature.properties ?? {}
     const links = Array.isArray(feature.links) ? feature.links : []
@@ -91,8 +108,12 @@ export class Stac implements Provider<StacData> {
     return productOf(feature, { id: feature.id, time, properties, assets: Object.fromEntries(assets) })
   }
 
-  #layers({ id, properties, assets = {} }: Product, wanted: StacData['assets']): TileFileSpec[] {
-    const offered = new ItemBands({ id, properties, assets, time: 0, revision: '', geometry: null })
+  /** The files depend on the item alone, because they are chosen before its collection is fetched. */
+  #layers(product: Product, wanted: StacData['assets'], collection?: CollectionFields): TileFileSpec[] {
+    const { id, assets = {} } = product
+    const properties = { ...product.properties, ...product.bandProperties }
+    const item = { id, properties, assets, time: 0, revision: '', geometry: null }
+    const offered = new ItemBands(item)
     const rasters = [...new Set(offered.all.map(({ asset }) => asset))]
     const measurements = rasters.filter((key) => !isPreview(assets[key]))
     const named = wanted?.map((name) => {
@@ -105,22 +126,34 @@ export class Stac implements Provider<StacData> {
     const keys = [...new Set(named ?? (measurements.length > 0 ? measurements : rasters))]
     if (keys.length === 0) throw badRequest(`The item ${id} has no ${formatNames()} asset.`)
 
+    const stated = new ItemBands({ ...item, collection }, { assumeList: false }).all
+    const assumed = new ItemBands({ ...item, collection }).all.filter(({ assumedCount }) => assumedCount)
     const [uniqueSource, uniqueBand] = [uniqueNames(), uniqueNames()]
     return keys.map((key) => {
-      const bands = offered.all.filter(({ asset }) => asset === key)
+      const inAsset = ({ asset }: ItemBand) => asset === key
+      const bands = (stated.some(inAsset) ? stated : offered.all).filter(inAsset)
       const [first] = bands as [ItemBand]
-      const { ref, singleBand } = first
+      const { ref } = first
       if (!ref.href.startsWith('s3://') && !ref.alternates?.length) this.#hosts.check(ref.href)
       return {
         source: uniqueSource(toBandName(key)),
         from: ref,
         unlisted: isUnlisted(first),
-        bands: bands.map(({ name, commonName, index, nodata, scale, offset }) => ({
-          ...{ commonName, index, nodata, scale, offset },
-          name: uniqueBand(toBandName(name)),
-          aliases: singleBand && name !== key ? [key] : undefined,
-        })),
+        bands: tileBandsOf(bands, uniqueBand),
+        assumedBands: tileBandsOf(assumed.filter(inAsset), uniqueNames()),
       }
     })
   }
 }
+
+const tileBandsOf = (bands: ItemBand[], unique: (name: string) => string): TileFileBand[] =>
+  bands.map(({ asset, singleBand, name, commonName, aliases, index, nodata, scale, offset, unit }) => {
+    const others = [singleBand && asset, ...aliases].filter(
+      (alias) => typeof alias === 'string' && alias !== name,
+    )
+    return {
+      ...{ commonName, index, nodata, scale, offset, unit },
+      name: unique(toBandName(name)),
+      aliases: others.length > 0 ? ([...new Set(others)] as string[]) : undefined,
+    }
+  })

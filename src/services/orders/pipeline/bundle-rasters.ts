@@ -1,6 +1,6 @@
 import { findFormat, tiff } from '../../../engine/formats/registry.js'
 import type { Image } from '../../../engine/image/image.js'
-import { expandUnlisted, isUnlisted } from '../../../engine/image/item-bands.js'
+import { expandUnlisted, fitsFile, isUnlisted } from '../../../engine/image/item-bands.js'
 import { type BandSource, openItemImage } from '../../../engine/image/item-image.js'
 import { udmBands } from '../../../engine/products/planet/udm.js'
 import type { OpenRaster } from '../../../engine/raster/raster.js'
@@ -53,8 +53,13 @@ export function openBundleRasters(item: OrderItem, reader: ItemReader): Promise<
   ])
 }
 
-async function listBands({ bands }: RasterAsset, open: OpenRaster): Promise<BandSource[]> {
+async function listBands(
+  { bands, fallbackBands }: Pick<RasterAsset, 'bands' | 'fallbackBands'>,
+  open: OpenRaster,
+): Promise<BandSource[]> {
   const [first] = bands
+  if (first && fallbackBands && !fitsFile(first, await open(first.ref)))
+    return listBands({ bands: fallbackBands }, open)
   // In orders stored by earlier versions, `singleBand` is called `alone`.
   if (!first || !isUnlisted({ ...first, singleBand: first.singleBand ?? Object(first).alone })) return bands
   const raster = await open(first.ref)

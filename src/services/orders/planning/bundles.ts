@@ -24,6 +24,8 @@ export interface Asset extends Locations {
 export interface RasterAsset extends Asset {
   /** As far as the item describes them. */
   bands: ItemBand[]
+  /** Used instead if `bands` are assumed, and the file has another number of them. */
+  fallbackBands?: ItemBand[] | undefined
 }
 
 /** An item's bundle, as it was when the order was placed. */
@@ -62,13 +64,16 @@ export function sceneOf(
   const bundle = bundles.find((one) => keysOf(one).every((key) => Object.hasOwn(assets, key)))
   if (!bundle) return undefined
 
-  const bands = new ItemBands(itemOf(found)).all
+  const bandsOf = (assumeList: boolean) => new ItemBands(itemOf(found), { assumeList }).all
+  const bands = bandsOf(true)
   const described = keysOf(bundle).map((key) => {
     const fields: Fields = assets[key] ?? {}
     const href = String(fields.href)
     const [given, extension] = stemAndExtension(href)
     const stem = safeName(given.startsWith(id) && !isInRasterFolder(href) ? given : `${id}_${key}`)
     const type = typeof fields.type === 'string' ? fields.type : undefined
+    const inAsset = (band: ItemBand) => band.asset === key
+    const own = bands.filter(inAsset)
     const asset = {
       key,
       href,
@@ -76,7 +81,8 @@ export function sceneOf(
       type,
       stem,
       extension,
-      bands: bands.filter((band) => band.asset === key),
+      bands: own,
+      fallbackBands: own[0]?.assumedCount ? bandsOf(false).filter(inAsset) : undefined,
     }
     const mask = MASK_KEY.test(key) || hasRole(fields, MASK_ROLE)
     return { asset, mask, preview: isPreview(fields), metadata: hasRole(fields, /^metadata$/) }
