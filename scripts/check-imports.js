@@ -15,6 +15,8 @@ const ALLOWED = {
 const NOT_IN_ENGINE = /^(hono|@hono\/|pg$|pg-boss|drizzle-orm|@aws-sdk\/|node:(https?|net|fs|child_process))/
 /** An image or a GeoPackage too large for memory waits in a temporary file. */
 const SCRATCH_FILES = ['src/engine/encode/spool.ts', 'src/engine/vector/sqlite.ts']
+/** PROJ reads its database and the operator's grids synchronously. */
+const PROJ_FILES = 'src/engine/geo/proj/files.ts'
 const FORMATS = 'src/engine/formats/'
 const FORMAT_ENTRIES = ['registry.js', 'format.js']
 const IMPORT = /^(?:import|export)\s+(type\s)?[^'=]*?\bfrom '([^']+)'|\bimport\('([^']+)'\)/gm
@@ -27,7 +29,7 @@ function locate(path) {
 function objection(path, specifier, typeOnly) {
   const from = locate(path)
   if (!specifier.startsWith('.')) {
-    const pure = from.layer === 'engine' && !SCRATCH_FILES.includes(path)
+    const pure = from.layer === 'engine' && ![...SCRATCH_FILES, PROJ_FILES].includes(path)
     return pure && NOT_IN_ENGINE.test(specifier) && 'the engine does no I/O of its own'
   }
   const target = posix.join(posix.dirname(path), specifier)

@@ -6,7 +6,7 @@ import { parseCql2Json, parseTimestamp } from '../../src/engine/cql2/index.js'
 import { parseScript } from '../../src/engine/evalscript/parse.js'
 import { parseExact, parseWithBigInts, printExact } from '../../src/engine/exact-json.js'
 import { rasterOpener } from '../../src/engine/formats/registry.js'
-import { parseCrsDefinition } from '../../src/engine/geo/crs.js'
+import { parseCrs } from '../../src/engine/geo/crs.js'
 import { gridOver, wholeOf } from '../../src/engine/geo/grid.js'
 import { GeometryMask } from '../../src/engine/geo/rasterize.js'
 import { toWgs84 } from '../../src/engine/geo/reproject.js'
@@ -135,7 +135,9 @@ test('CRS definitions', () =>
       'GEOGCS["x",DATUM["d",SPHEROID["s",6378137,298]],UNIT["degree",0.017]]',
       'urn:ogc:def:crs:EPSG::4326',
     ),
-    parseCrsDefinition,
+    parseCrs,
+    // PROJ starts again after most failures.
+    150,
   ))
 
 test('times and durations', async () => {

@@ -165,7 +165,7 @@ def test_gdal_wmts(layer, tmp_path, matrix_set, epsg):
 def test_axis_order_agrees_with_proj():
     codes = [2056, 2154, 2180, 2193, 3006, 3031, 3035, 3067, 3413, 3575, 3794, 3857, 3995, 4258, 4269, 4326]
     codes += [5070, 6933, 25832, 27700, 28992, 31467, 32633, 32661, 32733]
-    script = f"""import {{ isNorthFirst }} from './dist/engine/geo/axis-order.js'
+    script = f"""import {{ isNorthFirst }} from './dist/engine/geo/crs.js'
         console.log(JSON.stringify({codes}.filter((code) => isNorthFirst('EPSG:' + code))))"""
     ours = subprocess.check_output(["node", "--input-type=module", "--eval", script], cwd=ROOT)
     first_axes = {code: pyproj.CRS(code).axis_info[0].name for code in codes}

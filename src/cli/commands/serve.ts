@@ -23,6 +23,7 @@ function withCommonFlags(command: Command): Command {
     .option('--s3-endpoint <url>', 'an S3-compatible server (default: AWS_ENDPOINT_URL, or AWS)', httpUrl)
     .option('--allow-host <host>', 'an HTTP host that the server may call; repeatable', repeatable, [])
     .option('--providers <file>', 'a JSON file of the providers that data can be imported from')
+    .option('--proj-grids <dir>', "a folder of PROJ's grid files, for datum shifts and the geoid")
     .option('--threads <n>', 'render threads', numberFrom(1, 256), Math.min(availableParallelism(), 8))
     .option('--cache-megabytes <n>', 'memory for decoded chunks', numberFrom(0, 2 ** 20), 512)
     .option(

@@ -17,6 +17,7 @@ export interface CommonFlags {
   allowHost: string[]
   s3Endpoint?: string
   providers?: string
+  projGrids?: string
   threads: number
   jobAttempts: number
   cacheMegabytes: number
@@ -47,6 +48,8 @@ export interface Config {
   database: DatabaseOptions
   storage: StorageConfig
   providers: ProviderSettings
+  /** The folder of PROJ's grid files. */
+  projGrids: string | undefined
   /** One read-only bucket for each FOLDER argument. */
   servedFolders: BucketConfig[]
   /** True if the flags suggest that only this machine can reach the server. */
@@ -84,6 +87,7 @@ export function resolveConfig(flags: Config['flags'], folders: readonly string[]
     dataFolder,
     servedFolders,
     providers: providers.settings,
+    projGrids: flags.projGrids && realFolder(flags.projGrids, '--proj-grids', { create: false }),
     secrets: ensureSecrets(dataFolder),
     database: databaseUrl ? { url: databaseUrl } : { folder: databaseFolder },
     local: !flags.publicUrl && /^(127\.[\d.]+|::1|localhost)$/.test(flags.host ?? ''),

@@ -1,3 +1,4 @@
+import { useProjGrids } from '../../engine/geo/proj/files.js'
 import { messageOf, SwathError } from '../../errors.js'
 import { type Database, openDatabase, vacuum } from '../../platform/database/index.js'
 import type { Platform } from '../../platform/index.js'
@@ -13,6 +14,7 @@ import type { ThreadConfig } from './thread.js'
 export async function openPlatform(config: Config): Promise<Platform> {
   const { flags } = config
   const log = createLog(flags.logLevel)
+  useProjGrids(config.projGrids)
   const jail = await detectJail(flags.bubblewrap)
   if (flags.requireJail && jail.level !== 'bubblewrap')
     throw new Error(`--require-jail is set, but ${jail.reason}.`)
@@ -20,6 +22,7 @@ export async function openPlatform(config: Config): Promise<Platform> {
   const jobs = new JobRunner(database, log, { attempts: flags.jobAttempts })
   const workerData: ThreadConfig = {
     storage: config.storage,
+    projGrids: config.projGrids,
     cacheBytes: Math.floor((flags.cacheMegabytes * 2 ** 20) / flags.threads),
     sandbox: { jail, deadlineMs: flags.scriptSeconds * 1000, memoryBytes: flags.scriptMegabytes * 2 ** 20 },
   }

@@ -4,6 +4,7 @@ import { setFlagsFromString } from 'node:v8'
 import { parentPort, workerData } from 'node:worker_threads'
 import { RUNTIME_URL } from '../../engine/evalscript/sandbox.js'
 import { rasterOpener } from '../../engine/formats/registry.js'
+import { useProjGrids } from '../../engine/geo/proj/files.js'
 import { RasterCache } from '../../engine/raster/cache.js'
 import { type SandboxOptions, SandboxPool } from '../../platform/sandbox/index.js'
 import { Storage, type StorageConfig } from '../../platform/storage/index.js'
@@ -11,6 +12,7 @@ import { serveTasks, type TaskLists } from '../../platform/threads/serve.js'
 
 export interface ThreadConfig {
   storage: StorageConfig
+  projGrids: string | undefined
   cacheBytes: number
   sandbox: Omit<SandboxOptions, 'runtime'>
 }
@@ -23,6 +25,7 @@ if (process.platform === 'linux') setPriority(Math.min(getPriority() + 5, 19))
 setFlagsFromString('--heap-growing-percent=300')
 
 const config: ThreadConfig = workerData
+useProjGrids(config.projGrids)
 const cache = new RasterCache(config.cacheBytes)
 
 // Loaded on first use, because each full garbage collection scans all loaded code, and pixel buffers trigger many.

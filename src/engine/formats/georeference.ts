@@ -1,6 +1,6 @@
 import { messageOf, unreadable } from '../../errors.js'
 import type { Affine } from '../geo/affine.js'
-import type { Crs } from '../geo/crs.js'
+import { type Crs, parseCrs } from '../geo/crs.js'
 
 /** What a file says about its position. */
 export interface Georeference {
@@ -19,14 +19,15 @@ export function placeImage(href: string, stated: Georeference, fallbackCrs: Crs 
         : `${href} has no georeferencing. Add it with gdal_translate -of COG -a_srs and -a_ullr.`,
     )
   }
-  let crs = fallbackCrs
   let problem =
     'has no CRS, so its georeferencing is incomplete. Assign one with gdal_translate -of COG -a_srs.'
-  try {
-    crs = stated.parseCrs?.() ?? crs
-  } catch (error) {
-    problem = `has a CRS that Swath cannot use. Reproject it with gdalwarp -of COG -t_srs. ${messageOf(error)}`
+  for (const parse of [stated.parseCrs, () => fallbackCrs && parseCrs(fallbackCrs)]) {
+    try {
+      const crs = parse?.()
+      if (crs) return { crs, transform }
+    } catch (error) {
+      problem = `has a CRS that Swath cannot use. Reproject it with gdalwarp -of COG -t_srs. ${messageOf(error)}`
+    }
   }
-  if (!crs) throw unreadable(`${href} ${problem}`)
-  return { crs, transform }
+  throw unreadable(`${href} ${problem}`)
 }

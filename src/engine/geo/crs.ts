@@ -1,51 +1,59 @@
+// Coordinate reference systems. PROJ handles all but the common ones.
 import { LRUCache } from 'lru-cache'
-import proj4 from 'proj4'
-import { badRequest } from '../../errors.js'
+import { badRequest, SwathError } from '../../errors.js'
 import type { Point } from './affine.js'
-import { epsgDefinition } from './epsg.js'
+import { COMMON_CRS, commonProjection, WGS84, wgs84Utm } from './common-crs.js'
+import { normalizeCrs } from './crs-text.js'
+import { createCrs, namingCrs, toWkt, transformationBetween, unusableCrs, WKT } from './proj/crs-objects.js'
+import { type CrsFacts, describeCrs } from './proj/describe.js'
+import { tryProj, withProj } from './proj/library.js'
 
-/** `EPSG:<code>`, or a PROJ string or WKT where there is no code. Coordinates are always x, y. */
+export { WGS84, wgs84Utm }
+
+/**
+ * A code such as `EPSG:32633`, or else a PROJ string or WKT. Coordinates are in the CRS's own units, with longitude or
+ * easting first.
+ */
 export type Crs = string
 
 /** Gives NaN for a point outside the valid area of the other CRS. */
 export type Projection = (x: number, y: number) => Point
 
-export const WGS84: Crs = 'EPSG:4326'
-
+const METRES_PER_DEGREE = 111_320
 const MAX_DEFINITION_LENGTH = 20_000
-/** How WKT 2 and GDAL's WKT 1 carry a PROJ string, which then overrides the rest. */
-const EMBEDDED_PROJ = /(?:REMARK\["PROJ CRS string: |EXTENSION\["PROJ4",\s*")(\+[^"]+)"/
 
-/** Parsing a definition is as slow as projecting 100 points, and a render needs it about 12 times. */
-const PARSED = new LRUCache({ max: 256, memoMethod: (definition: string) => new proj4.Proj(definition) })
+/** Failures are kept too, since each feature of a file may name the same CRS. */
+const PARSED = new LRUCache<string, Crs | SwathError>({ max: 256 })
+const FACTS = new LRUCache({
+  max: 256,
+  memoMethod: (crs: Crs) => namingCrs(crs, () => withProj((proj) => describeCrs(proj, createCrs(proj, crs)))),
+})
 
-/** Reads the URL, URN and short forms of an EPSG code, and CRS84. */
-export function parseCrs(name: string): Crs {
-  if (/(^|[:/])CRS:?84$/i.test(name)) return WGS84
-  const code = /(?:^|[:/=])EPSG(?:[:/][\d.]*)?[:/](\d+)$/i.exec(name)?.[1]
-  if (!code || !isUsable(`EPSG:${code}`)) {
-    throw badRequest(`Unknown CRS "${name}". Use a name such as http://www.opengis.net/def/crs/EPSG/0/32633.`)
+const factsOf = (crs: Crs): CrsFacts => COMMON_CRS.get(crs) ?? FACTS.memo(crs)
+
+/**
+ * Reads a code in its URL, URN or short form, WKT, PROJJSON or a PROJ string. Drops any vertical part, and prefers an
+ * EPSG code. Throws a 400 that names the CRS if it cannot be transformed to WGS 84.
+ */
+export function parseCrs(given: string): Crs {
+  if (COMMON_CRS.has(given)) return given
+  if (given.length > MAX_DEFINITION_LENGTH)
+    throw badRequest(
+      `The definition of the CRS is longer than the limit of ${MAX_DEFINITION_LENGTH} characters.`,
+    )
+  let result = PARSED.get(given)
+  if (!result) {
+    try {
+      result = normalizeCrs(given.trim())
+    } catch (error) {
+      if (!(error instanceof SwathError)) throw error
+      result = error
+    }
+    PARSED.set(given, result)
   }
-  return `EPSG:${code}`
+  if (result instanceof SwathError) throw result
+  return result
 }
-
-/** Reads a CRS as files give it: by name, in WKT or as a PROJ string. Prefers an EPSG code. */
-export function parseCrsDefinition(definition: string): Crs {
-  const text = definition.trim()
-  if (text.length > MAX_DEFINITION_LENGTH) throw badRequest('The definition of the CRS is too long.')
-  if (!/\+proj=|\[/.test(text)) return parseCrs(text)
-  const code = /(?:AUTHORITY|ID)\["EPSG",\s*"?(\d+)"?\]\s*\]$/.exec(text)?.[1]
-  if (code && isUsable(`EPSG:${code}`)) return `EPSG:${code}`
-  if (text.includes('Mercator_Auxiliary_Sphere')) return 'EPSG:3857'
-  if (/^GEOGCS\["(GCS_WGS_1984|WGS 84)"/.test(text)) return WGS84
-  const utm = /^PROJCS\["WGS_1984_UTM_Zone_(\d\d?)([NS])"/.exec(text)
-  if (utm) return wgs84Utm(Number(utm[1]), utm[2] === 'S')
-  const crs = EMBEDDED_PROJ.exec(text)?.[1] ?? text
-  if (!isUsable(crs)) throw badRequest(`Cannot project the CRS "${crs.slice(0, 200)}".`)
-  return crs
-}
-
-export const wgs84Utm = (zone: number, south: boolean): Crs => `EPSG:${(south ? 32700 : 32600) + zone}`
 
 /** The UTM zone at the centre of a box in WGS84. */
 export const utmZoneOf = ([west, south, east, north]: readonly [number, number, number, number]): Crs =>
@@ -55,62 +63,51 @@ export function epsgOf(crs: Crs): number | undefined {
   return crs.startsWith('EPSG:') ? Number(crs.slice(5)) : undefined
 }
 
-/** A PROJ string or WKT. */
-export const definitionOf = (crs: Crs): string => epsgDefinition(crs) ?? EMBEDDED_PROJ.exec(crs)?.[1] ?? crs
+/** A PROJ string that shows the projection. It may lack the datum. */
+export const definitionOf = (crs: Crs): string => factsOf(crs).projString
 
-export function isGeographic(crs: Crs): boolean {
-  return /(?:^|\s)\+proj=(longlat|latlong)|^GEOG(CS|CRS)/.test(definitionOf(crs))
+/** Whether the coordinates are angles: of any unit, and perhaps about a rotated pole. */
+export const isGeographic = (crs: Crs): boolean => factsOf(crs).geographic
+
+/** Whether the definition puts latitude or northing first, as WMS 1.3.0 and GMLJP2 then do. */
+export const isNorthFirst = (crs: Crs): boolean => factsOf(crs).northFirst
+
+/** The width of the world, in a CRS whose x axis wraps around. */
+export const periodOf = (crs: Crs): number | undefined => factsOf(crs).period
+
+/** The ellipsoid of a CRS, and the size of its unit. Of the two sizes, the one that does not apply is 1. */
+export function measuresOf(crs: Crs) {
+  const { semiMajor, semiMinor, geographic, unit } = factsOf(crs)
+  return { semiMajor, semiMinor, metersPerUnit: geographic ? 1 : unit, degreesPerUnit: geographic ? unit : 1 }
 }
 
-/** The ellipsoid of a CRS, and the length of its unit where that is a length. */
-export function measuresOf(crs: Crs): { semiMajor: number; semiMinor: number; metersPerUnit: number } {
-  const parsed = PARSED.memo(definitionOf(crs)) as unknown as { a: number; b: number; to_meter?: number }
-  return { semiMajor: parsed.a, semiMinor: parsed.b, metersPerUnit: parsed.to_meter ?? 1 }
+/** The length of the CRS's unit, at the equator if that is an angle. */
+export function unitInMetres(crs: Crs): number {
+  const { geographic, unit } = factsOf(crs)
+  return geographic ? unit * METRES_PER_DEGREE : unit
 }
 
-/** WKT for clients, of a CRS that has no EPSG code. PROJ, and so GDAL, reads the string in the remark. */
-export function wktOf(crs: Crs): string {
-  const definition = definitionOf(crs)
-  if (!definition.startsWith('+')) return definition
-  const { semiMajor: a, semiMinor: b, metersPerUnit } = measuresOf(crs)
-  const datum = `DATUM["unknown",ELLIPSOID["unknown",${a},${a === b ? 0 : a / (a - b)}]]`
-  const remark = `REMARK["PROJ CRS string: ${definition}"]`
-  if (isGeographic(crs)) {
-    const axes = 'AXIS["longitude",east],AXIS["latitude",north],ANGLEUNIT["degree",0.0174532925199433]'
-    return `GEOGCRS["unknown",${datum},CS[ellipsoidal,2],${axes},${remark}]`
+const WKTS = new LRUCache<string, string>({ max: 256 })
+
+/** WKT 2, or a shorter form if a file has room for only `maxBytes`. */
+export function wktOf(crs: Crs, maxBytes = Infinity): string {
+  const key = `${maxBytes} ${crs}`
+  let wkt = WKTS.get(key)
+  for (const dialect of [WKT.wkt2, WKT.wkt2Simplified, WKT.wkt1]) {
+    wkt ??= tryProj((proj) => toWkt(proj, createCrs(proj, crs), dialect))
+    if (wkt && Buffer.byteLength(wkt) > maxBytes) wkt = undefined
   }
-  const conversion = `CONVERSION["unknown",METHOD["PROJ-based operation method: ${definition}"]]`
-  const axes = `AXIS["(E)",east],AXIS["(N)",north],LENGTHUNIT["${metersPerUnit === 1 ? 'metre' : 'unknown'}",${metersPerUnit}]`
-  return `PROJCRS["unknown",BASEGEOGCRS["unknown",${datum}],${conversion},CS[Cartesian,2],${axes},${remark}]`
-}
-
-function isUsable(crs: Crs): boolean {
-  if (crs.startsWith('EPSG:') && !epsgDefinition(crs)) return false
-  try {
-    return measuresOf(crs).semiMajor > 0
-  } catch {
-    return false
-  }
+  if (!wkt) throw unusableCrs(crs, 'it has no WKT that fits in this format')
+  WKTS.set(key, wkt)
+  return wkt
 }
 
 export function projection(from: Crs, to: Crs): Projection {
   if (from === to) return (x, y) => [x, y]
-  const [source, target] = [definitionOf(from), definitionOf(to)]
-  const converter = proj4(PARSED.memo(source), PARSED.memo(target))
-  // Some axes point west or south. proj4's axis option would also apply a WKT's latitude-first order, so we do not use it.
-  const [fromX, fromY] = axisSigns(source)
-  const [toX, toY] = axisSigns(target)
+  if (COMMON_CRS.has(from) && COMMON_CRS.has(to)) return commonProjection(from, to)
+  const operation = transformationBetween(from, to)
   return (x, y) => {
-    try {
-      const [u, v] = converter.forward<Point>([x * fromX, y * fromY])
-      return Number.isFinite(u + v) ? [u * toX, v * toY] : [Number.NaN, Number.NaN]
-    } catch {
-      return [Number.NaN, Number.NaN]
-    }
+    const [u, v] = operation(x, y)
+    return Number.isFinite(u + v) ? [u, v] : [Number.NaN, Number.NaN]
   }
-}
-
-function axisSigns(definition: string): Point {
-  const axes = /\+axis=(\w+)/.exec(definition)?.[1] ?? ''
-  return [axes.includes('w') ? -1 : 1, axes.includes('s') ? -1 : 1]
 }

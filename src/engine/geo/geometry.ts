@@ -64,12 +64,12 @@ export function bboxOfPoints(points: Iterable<Point>): Bbox {
 
 export const bboxOf = (area: Polygonal): Bbox => bboxOfPoints(polygonsOf(area).flat(2))
 
-/** For an area in WGS84: west is greater than east where its parts lie either side of the antimeridian. */
-export function geographicBboxOf(area: Polygonal): Bbox {
+/** Where x wraps around: west is greater than east if the area's parts lie either side of the antimeridian. */
+export function geographicBboxOf(area: Polygonal, period = 360): Bbox {
   const [west, south, east, north] = bboxOf(area)
   const parts = polygonsOf(area).map((rings) => bboxOfPoints(rings[0]!))
   // The box excludes the widest range of longitudes that no part touches.
-  let best = { gap: 360 - (east - west), west, east }
+  let best = { gap: period - (east - west), west, east }
   let reached = west
   for (const [from, , to] of parts.sort((a, b) => a[0] - b[0])) {
     if (from - reached > best.gap) best = { gap: from - reached, west: from, east: reached }

@@ -4,6 +4,8 @@ import { bboxOfPoints, type Ring, ringOfBbox } from './geometry.js'
 
 export type Bbox = [west: number, south: number, east: number, north: number]
 
+export const swapAxes = ([a, b, c, d]: Bbox): Bbox => [b, a, d, c]
+
 /** Pixels placed on the Earth. */
 export interface Grid {
   crs: Crs

@@ -1,6 +1,8 @@
 import { badRequest } from '../../errors.js'
 import type { Point } from './affine.js'
-import { type Crs, isGeographic, type Projection, projection, WGS84 } from './crs.js'
+import { keepLongWay } from './antimeridian.js'
+import { COMMON_CRS, EQUATOR_METRES } from './common-crs.js'
+import { type Crs, type Projection, periodOf, projection, WGS84 } from './crs.js'
 import {
   areaOfPolygons,
   bboxOf,
@@ -11,21 +13,19 @@ import {
   type Ring,
   rewind,
   ringOfBbox,
+  signedArea,
 } from './geometry.js'
-import { type Bbox, type Grid, outlineOf } from './grid.js'
+import { type Bbox, boundsOf, type Grid, outlineOf } from './grid.js'
 import { union } from './overlay.js'
 
-export const EQUATOR_METRES = 2 * Math.PI * 6_378_137
+export { EQUATOR_METRES, periodOf }
+
 /** How far a projected edge may deviate from the true curve, as a share of its length. */
 const RELATIVE_TOLERANCE = 1e-4
+/** The world is 400 grads wide, and wider in any unit of length. */
+const MAX_ANGULAR_PERIOD = 400
 const MAX_HALVINGS = 12
 const MAX_UNION_VERTICES = 1000
-
-/** The width of the world, in a CRS whose x axis wraps around. */
-export function periodOf(crs: Crs): number | undefined {
-  if (isGeographic(crs)) return 360
-  return crs === 'EPSG:3857' || crs === 'EPSG:3395' ? EQUATOR_METRES : undefined
-}
 
 /** The multiples of the period that move the span `from`..`to` onto some of `low`..`high`. */
 export function shiftsOnto(period: number | undefined, from: number, to: number, low: number, high: number) {
@@ -74,9 +74,24 @@ export function projectRing(ring: Ring, { project, period, tolerance }: RingProj
   if (!ring.slice(1).every((point, i) => follow(ring[i]!, point, 0, tolerance))) return undefined
   const [first, last] = [path[0]!, path.at(-1)!]
   if (!period || Math.abs(last[0] - first[0]) < period / 2) return path.with(-1, first)
-  // A ring that circles the Earth encloses a pole.
-  const pole = Math.sign(path.reduce((sum, [, y]) => sum + y, 0)) * (period === 360 ? 90 : period)
+  // A ring that circles the Earth encloses a pole. That may be the farther one, as for a grid of a whole hemisphere.
+  const side = Math.sign((last[0] - first[0]) * turnOf(ring, project, period) || first[1])
+  const pole = side * (period <= MAX_ANGULAR_PERIOD ? period / 4 : period)
   return [...path, [last[0], pole], [first[0], pole], first]
+}
+
+/** Positive if the inside of a ring is on its left once it is projected. */
+function turnOf(ring: Ring, project: Projection, period: number): number {
+  // A projection may mirror the plane. That is measured far from the poles.
+  const heights = ring.map(([x, y]) => Math.abs(project(x, y)[1]))
+  const [x, y] = ring[heights.indexOf(heights.reduce((a, b) => Math.min(a, b)))]!
+  const [west, south, east, north] = bboxOfPoints(ring)
+  const step = 1e-6 * Math.hypot(east - west, north - south)
+  const [u, v] = project(x, y)
+  const corners = [project(x + step, y), project(x, y + step)].map(
+    ([across, up]): Point => [across + period * Math.round((u - across) / period), up],
+  )
+  return Math.sign(signedArea([[u, v], ...corners, [u, v]])) * Math.sign(signedArea(ring))
 }
 
 const between = (a: Point, b: Point, t: number): Point => [a[0] + t * (b[0] - a[0]), a[1] + t * (b[1] - a[1])]
@@ -109,13 +124,29 @@ export function toWgs84(area: Polygonal, crs: Crs): Polygonal {
   const polygons = projectPolygons(area, crs, WGS84) ?? [[ringOfBbox(visiblePart(bboxOf(area), crs))]]
   const parts = polygons.flatMap(cutAtAntimeridian)
   if (parts.length === 0) throw badRequest('The geometry covers no part of the Earth. Check its CRS.')
-  return areaOfPolygons(parts.map(rewind))
+  return areaOfPolygons(parts.map((rings) => rewind(rings).map(keepLongWay)))
 }
 
 export const outlineIn = (crs: Crs, grid: Grid): Polygonal =>
   reprojectArea(areaOfPolygons([[outlineOf(grid)]]), grid.crs, crs)
 
-export const footprintOf = (grid: Grid): Polygonal => toWgs84(areaOfPolygons([[outlineOf(grid)]]), grid.crs)
+export const footprintOf = (grid: Grid): Polygonal =>
+  holdsBothPoles(grid)
+    ? areaOfPolygons([[ringOfBbox([-180, -90, 180, 90])]])
+    : toWgs84(areaOfPolygons([[outlineOf(grid)]]), grid.crs)
+
+/** The outline of such a grid, as of a global one about a rotated pole, does not enclose it on a map. */
+export function holdsBothPoles(grid: Grid): boolean {
+  if (COMMON_CRS.has(grid.crs)) return false
+  const project = projection(WGS84, grid.crs)
+  const [west, south, east, north] = boundsOf(grid)
+  return [project(0, 90), project(0, -90)].every(
+    ([x, y]) =>
+      y > south &&
+      y < north &&
+      shiftsOnto(periodOf(grid.crs), x, x, west, east).some((by) => x + by >= west && x + by <= east),
+  )
+}
 
 function cutAtAntimeridian(rings: Ring[]): Ring[][] {
   const [west, south, east, north] = bboxOfPoints(rings[0]!)

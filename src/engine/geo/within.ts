@@ -1,6 +1,7 @@
 import { bboxOfPoints, clipPolygons, type Ring, ringOfBbox, signedArea } from './geometry.js'
 import type { Bbox } from './grid.js'
 import { intersection } from './overlay.js'
+import { shiftRing, shiftsOnto } from './reproject.js'
 
 /** The intersection of a polygon and a region. Exact clipping is slow, so it gets only the relevant edges. */
 export function partsWithin(polygon: Ring[], region: Ring[][]): Ring[][] {
@@ -13,6 +14,15 @@ export function partsWithin(polygon: Ring[], region: Ring[][]): Ring[][] {
   // Overlays expect coordinates in the range of degrees, and these may be metres.
   const scale = 100 / Math.max(100, ...box.map(Math.abs))
   return scaled(intersection(scaled(cut, scale), scaled(near, scale)), 1 / scale)
+}
+
+/** The same where x wraps around, and either may reach beyond the antimeridian. The parts lie on the region. */
+export function wrappedPartsWithin(polygon: Ring[], region: Ring[][], period: number | undefined): Ring[][] {
+  const [from, , to] = bboxOfPoints(polygon[0]!)
+  const [west, , east] = bboxOfPoints(region.flatMap(([outer = []]) => outer))
+  return shiftsOnto(period, from, to, west, east).flatMap((shift) =>
+    partsWithin(shift ? polygon.map((ring) => shiftRing(ring, shift)) : polygon, region),
+  )
 }
 
 /** With a margin, so that the edges which cutting adds lie outside these polygons. */

@@ -50,7 +50,8 @@ const withoutResolution = (name: string) => name.replace(RESOLUTION_SUFFIX, '')
 function crsOf(fields: Fields): string | undefined {
   const epsg = numberOf(fields['proj:epsg'])
   const code = textOf(fields['proj:code']) ?? (epsg === undefined ? undefined : `EPSG:${epsg}`)
-  return textOf(fields['swath:crs']) ?? code ?? textOf(fields['proj:wkt2'])
+  const json = fields['proj:projjson'] ? JSON.stringify(fields['proj:projjson']) : undefined
+  return textOf(fields['swath:crs']) ?? code ?? textOf(fields['proj:wkt2']) ?? json
 }
 
 function refOf(item: Item, asset: Fields): RasterRef {

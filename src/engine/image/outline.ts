@@ -1,5 +1,6 @@
+import { unwrapArea } from '../geo/antimeridian.js'
 import { parseCrs, WGS84 } from '../geo/crs.js'
-import { areaSchema } from '../geo/geometry.js'
+import { areaSchema, flatBbox } from '../geo/geometry.js'
 import type { Grid, Window } from '../geo/grid.js'
 import { GeometryMask } from '../geo/rasterize.js'
 import type { Item } from './item.js'
@@ -10,12 +11,14 @@ export class ItemOutline {
   /** Pixels outside a cover geometry are not data. A footprint only shows roughly where the data is. */
   readonly isCover: boolean
   readonly #shape: { geometry?: unknown; crs?: unknown }
+  readonly #bbox: Item['bbox']
   readonly #grid: Grid
   #drawn: GeometryMask | undefined
 
-  constructor({ properties, geometry }: Pick<Item, 'properties' | 'geometry'>, grid: Grid) {
+  constructor({ properties, geometry, bbox }: Pick<Item, 'properties' | 'geometry' | 'bbox'>, grid: Grid) {
     this.isCover = properties['swath:cover'] != null
     this.#shape = this.isCover ? Object(properties['swath:cover']) : { geometry }
+    this.#bbox = bbox
     this.#grid = grid
   }
 
@@ -23,8 +26,9 @@ export class ItemOutline {
     if (!this.#drawn) {
       const area = areaSchema.safeParse(this.#shape.geometry).data
       if (!area) return undefined
-      const crs = String(this.#shape.crs ?? WGS84)
-      this.#drawn = new GeometryMask(area, /^(http|urn)/.test(crs) ? parseCrs(crs) : crs, this.#grid)
+      const crs = parseCrs(String(this.#shape.crs ?? WGS84))
+      const whole = crs === WGS84 ? unwrapArea(area, 360, this.#bbox && flatBbox(this.#bbox)) : area
+      this.#drawn = new GeometryMask(whole, crs, this.#grid)
     }
     return this.#drawn.mask(window)
   }

@@ -1,7 +1,8 @@
-import type { Crs } from '../geo/crs.js'
-import { areaOfPolygons, bboxOf } from '../geo/geometry.js'
+import { type Crs, periodOf, projection } from '../geo/crs.js'
+import { boundsIn } from '../geo/extent.js'
+import { bboxOfPoints } from '../geo/geometry.js'
 import { type Grid, outlineOf } from '../geo/grid.js'
-import { outlineIn, periodOf, reprojectArea } from '../geo/reproject.js'
+import { projectRing } from '../geo/reproject.js'
 import type { Raster } from '../raster/raster.js'
 import { allocate } from '../raster/samples.js'
 import { type Resampling, Warper, type WarpOptions } from '../raster/warp/warper.js'
@@ -42,7 +43,7 @@ export function reproject(image: Image, crs: Crs, resolution: number | undefined
 
 /** As gdalwarp chooses it: square pixels, by default as many along the diagonal as before. */
 function gridIn(crs: Crs, source: Grid, resolution: number | undefined): Grid {
-  const [west, low, east, high] = bboxOf(outlineIn(crs, source))
+  const [west, low, east, high] = boundsIn(crs, source)
   // Mercator never reaches the poles.
   const limit = (periodOf(crs) ?? Infinity) / 2
   const [south, north] = [Math.max(low, -limit), Math.min(high, limit)]
@@ -58,11 +59,13 @@ function gridIn(crs: Crs, source: Grid, resolution: number | undefined): Grid {
   }
 }
 
-/** The distance between opposite corners, unless they coincide, as they can around a pole. */
+/** The distance between opposite corners, unless they coincide, as they can around a pole, or lie in space. */
 function diagonalOf(source: Grid, crs: Crs, ofBox: number): number {
   const [first, , opposite] = outlineOf(source)
-  const line = reprojectArea(areaOfPolygons([[[first!, opposite!, first!]]]), source.crs, crs)
-  const [west, south, east, north] = bboxOf(line)
+  const how = { project: projection(source.crs, crs), period: periodOf(crs) }
+  const line = projectRing([first!, opposite!, first!], how)
+  if (!line) return ofBox
+  const [west, south, east, north] = bboxOfPoints(line)
   const diagonal = Math.hypot(east - west, north - south)
   return diagonal > ofBox / 2 && diagonal < ofBox ? diagonal : ofBox
 }

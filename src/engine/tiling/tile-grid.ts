@@ -1,5 +1,5 @@
 // Square tiles counted from an origin. Order tiles, basemap quads and map tiles are all made here.
-import { type Crs, isGeographic } from '../geo/crs.js'
+import { type Crs, isGeographic, periodOf } from '../geo/crs.js'
 import { type Bbox, boundsOf, type Grid, gridOver } from '../geo/grid.js'
 
 export interface TileGrid {
@@ -31,7 +31,8 @@ export function tileBounds(
 export function tileAt(tiles: TileGrid, x: number, y: number): GridTile {
   const { crs, tileSize, conformal } = tiles
   const box = tileBounds(tiles, x, y)
-  const narrowing = conformal && isGeographic(crs) ? Math.cos(((box[1] + box[3]) * Math.PI) / 360) : 1
+  const narrowing =
+    conformal && isGeographic(crs) ? Math.cos(((box[1] + box[3]) * Math.PI) / periodOf(crs)!) : 1
   return { x, y, grid: gridOver(crs, box, Math.max(Math.round(tileSize * narrowing), 1), tileSize) }
 }
 

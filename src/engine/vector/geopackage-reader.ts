@@ -1,5 +1,5 @@
 import { messageOf, unreadable } from '../../errors.js'
-import { type Crs, epsgOf, parseCrs, parseCrsDefinition } from '../geo/crs.js'
+import { type Crs, epsgOf, parseCrs } from '../geo/crs.js'
 import { type Feature, featureOf } from './feature.js'
 import { decodeArea } from './geometry-blob.js'
 import { type Bytes, quoted, Sqlite } from './sqlite.js'
@@ -48,7 +48,7 @@ function storedColumns(database: Sqlite, table: string): string[] {
 
 function crsOf({ table_name, organization, code, definition }: Record<string, unknown>): Crs {
   if (String(organization).toUpperCase() === 'EPSG') return parseCrs(`EPSG:${code}`)
-  const crs = String(definition).includes('[') && parseCrsDefinition(String(definition))
+  const crs = String(definition).includes('[') && parseCrs(String(definition))
   if (crs && epsgOf(crs)) return crs
   throw unreadable(`The layer "${table_name}" has no EPSG code. Set one with ogr2ogr -a_srs or -t_srs.`)
 }

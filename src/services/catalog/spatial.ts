@@ -1,7 +1,8 @@
 import { type SQL, sql } from 'drizzle-orm'
 import type { Geometry, Position } from 'geojson'
 import { parseGeometry } from '../../engine/cql2/index.js'
-import { clipRing, MAX_AREA_VERTICES, type Ring, ringOfBbox } from '../../engine/geo/geometry.js'
+import { keepLongWay, unwrapPolygon } from '../../engine/geo/antimeridian.js'
+import { clipRing, flatBbox, MAX_AREA_VERTICES, type Ring, ringOfBbox } from '../../engine/geo/geometry.js'
 import { shiftRing } from '../../engine/geo/reproject.js'
 import { badRequest } from '../../errors.js'
 import { convexWkb } from './convex.js'
@@ -21,12 +22,8 @@ export function geometrySql(geometry: Geometry): SQL {
   return decodeFootprintSql(sql`${wkb}::bytea`, sql`${geojson}::text`)
 }
 
-/**
- * Validates a geometry, drops its heights, and splits it at the antimeridian. A ring is assumed to cross the
- * antimeridian if it goes beyond ±180°, or if the item's bbox crosses it.
- */
+/** Validates a geometry, drops its heights, and splits it at the antimeridian. `bbox` is the item's. */
 export function footprintOf(given: unknown, bbox?: number[]): Geometry {
-  const crosses = bbox !== undefined && Number(bbox[0]) > Number(bbox[bbox.length / 2])
   let vertices = 0
 
   function point([x = 0, y = 0]: Position): [number, number] {
@@ -49,7 +46,7 @@ export function footprintOf(given: unknown, bbox?: number[]): Geometry {
     if (points.length < 4 || points[0]?.some((value, axis) => value !== points.at(-1)?.[axis])) {
       throw badRequest("A polygon's ring needs at least four positions, and must end where it starts.")
     }
-    return crosses && crossesAntimeridian(points) ? points.map(([x, y]) => [x < 0 ? x + 360 : x, y]) : points
+    return points
   }
   function flatten(geometry: Geometry): Geometry {
     switch (geometry.type) {
@@ -66,7 +63,9 @@ export function footprintOf(given: unknown, bbox?: number[]): Geometry {
       case 'MultiPolygon':
         return {
           type: 'MultiPolygon',
-          coordinates: geometry.coordinates.flatMap((rings) => cut(rings.map(ring))),
+          coordinates: geometry.coordinates.flatMap((rings) =>
+            cut(unwrapPolygon(rings.map(ring), bbox && flatBbox(bbox))),
+          ),
         }
       case 'GeometryCollection':
         return { type: 'GeometryCollection', geometries: geometry.geometries.map(flatten) }
@@ -74,13 +73,6 @@ export function footprintOf(given: unknown, bbox?: number[]): Geometry {
   }
   return flatten(parseGeometry(given))
 }
-
-/** An edge that spans the whole map, as in a ring around a pole, does not count as a crossing. */
-const crossesAntimeridian = (ring: Ring): boolean =>
-  ring.some(([x], i) => {
-    const step = Math.abs(x - (ring[i + 1]?.[0] ?? x))
-    return step > 180 && step < 360
-  })
 
 function cut(rings: Ring[]): Ring[][] {
   if (rings.length === 0) return []
@@ -108,7 +100,7 @@ export function bboxGeometry(bbox: number[], { lenient = false } = {}): Geometry
   const wrap = (x: number) => (Math.abs(x) <= 180 ? x : x - 360 * Math.round(x / 360))
   const [left, right] = east - west >= 360 ? [-180, 180] : [wrap(west), wrap(east)]
   const [low = 0, high = 0] = [south, north].map((y) => Math.max(-90, Math.min(90, y)))
-  const box = (from: number, to: number) => [ringOfBbox([from, low, to, high])]
+  const box = (from: number, to: number) => [keepLongWay(ringOfBbox([from, low, to, high]))]
   return {
     type: 'MultiPolygon',
     coordinates: left <= right ? [box(left, right)] : [box(left, 180), box(-180, right)],

@@ -1,11 +1,10 @@
 import { z } from 'zod'
-import { type Crs, epsgOf, isGeographic, measuresOf, parseCrs, WGS84 } from '../../engine/geo/crs.js'
+import { unwrapArea } from '../../engine/geo/antimeridian.js'
+import { type Crs, epsgOf, parseCrs, periodOf, unitInMetres, WGS84 } from '../../engine/geo/crs.js'
 import { areaOfPolygons, areaSchema, type Polygonal, rewind } from '../../engine/geo/geometry.js'
 import { type Bbox, boundsOf, type Grid, gridOver, outlineOf, pixelSizeOf } from '../../engine/geo/grid.js'
 import { footprintOf, reprojectArea, toWgs84 } from '../../engine/geo/reproject.js'
 import { messageOf } from '../../errors.js'
-
-const METERS_PER_DEGREE = 111_320
 
 /** The part of a tile that has data, in the CRS in which it was given. */
 export interface Cover {
@@ -30,7 +29,8 @@ export const CoverSchema = z
   .transform(({ crs, ...geometry }, context): Cover => {
     const { data, error } = areaSchema.safeParse(geometry)
     for (const { message, path } of error?.issues ?? []) context.addIssue({ code: 'custom', message, path })
-    return data ? { crs: crs?.properties.name ?? WGS84, geometry: data } : z.NEVER
+    const system = crs?.properties.name ?? WGS84
+    return data ? { crs: system, geometry: unwrapArea(data, periodOf(system)) } : z.NEVER
   })
 
 function withCrs(geometry: Polygonal, crs: Crs) {
@@ -72,7 +72,4 @@ function combine(grids: Grids, low: typeof Math.min, high: typeof Math.min): Gri
 }
 
 /** The side of a pixel, at the equator for a grid in degrees. */
-export function metersPerPixel(grid: Grid): number {
-  const unit = isGeographic(grid.crs) ? METERS_PER_DEGREE : measuresOf(grid.crs).metersPerUnit
-  return unit * Math.max(...pixelSizeOf(grid))
-}
+export const metersPerPixel = (grid: Grid): number => unitInMetres(grid.crs) * Math.max(...pixelSizeOf(grid))

@@ -1,7 +1,7 @@
-import { isGeographic, parseCrs, WGS84 } from '../../engine/geo/crs.js'
+import { boxOfCorners, unwrapArea } from '../../engine/geo/antimeridian.js'
+import { isGeographic, measuresOf, parseCrs, periodOf, WGS84 } from '../../engine/geo/crs.js'
 import { areaOfBbox, bboxOf, geographicBboxOf, type Polygonal } from '../../engine/geo/geometry.js'
 import { type Bbox, gridOver } from '../../engine/geo/grid.js'
-import { EQUATOR_METRES } from '../../engine/geo/reproject.js'
 import type { RenderJob } from '../../engine/render/job.js'
 import type { Region } from '../../engine/tiling/cover.js'
 import { badRequest } from '../../errors.js'
@@ -15,22 +15,29 @@ export type OutputGrid = Pick<RenderJob, 'grid' | 'clip'>
 /** `input.bounds` as a box, and as its geometry or else that box. Across the antimeridian, east is beyond the CRS's range. */
 export function regionOf({ bbox: given, geometry, properties }: Bounds): Region & { bbox: Bbox } {
   const crs = properties?.crs ? parseCrs(properties.crs) : WGS84
-  const geographic = isGeographic(crs)
-  const bbox = [...(given ?? (geographic ? geographicBboxOf : bboxOf)(geometry as Polygonal))] as Bbox
-  if (bbox[0] > bbox[2] && geographic) bbox[2] += 360
-  if (bbox[0] > bbox[2] && crs === 'EPSG:3857') bbox[2] += EQUATOR_METRES
+  const period = periodOf(crs)
+  const corners = given ? boxOfCorners(given as Bbox, period) : undefined
+  const area = geometry ? unwrapArea(geometry, period, corners) : areaOfBbox(corners as Bbox)
+  const bbox = corners ?? boxAround(area, period)
 
-  const [west, south, east, north] = bbox
+  const { degreesPerUnit } = measuresOf(crs)
+  const [west, south, east, north] = bbox.map((edge) => edge * degreesPerUnit) as Bbox
   if (!(west < east && south < north && Number.isFinite(east - west + north - south))) {
     throw badRequest('The bounds enclose no area. A bbox is [west, south, east, north].')
   }
   // Global grids reach half a pixel beyond the poles, and some run from 0° to 360°.
-  if (geographic && (south < -100 || north > 100 || west < -540 || east > 540)) {
+  if (isGeographic(crs) && (south < -100 || north > 100 || west < -540 || east > 540)) {
     throw badRequest(
       'The bounds are not in degrees of longitude and latitude. Set their CRS in bounds.properties.crs.',
     )
   }
-  return { crs, bbox, area: geometry ?? areaOfBbox(bbox) }
+  return { crs, bbox, area }
+}
+
+function boxAround(area: Polygonal, period: number | undefined): Bbox {
+  if (!period) return bboxOf(area)
+  const [west, south, east, north] = geographicBboxOf(area, period)
+  return [west, south, west > east ? east + period : east, north]
 }
 
 /** The bbox sets the image's extent and the geometry masks it. */

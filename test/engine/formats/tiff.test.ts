@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { rasterOpener } from '../../../src/engine/formats/registry.js'
-import { parseCrsDefinition, projection, WGS84, wktOf } from '../../../src/engine/geo/crs.js'
+import { parseCrs, projection, WGS84, wktOf } from '../../../src/engine/geo/crs.js'
 import { wholeOf } from '../../../src/engine/geo/grid.js'
 import { RasterCache } from '../../../src/engine/raster/cache.js'
 import { SwathError } from '../../../src/errors.js'
@@ -65,7 +65,7 @@ describe('what GDAL wrote', () => {
     'lies where PROJ puts it: %s',
     async (name, corner) => {
       const [{ crs, transform }] = (await openFixture(`crs_${name}`)).levels
-      for (const named of [crs, parseCrsDefinition(wktOf(crs))]) {
+      for (const named of [crs, parseCrs(wktOf(crs))]) {
         expect(projection(named, WGS84)(transform[2], transform[5])).toEqual(
           corner.map((degrees) => expect.closeTo(degrees, 5)),
         )
@@ -113,7 +113,7 @@ test.each([
   ],
   ['a block past its end', { 325: Uint32Array.of(2 ** 31) }, /truncated/],
   ['JPEG XL', { 259: Uint16Array.of(50002) }, /JPEG XL compression.*gdal_translate/],
-  ['a CRS in grads', { 34735: Uint16Array.of(1, 1, 0, 1, 2048, 0, 1, 4807) }, /CRS that Swath cannot use/],
+  ['a geocentric CRS', { 34735: Uint16Array.of(1, 1, 0, 1, 2048, 0, 1, 4978) }, /CRS that Swath cannot use/],
   ['complex samples', { 339: Uint16Array.of(6) }, /complex/],
 ])('a header that claims %s is rejected', async (_, tags, reason) => {
   await expect(open(geotiff({ tags }))).rejects.toThrow(reason)

@@ -96,3 +96,15 @@ test('an open ring is rejected', () => {
   }
   expect(areaSchema.safeParse(open).error.issues[0].message).toBe('A ring must end where it starts')
 })
+
+test('a polygon of nothing but spikes is rejected', () => {
+  const ring = [
+    [27e6, 0],
+    [13.5e6, 0],
+    [-27e6, 0],
+    [27e6, 13.5e6],
+    [-27e6, 0],
+    [27e6, 0],
+  ]
+  expect(() => toWgs84({ type: 'Polygon', coordinates: [ring] }, 'EPSG:3857')).toThrow(/covers no part/)
+})

@@ -156,3 +156,51 @@ test('a large raster without overviews is read in bounded parts', async () => {
   expect(values.slice(90)).toEqual([12, 37, 62, 87, 112, 137, 162, 187, 212, 237])
   expect(Math.max(...raster.reads.map(({ width, height }) => width * height))).toBeLessThan(9e6)
 })
+
+const KERNELS = [
+  ...'nearest bilinear cubic cubicspline lanczos'.split(' '),
+  ...'average mode min max med q1 q3'.split(' '),
+]
+
+test('bilinear blends the first and last columns of a global grid', async () => {
+  const world = memoryRaster(gridOver('EPSG:4326', [0, -90, 360, 90], 36, 18), (x) => (x === 0 ? 100 : 90))
+  const target = gridOver('EPSG:4326', [-5, 0, 5, 5], 2, 1)
+  expect(await warp(world, target, { kernel: 'bilinear' })).toEqual(
+    [92.5, 97.5].map((v) => expect.closeTo(v, 4)),
+  )
+})
+
+test.each([
+  ['0 to 360', 'EPSG:4326', 360, 0, 36, [-360, 0, 360]],
+  ['-180 to 180', 'EPSG:4326', 360, -180, 36, [-180, 180]],
+  ['0 to 360 with both ends', 'EPSG:4326', 360, -5, 37, [-5, 355]],
+  ['grads', 'EPSG:4807', 400, -200, 36, [200]],
+  ['EASE-Grid 2', 'EPSG:6933', 34_735_060.890_322_7, -17_367_530.445_161_4, 36, [17_367_530.445_161_4]],
+])(
+  'every kernel reads across the edge of a global grid as across its middle: %s',
+  async (_, crs, world, west, width, edges) => {
+    const pixel = world / 36
+    const grid = gridOver(crs, [west, -6 * pixel, west + width * pixel, 6 * pixel], width, 12)
+    const raster = memoryRaster(grid, (x, y) => pattern(x % 36, y))
+    // A raster too narrow to wrap, with the same values around its middle as the other has around its edge.
+    const local = memoryRaster(
+      gridOver(crs, [-12 * pixel, -6 * pixel, 12 * pixel, 6 * pixel], 24, 12),
+      (x, y) => pattern((x + 24) % 36, y),
+    )
+    for (const kernel of KERNELS) {
+      for (const side of [2, 9]) {
+        const around = (x) =>
+          gridOver(crs, [x - 2.1 * pixel, -2.2 * pixel, x + 2.2 * pixel, 2.1 * pixel], side, side)
+        const expected = (await warp(local, around(0), { kernel })).map((value) => expect.closeTo(value, 2))
+        for (const edge of edges)
+          expect(await warp(raster, around(edge), { kernel }), kernel).toEqual(expected)
+      }
+    }
+  },
+)
+
+test('a window on the edge of a global grid reads only the columns near it', async () => {
+  const world = memoryRaster(gridOver('EPSG:4326', [-180, -90, 180, 90], 3600, 1800), (x) => x)
+  expect(await warp(world, gridOver('EPSG:4326', [179.8, 0, 180.2, 0.1], 4, 1))).toEqual([3598, 3599, 0, 1])
+  expect(world.reads.map(({ width }) => width)).toEqual([2, 2])
+})

@@ -7,6 +7,10 @@ import { type Field, textField } from './directory.js'
 
 const COMPRESSION = { lzw: 5, deflate: 8 }
 
+const PE_STRING = 'ESRI PE String = '
+/** GDAL reads no more of a citation. */
+const MAX_CITATION_BYTES = 2398
+
 export interface TileStorage {
   tileSize: number
   compression: keyof typeof COMPRESSION
@@ -96,7 +100,7 @@ function geoKeys({ crs }: Grid): Field[] {
     return [directory(short(GEO_KEY.modelType, model), pixelIsArea, short(key, code))]
   }
   // As GDAL stores a CRS that the keys cannot express.
-  const text = `ESRI PE String = ${wktOf(crs)}|`
+  const text = `${PE_STRING}${wktOf(crs, MAX_CITATION_BYTES - PE_STRING.length)}|`
   const citation = [GEO_KEY.projectedCitation, TAGS.GeoAsciiParams, Buffer.byteLength(text), 0]
   return [
     directory(short(GEO_KEY.modelType, USER_DEFINED), pixelIsArea, citation),

@@ -1,8 +1,7 @@
 // GMLJP2, versions 1 and 2: a RectifiedGrid places the image.
 import type { Element } from '@xmldom/xmldom'
 import { type Affine, translate } from '../../geo/affine.js'
-import { isNorthFirst } from '../../geo/axis-order.js'
-import { parseCrs } from '../../geo/crs.js'
+import { isNorthFirst, parseCrs } from '../../geo/crs.js'
 import type { Georeference } from '../georeference.js'
 import { Damaged } from './errors.js'
 
@@ -26,13 +25,12 @@ export async function parseGml(text: string): Promise<Georeference> {
   if (!origin || vectors.length < 2) return {}
 
   const name = [origin, grid, ...all(root, 'Envelope')].map((at) => at?.getAttribute('srsName')).find(Boolean)
-  const code = /EPSG.*[:/](\d+)$/i.exec(name ?? '')?.[1]
 
   // As in GDAL: a URN or URL means EPSG's axis order, unless the axes are named otherwise, as in Pléiades files.
   const axes = all(grid, 'axisName').map(({ textContent }) => textContent?.trim())
   const namedEastFirst = /^(east|long).*,(north|lat)/i.test(axes.join())
   const flipped =
-    code && /^urn:.*:def:|\/def\/crs\//i.test(name ?? '') && isNorthFirst(`EPSG:${code}`) && !namedEastFirst
+    name && /^urn:.*:def:.*EPSG|\/def\/crs.*\/EPSG/i.test(name) && !namedEastFirst && hasNorthFirst(name)
   if (flipped && text.includes(SWAPPED_VECTORS)) vectors.reverse()
   const [[x, y], [a, d], [b, e]] = [origin, ...vectors].map((element) =>
     flipped ? pairIn(element).reverse() : pairIn(element),
@@ -40,6 +38,15 @@ export async function parseGml(text: string): Promise<Georeference> {
   const centres: Affine = [a, b, x, d, e, y]
   // The origin is the centre of the first pixel.
   return { transform: translate(centres, -0.5, -0.5), parseCrs: () => (name ? parseCrs(name) : undefined) }
+}
+
+/** An unknown CRS is reported later, unless the item gives another. */
+function hasNorthFirst(name: string): boolean {
+  try {
+    return isNorthFirst(parseCrs(name))
+  } catch {
+    return false
+  }
 }
 
 async function parseXml(text: string): Promise<Element | undefined> {

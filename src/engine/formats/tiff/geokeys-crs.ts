@@ -1,36 +1,34 @@
-import {
-  type Crs,
-  definitionOf,
-  measuresOf,
-  parseCrs,
-  parseCrsDefinition,
-  WGS84,
-  wgs84Utm,
-} from '../../geo/crs.js'
+import { composeCrs, type Earth, inUnit, sizeOfUnit } from '../../geo/compose-crs.js'
+import { type Crs, isGeographic, measuresOf, parseCrs } from '../../geo/crs.js'
 import { GEO_KEY as KEY, USER_DEFINED } from '../../raster/tiff-tags.js'
 import type { GeoKeys } from './georeference.js'
 
 const METERS_PER_UNIT: Record<number, number> = { 9001: 1, 9002: 0.3048, 9003: 1200 / 3937, 9036: 1000 }
-const DEGREES = [9102, 9122]
-const ELLIPSOIDS: Record<number, string> = {
-  7001: 'airy',
-  7004: 'bessel',
-  7008: 'clrk66',
-  7019: 'GRS80',
-  7022: 'intl',
-  7024: 'krass',
-  7030: 'WGS84',
-  7043: 'WGS72',
+/** Sexagesimal units are stored as degrees too. */
+const DEGREES_PER_UNIT: Record<number, number> = {
+  9102: 1,
+  9105: 0.9,
+  9106: 0.9,
+  9107: 1,
+  9108: 1,
+  9110: 1,
+  9122: 1,
 }
 
 /** Writers disagree on which of the origin keys a method takes, so we use the first one present. */
-function parametersOf({ numbers }: GeoKeys) {
-  const first = (...keys: number[]) => keys.map((key) => numbers.get(key)?.[0]).find((n) => n !== undefined)
+function parametersOf(stated: GeoKeys) {
+  const first = (...keys: number[]) => keys.map((key) => numberAt(stated, key)).find((n) => n !== undefined)
+  // As the standard says, and as GDAL has it since 3.9.1, angles are in the unit of the geographic CRS.
+  const unit = angularUnitOf(stated)
+  const angle = (...keys: number[]) => {
+    const value = first(...keys)
+    return value && value * unit
+  }
   return {
-    lat1: first(3078),
-    lat2: first(3079),
-    lat: first(3081, 3085, 3089) ?? 0,
-    lon: first(3095, 3080, 3084, 3088) ?? 0,
+    lat1: angle(3078),
+    lat2: angle(3079),
+    lat: angle(3081, 3085, 3089) ?? 0,
+    lon: angle(3095, 3080, 3084, 3088) ?? 0,
     x: first(3082, 3086, 3090) ?? 0,
     y: first(3083, 3087, 3091) ?? 0,
     k: first(3092, 3093) ?? 1,
@@ -60,6 +58,7 @@ const oblique: Method = (p) =>
 const METHODS: Record<number, Method> = {
   1: scaled('tmerc'),
   3: (p) => `${oblique(p)} +no_uoff`,
+  4: (p) => `labrd +lat_0=${p.lat} +lon_0=${p.lon} +azi=${p.azimuth} +k_0=${p.k}`,
   7: (p) => `merc +lon_0=${p.lon} ${(p.lat1 ?? p.lat) ? `+lat_ts=${p.lat1 ?? p.lat}` : `+k_0=${p.k}`}`,
   8: conic('lcc'),
   9: (p) => `${scaled('lcc')(p)} +lat_1=${p.lat}`,
@@ -99,72 +98,72 @@ export function crsOf(keys: GeoKeys): Crs | undefined {
   if (projectedCode) return inStatedUnit(parseCrs(`EPSG:${projectedCode}`), keys)
 
   // If the keys cannot express a CRS, writers put its WKT in a citation.
-  const citation = keys.texts.get(KEY.projectedCitation) ?? keys.texts.get(KEY.citation)
-  const wkt = citation?.split('ESRI PE String = ')[1]
+  const citations = [KEY.projectedCitation, KEY.citation, KEY.geographicCitation].map((key) =>
+    keys.texts.get(key),
+  )
+  const wkt = citations.map((citation) => citation?.split('ESRI PE String = ')[1]).find(Boolean)
   const method = METHODS[numberAt(keys, KEY.method) ?? 0]
-  if (wkt && (!method || wkt.includes('Auxiliary_Sphere'))) return parseCrsDefinition(wkt)
+  if (wkt && (!method || wkt.includes('Auxiliary_Sphere'))) return parseCrs(wkt.replace(/\][^\]]*$/, ']'))
 
-  const projection = codeAt(keys, KEY.projection) ?? 0
-  const projected = numberAt(keys, KEY.modelType) === 1 || projection || keys.numbers.has(KEY.method)
-  const geographicCode = codeAt(keys, KEY.geographicCrs)
-  if (!projected && geographicCode) return parseCrs(`EPSG:${geographicCode}`)
-  const datum = datumOf(keys)
-  if (!datum) return undefined
-  if (!DEGREES.includes(numberAt(keys, KEY.angularUnit) ?? 9102))
-    throw new Error('Its angles are not in degrees.')
-  const onWgs84 = /^\+(datum|ellps)=WGS84$/.test(datum)
-  if (!projected) return onWgs84 ? WGS84 : parseCrsDefinition(`+proj=longlat ${datum}`)
+  const conversion = codeAt(keys, KEY.projection)
+  const projected = numberAt(keys, KEY.modelType) === 1 || conversion || keys.numbers.has(KEY.method)
+  const earth = earthOf(keys)
+  if (!projected && earth.crs) return parseCrs(`EPSG:${earth.crs}`)
+  if (!(earth.crs || earth.datum || earth.ellipsoid || earth.axes)) return undefined
+  if (!projected) return composeCrs({ earth, unit: angularUnitOf(keys) })
 
-  const unit = unitOf(keys) ?? 1
-  const rest = `${datum} ${unit === 1 ? '+units=m' : `+to_meter=${unit}`}`
-  const [zone, south] = [projection % 100, projection > 16100]
-  if (projection > 16000 && projection <= 16160 && zone >= 1 && zone <= 60) {
-    if (onWgs84 && unit === 1) return wgs84Utm(zone, south)
-    return parseCrsDefinition(`+proj=utm +zone=${zone}${south ? ' +south' : ''} ${rest}`)
-  }
-  if (!method) throw new Error(`Its projection (${numberAt(keys, KEY.method) ?? projection}) is unknown.`)
+  const unit = linearUnitOf(keys) ?? 1
+  if (conversion) return composeCrs({ earth, projection: utmOf(conversion) ?? conversion, unit })
+  if (!method) throw new Error(`Its projection (${numberAt(keys, KEY.method) ?? 0}) is unknown.`)
   const p = parametersOf(keys)
-  return parseCrsDefinition(`+proj=${method(p)} +x_0=${p.x * unit} +y_0=${p.y * unit} ${rest}`)
+  return composeCrs({ earth, projection: `+proj=${method(p)} +x_0=${p.x * unit} +y_0=${p.y * unit}`, unit })
 }
 
-function unitOf(keys: GeoKeys): number | undefined {
+/** So that UTM on WGS 84 is recognized without PROJ's database. */
+function utmOf(conversion: number): string | undefined {
+  const [series, zone] = [Math.floor(conversion / 100), conversion % 100]
+  if (![160, 161].includes(series) || zone < 1 || zone > 60) return undefined
+  return `+proj=utm +zone=${zone}${series === 161 ? ' +south' : ''}`
+}
+
+function linearUnitOf(keys: GeoKeys): number | undefined {
   const code = codeAt(keys, KEY.linearUnit)
-  const unit = METERS_PER_UNIT[code ?? 0] ?? numberAt(keys, KEY.linearUnitSize)
+  const unit = (code && (METERS_PER_UNIT[code] ?? sizeOfUnit(code))) ?? numberAt(keys, KEY.linearUnitSize)
   if (code && !unit && !codeAt(keys, KEY.projectedCrs)) throw new Error(`Its unit (${code}) is unknown.`)
   return unit
 }
 
-/** Survey data often names a CRS in metres and then states that its unit is feet. */
-function inStatedUnit(crs: Crs, keys: GeoKeys): Crs {
-  const unit = unitOf(keys)
-  if (!unit || Math.abs(unit / measuresOf(crs).metersPerUnit - 1) < 1e-9) return crs
-  return `${definitionOf(crs).replace(/ \+(units|to_meter)=\S+/g, '')} +to_meter=${unit}`
+/** In degrees. */
+function angularUnitOf(keys: GeoKeys): number {
+  const code = codeAt(keys, KEY.angularUnit)
+  if (code && DEGREES_PER_UNIT[code]) return DEGREES_PER_UNIT[code]
+  const radians = code ? sizeOfUnit(code) : numberAt(keys, KEY.angularUnitSize)
+  if (code && !radians) throw new Error(`Its unit of angles (${code}) is unknown.`)
+  return radians ? Number(((radians * 180) / Math.PI).toPrecision(12)) : 1
 }
 
-/** The PROJ terms for the datum. Stated axes override those of a named datum, as in GDAL. */
-function datumOf(keys: GeoKeys): string | undefined {
+/** Survey data often names a CRS in metres and then states that its unit is feet. */
+function inStatedUnit(crs: Crs, keys: GeoKeys): Crs {
+  const unit = linearUnitOf(keys)
+  const same = !unit || isGeographic(crs) || Math.abs(unit / measuresOf(crs).metersPerUnit - 1) < 1e-9
+  return same ? crs : inUnit(crs, unit)
+}
+
+function earthOf(keys: GeoKeys): Earth {
   const a = numberAt(keys, KEY.semiMajor)
   const rf = numberAt(keys, KEY.inverseFlattening)
-  const b = a && (rf ? a * (1 - 1 / rf) : (numberAt(keys, KEY.semiMinor) ?? a))
-  const fits = (terms: string) => {
-    const { semiMajor, semiMinor } = measuresOf(`+proj=longlat ${terms}`)
-    return !a || !b || Math.abs(semiMajor - a) + Math.abs(semiMinor - b) < 1e-3
+  const longitude = numberAt(keys, KEY.primeMeridian)
+  // GDAL writes the name of a datum that has no code in the citation.
+  const datumName = /Datum = ([^|]+)/.exec(keys.texts.get(KEY.geographicCitation) ?? '')?.[1]
+  return {
+    crs: codeAt(keys, KEY.geographicCrs),
+    datum: codeAt(keys, KEY.datum) ?? datumName,
+    ellipsoid: codeAt(keys, KEY.ellipsoid),
+    axes: a
+      ? { semiMajor: a, semiMinor: rf ? a * (1 - 1 / rf) : (numberAt(keys, KEY.semiMinor) ?? a) }
+      : undefined,
+    meridian: codeAt(keys, KEY.primeMeridianCode),
+    meridianLongitude: longitude && longitude * angularUnitOf(keys),
+    toWgs84: keys.numbers.get(KEY.toWgs84),
   }
-
-  // EPSG numbers the classic geographic CRSs 2000 below their datums.
-  const datumCode = codeAt(keys, KEY.datum)
-  const code =
-    codeAt(keys, KEY.geographicCrs) ?? (datumCode && datumCode > 6000 ? datumCode - 2000 : undefined)
-  const named =
-    code && definitionOf(parseCrs(`EPSG:${code}`)).match(/\+(datum|ellps|a|b|rf|R|towgs84|pm)=\S+/g)
-  const shift = keys.numbers.get(KEY.toWgs84)
-  if (named && !shift && fits(named.join(' '))) return named.join(' ')
-
-  const known = ELLIPSOIDS[codeAt(keys, KEY.ellipsoid) ?? 0]
-  const withoutShift = named ? named.filter((term) => !/towgs84|pm/.test(term)).join(' ') : undefined
-  const stated = a ? `+a=${a} +b=${b}` : withoutShift
-  const ellipsoid = known && fits(`+ellps=${known}`) ? `+ellps=${known}` : stated
-  const meridian = numberAt(keys, KEY.primeMeridian)
-  const terms = [ellipsoid, shift && `+towgs84=${shift}`, meridian && `+pm=${meridian}`]
-  return ellipsoid && terms.filter(Boolean).join(' ')
 }

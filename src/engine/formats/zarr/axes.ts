@@ -20,8 +20,8 @@ export interface Axes {
 
 /** Patterns that identify an axis, in its name or in its coordinate's `axis`, `standard_name` or `units`. */
 const AXIS_PATTERNS = {
-  x: /^(x|xc|lon|long|longitude|rlon|easting|projection_x_coordinate|grid_longitude|degrees?_?e(ast)?)$/i,
-  y: /^(y|yc|lat|latitude|rlat|northing|projection_y_coordinate|grid_latitude|degrees?_?n(orth)?)$/i,
+  x: /^(x|xc|lon|long|longitude|rlon|easting|projection_x_(angular_)?coordinate|grid_longitude|degrees?_?e(ast)?)$/i,
+  y: /^(y|yc|lat|latitude|rlat|northing|projection_y_(angular_)?coordinate|grid_latitude|degrees?_?n(orth)?)$/i,
   time: /^(t|time|times|valid_time|date|datetime)$|^\w+ since /i,
 }
 

@@ -1,8 +1,10 @@
 import { z } from 'zod'
 import { messageOf } from '../../../errors.js'
 import type { Affine } from '../../geo/affine.js'
-import { type Crs, isGeographic, parseCrsDefinition, WGS84 } from '../../geo/crs.js'
+import { type Crs, isGeographic, parseCrs, periodOf, WGS84 } from '../../geo/crs.js'
 import { boundsOf, type Grid } from '../../geo/grid.js'
+import { coordinateFactor, metresIn } from '../cf/coordinate-units.js'
+import { crsOfGridMapping } from '../cf/grid-mapping.js'
 import type { InspectOptions } from '../format.js'
 import { type Axes, type Axis, labelsOf, withValues } from './axes.js'
 import type { ZarrGroup } from './group.js'
@@ -16,11 +18,16 @@ const CRS_ATTRIBUTES = [
   'crs_wkt',
   'spatial_ref',
   'proj:wkt2',
+  'proj:projjson',
   '_CRS',
   'crs',
   'proj4',
 ]
+/** These say less than a grid mapping's parameters can. */
+const LESSER_CRS_ATTRIBUTES = ['esri_pe_string', 'epsg_code', 'proj4_params', 'proj4text', 'proj4_string']
 const DEGREES = /^(lon|long|longitude|degrees?_?e(ast)?)$/i
+
+const ROTATED = /^(rlon|grid_longitude)$/i
 
 const sixNumbers = z
   .array(z.number())
@@ -29,42 +36,68 @@ const sixNumbers = z
 
 /** The position of an array, from its coordinates and from the conventions of CF, rioxarray, GDAL and GeoZarr. */
 export async function loadPlacement(group: ZarrGroup, node: ZarrNode, axes: Axes, options: InspectOptions) {
-  const sources = await attributeSources(group, node)
-  const stated = options.crs ?? statedCrs(sources)
+  const mapping = await gridMappingOf(group, node, axes)
+  // Nearest first.
+  const sources = [node.attributes, mapping ?? {}, (await group.node())?.attributes ?? {}]
+  const stated = options.crs ? parseCrs(options.crs) : statedCrs(sources, axes)
+  const labels = labelsOf(axes.x)
+  const guessed = !stated && !labels.some((label) => DEGREES.test(label))
+  const unplaced = new Error(
+    'the store names no CRS for it, so its georeferencing is incomplete; give one in "crs"',
+  )
+  const notLonLat =
+    labels.some((label) => ROTATED.test(label)) || metresIn(axes.x.coordinate?.attributes.units)
+  if (!stated && notLonLat) throw unplaced
   const crs = stated ?? WGS84
-  const transform = await loadTransform(group, axes, sources, crs)
+  const transform = await loadTransform(group, axes, sources, crs, Boolean(options.crs))
   const grid: Grid = { crs, transform, width: axes.x.length, height: axes.y.length }
 
-  const [west, south, east, north] = boundsOf(grid)
-  const margin = Math.abs(transform[0]) + Math.abs(transform[4])
-  const fitsDegrees = west >= -360 - margin && east <= 360 + margin && Math.max(-south, north) <= 90 + margin
-  const guessed = !stated && !labelsOf(axes.x).some((label) => DEGREES.test(label))
-  if (guessed && !(options.guessDegrees && fitsDegrees)) {
-    throw new Error('the store names no CRS for it, so its georeferencing is incomplete; give one in "crs"')
-  }
-  if (isGeographic(crs) && !fitsDegrees) throw new Error(`its coordinates are not degrees, as ${crs} needs`)
+  const fits = !isGeographic(crs) || fitsGlobe(grid)
+  if (guessed && !(options.guessDegrees && fits)) throw unplaced
+  if (!fits) throw new Error(`its coordinates are not degrees, as ${crs.slice(0, 60)} needs`)
   return { grid, guessed }
 }
 
-/** The attributes that may georeference an array, nearest first. */
-async function attributeSources(group: ZarrGroup, { attributes }: ZarrNode): Promise<Attributes[]> {
-  const named =
-    typeof attributes.grid_mapping === 'string' ? attributes.grid_mapping.split(':')[0] : undefined
+function fitsGlobe(grid: Grid): boolean {
+  const [west, south, east, north] = boundsOf(grid)
+  const turn = periodOf(grid.crs)!
+  const margin = Math.abs(grid.transform[0]) + Math.abs(grid.transform[4])
+  // A grid may start anywhere from -360 to 360, as some ocean models start at 20 or 73.
+  return (
+    Math.abs(west) <= turn + margin &&
+    east <= 1.5 * turn + margin &&
+    Math.max(-south, north) <= turn / 4 + margin
+  )
+}
+
+/** CF's long form, such as `osgb: x y wgs84: lat lon`, gives a mapping for each set of coordinates. */
+async function gridMappingOf(
+  group: ZarrGroup,
+  { attributes }: ZarrNode,
+  { x }: Axes,
+): Promise<Attributes | undefined> {
+  const text = typeof attributes.grid_mapping === 'string' ? attributes.grid_mapping.trim() : ''
+  const entries = text.split(/\s+(?=\S+:)/).map((entry) => entry.split(/[:\s]+/))
+  const named = (entries.find((entry) => entry.includes(x.name, 1)) ?? entries[0])?.[0]
   const mapping = named
     ? await group.array(named)
     : ((await group.array('spatial_ref')) ?? (await group.array('crs')))
-  return [attributes, mapping?.attributes ?? {}, (await group.node())?.attributes ?? {}]
+  return mapping?.attributes
 }
 
-function statedCrs(sources: Attributes[]): Crs | undefined {
+function statedCrs(sources: Attributes[], { x }: Axes): Crs | undefined {
   for (const attributes of sources) {
-    for (const key of CRS_ATTRIBUTES) {
-      const value = attributes[key]
-      const gdal = z.object({ url: z.string().optional(), wkt: z.string().optional() }).safeParse(value).data
-      const text = typeof value === 'number' ? `EPSG:${value}` : (gdal?.url ?? gdal?.wkt ?? value)
-      if (typeof text !== 'string' || !text) continue
+    const fromText = (key: string) => [key, () => crsOfAttribute(attributes[key])] as const
+    const fromParameters = () => crsOfGridMapping(attributes, metresIn(x.coordinate?.attributes.units))
+    const readers = [
+      ...CRS_ATTRIBUTES.map(fromText),
+      ['grid_mapping', fromParameters] as const,
+      ...LESSER_CRS_ATTRIBUTES.map(fromText),
+    ]
+    for (const [key, read] of readers) {
       try {
-        return parseCrsDefinition(text)
+        const crs = read()
+        if (crs) return crs
       } catch (error) {
         throw new Error(
           `its "${key}" is not a CRS that Swath can use; give one in "crs". ${messageOf(error)}`,
@@ -75,12 +108,23 @@ function statedCrs(sources: Attributes[]): Crs | undefined {
   return undefined
 }
 
+/** A code, a text, PROJJSON, or GDAL's object of several forms. */
+function crsOfAttribute(value: unknown): Crs | undefined {
+  if (typeof value === 'number' || /^\d+$/.test(String(value))) return parseCrs(`EPSG:${value}`)
+  if (typeof value === 'string') return value ? parseCrs(value) : undefined
+  const { url, wkt, projjson, type } = Object(value)
+  if (/CRS$/.test(type)) return parseCrs(JSON.stringify(value))
+  const form = url ?? wkt ?? projjson
+  return form ? crsOfAttribute(form) : undefined
+}
+
 /** Coordinates override a stated transform, because xarray does not update that when it slices. */
 async function loadTransform(
   group: ZarrGroup,
   { x, y }: Axes,
   sources: Attributes[],
   crs: Crs,
+  isOverride: boolean,
 ): Promise<Affine> {
   const stated = sources.map(statedTransform).find(Boolean)
   if (!x.coordinate || !y.coordinate) {
@@ -88,7 +132,16 @@ async function loadTransform(
     throw new Error(`it has no georeferencing, as "${x.name}" and "${y.name}" have no coordinates`)
   }
   const along = (axis: Axis, step?: number) =>
-    withValues(group, axis, (values, coordinate) => spacingOf(values, coordinate, isGeographic(crs), step))
+    withValues(group, axis, (values, coordinate) => {
+      // GDAL and rioxarray, which also state the transform, label grads as degrees.
+      const { units } = coordinate.attributes
+      const factor = coordinateFactor(units, crs, !stated) ?? (isOverride ? 1 : undefined)
+      if (!factor)
+        throw new Error(`its unit "${String(units).slice(0, 50)}" is unknown, or does not suit its CRS`)
+      const period = isGeographic(crs) ? periodOf(crs)! / factor : undefined
+      const spacing = spacingOf(values, coordinate, period, step && step / factor)
+      return { step: spacing.step * factor, edge: spacing.edge * factor }
+    })
   const [across, down] = await Promise.all([along(x, stated?.[0]), along(y, stated?.[4])])
   return [across.step, 0, across.edge, 0, down.step, down.edge]
 }
@@ -102,9 +155,12 @@ function statedTransform(attributes: Attributes): Affine | undefined {
 }
 
 /** Coordinates are the centres of pixels. */
-function spacingOf(values: Float64Array, coordinate: ZarrNode, geographic: boolean, statedStep?: number) {
-  const { units } = coordinate.attributes
-  if (/^rad/.test(String(units))) throw new Error('it is in radians')
+function spacingOf(
+  values: Float64Array,
+  coordinate: ZarrNode,
+  period: number | undefined,
+  statedStep?: number,
+) {
   const single = parseArray(coordinate).dataType === 'float32'
   // A float32 that reads 40.01 was meant as that decimal.
   const meant = (value: number) => {
@@ -114,7 +170,7 @@ function spacingOf(values: Float64Array, coordinate: ZarrNode, geographic: boole
   const first = meant(values[0] ?? Number.NaN)
   let last = meant(values.at(-1) ?? Number.NaN)
   // Longitudes may wrap at the antimeridian.
-  const turn = (difference: number) => (geographic ? 360 * Math.round(difference / 360) : 0)
+  const turn = (difference: number) => (period ? period * Math.round(difference / period) : 0)
   for (let i = 1; i < values.length && values.length > 2; i++) last -= turn(values[i]! - values[i - 1]!)
 
   const step = values.length > 1 ? (last - first) / (values.length - 1) : statedStep
@@ -126,6 +182,5 @@ function spacingOf(values: Float64Array, coordinate: ZarrNode, geographic: boole
     return Math.abs(stray - turn(stray)) <= tolerance
   })
   if (!even) throw new Error('it is not evenly spaced')
-  const factor = !geographic && /^(km|kilomet)/.test(String(units)) ? 1000 : 1
-  return { step: step * factor, edge: (first - step / 2) * factor }
+  return { step, edge: first - step / 2 }
 }

@@ -1,6 +1,6 @@
 // The position of a source grid on a target grid, computed without reading pixels.
 import { apply, invert, type Point } from '../../geo/affine.js'
-import { isGeographic, type Projection, projection } from '../../geo/crs.js'
+import { type Projection, periodOf, projection, unitInMetres } from '../../geo/crs.js'
 import { bboxOfPoints } from '../../geo/geometry.js'
 import {
   boundsOf,
@@ -12,7 +12,7 @@ import {
   wholeOf,
   windowAround,
 } from '../../geo/grid.js'
-import { EQUATOR_METRES, periodOf, projectRing, shiftsOnto } from '../../geo/reproject.js'
+import { projectRing, shiftsOnto } from '../../geo/reproject.js'
 
 /** A larger source may contain a singularity of the target's projection, and then its outline does not bound it. */
 const LOCAL_METRES = 2_000_000
@@ -26,8 +26,7 @@ export interface Alignment {
 
 export function align(source: Grid, target: Grid): Alignment {
   const [west, south, east, north] = boundsOf(source)
-  const metres =
-    Math.hypot(east - west, north - south) * (isGeographic(source.crs) ? EQUATOR_METRES / 360 : 1)
+  const metres = Math.hypot(east - west, north - south) * unitInMetres(source.crs)
   const project = projection(source.crs, target.crs)
   const back = projection(target.crs, source.crs)
   const period = periodOf(target.crs)

@@ -3,11 +3,13 @@ import type { Point } from '../../geo/affine.js'
 import { ApproxTransformer } from '../../geo/approx-transformer.js'
 import type { Crs } from '../../geo/crs.js'
 import { blocksOf, type Grid, overlap, type Window, wholeOf } from '../../geo/grid.js'
-import { copyBlock, samplesLike } from '../blocks.js'
+import { samplesLike } from '../blocks.js'
 import type { Plane, Raster } from '../raster.js'
 import type { Samples } from '../samples.js'
 import { floatsLike, maskNodata, withNaN } from '../validity.js'
 import { type Alignment, align, wholePixelOffset } from './alignment.js'
+import { assemble } from './assemble.js'
+import { GlobalLevel } from './global-level.js'
 import { type Kernel, kernelOf, type Resampling } from './kernels.js'
 import { SourceCoordinates } from './source-coordinates.js'
 
@@ -69,6 +71,8 @@ export class WarpedView {
   readonly #warper: Warper
   readonly #raster: Raster
   readonly #source: Grid
+  /** Present if the level circles the Earth. */
+  readonly #global: GlobalLevel | undefined
   readonly #kernel: Kernel | undefined
   /** Present if pixels only need copying. */
   readonly #offset: Point | undefined
@@ -84,9 +88,11 @@ export class WarpedView {
     this.targetWindow = targetWindow
     this.#warper = warper
     this.#raster = raster
-    this.#source = raster.levels[this.level]!
+    this.#global = GlobalLevel.of(raster, this.level, warper.target)
+    this.#source = this.#global?.grid ?? raster.levels[this.level]!
     const resampling = (ratio[0] * ratio[1] > 1 ? options.downsampling : options.upsampling) ?? 'nearest'
-    this.#kernel = resampling === 'nearest' ? undefined : kernelOf(resampling, ratioAt(this.#source))
+    this.#kernel =
+      resampling === 'nearest' ? undefined : kernelOf(resampling, ratioAt(raster.levels[this.level]!))
     // A spline smooths even where the pixels coincide.
     this.#offset = resampling === 'cubicspline' ? undefined : wholePixelOffset(this.#source, warper.target)
   }
@@ -101,7 +107,8 @@ export class WarpedView {
     const tooLarge = needed.width * needed.height * bands.length > MAX_SOURCE_SAMPLES
     if (positions && tooLarge && window.width * window.height > 1) return this.#readInParts(window, bands)
     const indexes = bands.map(({ index }) => index)
-    const planes = await this.#raster.read(this.level, needed, indexes)
+    const planes = await (this.#global?.read(needed, indexes) ??
+      this.#raster.read(this.level, needed, indexes))
     return planes.map((plane, i) => {
       const { nodata } = bands[i]!
       if (!positions)
@@ -117,7 +124,8 @@ export class WarpedView {
   async bytesToRead(bands: readonly WantedBand[]): Promise<number> {
     const { needed } = this.#plan(wholeOf(this.#warper.target))
     const indexes = bands.map(({ index }) => index)
-    return needed ? this.#raster.bytesToRead(this.level, needed, indexes) : 0
+    if (!needed) return 0
+    return this.#global?.bytesToRead(needed, indexes) ?? this.#raster.bytesToRead(this.level, needed, indexes)
   }
 
   #shifted(window: Window): Window {
@@ -133,7 +141,8 @@ export class WarpedView {
     const { left, top, width, height } = positions.under
     const [x, y] = this.#kernel?.margin ?? [0, 0]
     const grown = { left: left - x, top: top - y, width: width + 2 * x, height: height + 2 * y }
-    return { needed: overlap(grown, whole), positions }
+    const readable = this.#global ? { ...whole, left: grown.left, width: grown.width } : whole
+    return { needed: overlap(grown, readable), positions }
   }
 
   async #readInParts(window: Window, bands: readonly WantedBand[]): Promise<Plane[] | undefined> {
@@ -146,21 +155,6 @@ export class WarpedView {
       parts.map((part) => ({ window: part.window, plane: part.planes[band]! }))
     return parts.length > 0 ? bands.map((_, band) => assemble(window, piecesOf(band))) : undefined
   }
-}
-
-/** One plane from pieces that lie inside its window. Pixels outside them are masked. */
-function assemble(window: Window, pieces: { window: Window; plane: Plane }[]): Plane {
-  const length = window.width * window.height
-  const first = pieces[0]!.plane
-  if (first.values.length === length) return first
-  const values = samplesLike(first.values, length)
-  const mask = new Uint8Array(length)
-  for (const { window: part, plane } of pieces) {
-    const shown = plane.mask ?? new Uint8Array(plane.values.length).fill(1)
-    copyBlock({ window: part, samples: plane.values }, { window, samples: values })
-    copyBlock({ window: part, samples: shown }, { window, samples: mask })
-  }
-  return mask.includes(0) ? { values, mask } : { values }
 }
 
 function gather(plane: Plane, { nearest: { offsets, inside } }: SourceCoordinates): Plane {

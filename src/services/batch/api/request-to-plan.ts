@@ -1,7 +1,8 @@
 // Converts the parts of a request into the parts of a plan.
 import { COORDINATE_NAMES } from '../../../engine/encode/zarr/group.js'
+import { periodOf } from '../../../engine/geo/crs.js'
 import { areaOfPolygons, polygonsOf, ringOfBbox } from '../../../engine/geo/geometry.js'
-import { partsWithin } from '../../../engine/geo/within.js'
+import { wrappedPartsWithin } from '../../../engine/geo/within.js'
 import { USERDATA } from '../../../engine/render/files.js'
 import type { Region } from '../../../engine/tiling/cover.js'
 import { tilingGrid } from '../../../engine/tiling/grids.js'
@@ -53,7 +54,9 @@ export async function loadScript(
 export function regionWithin(bounds: Bounds): Region {
   const { crs, bbox, area } = regionOf(bounds)
   if (!bounds.bbox || !bounds.geometry) return { crs, area }
-  const parts = polygonsOf(area).flatMap((polygon) => partsWithin(polygon, [[ringOfBbox(bbox)]]))
+  const parts = polygonsOf(area).flatMap((polygon) =>
+    wrappedPartsWithin(polygon, [[ringOfBbox(bbox)]], periodOf(crs)),
+  )
   if (parts.length === 0) throw badRequest('The geometry lies outside the bbox.')
   return { crs, area: areaOfPolygons(parts) }
 }

@@ -1,6 +1,9 @@
 import { z } from 'zod'
 import type { JsonObject } from '../../../engine/exact-json.js'
-import { areaSchema } from '../../../engine/geo/geometry.js'
+import { unwrapArea } from '../../../engine/geo/antimeridian.js'
+import { WGS84 } from '../../../engine/geo/crs.js'
+import { areaSchema, type Polygonal } from '../../../engine/geo/geometry.js'
+import { toWgs84 } from '../../../engine/geo/reproject.js'
 import { sanitizeText } from '../../../text.js'
 import { isBandField, type StacRequest, searchItems } from '../../catalog/index.js'
 import { Id } from '../api/schemas.js'
@@ -13,13 +16,18 @@ export const Feature = z.looseObject({ properties: Fields.nullish() })
 export const FeatureCollection = z.looseObject({ features: z.array(Feature) })
 export type Feature = z.infer<typeof Feature>
 
+function splitAtAntimeridian(area: Polygonal): Polygonal {
+  const whole = unwrapArea(area, 360)
+  return whole === area ? area : toWgs84(whole, WGS84)
+}
+
 const Essentials = z.object({
   id: Id,
   time: z
     .string()
     .refine((text) => !Number.isNaN(Date.parse(text)))
     .transform((text) => new Date(text).toISOString()),
-  footprint: areaSchema,
+  footprint: areaSchema.transform(splitAtAntimeridian),
 })
 
 /** Properties that describe the provider's files or record, and would be wrong for our copy. */

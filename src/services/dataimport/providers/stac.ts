@@ -97,11 +97,13 @@ export class Stac implements Provider<StacData> {
     const links = Array.isArray(feature.links) ? feature.links : []
     const base =
       links.find((link) => link?.rel === 'self' && URL.canParse(link.href))?.href ?? `${this.#url}/`
-    const projection = Object.entries(properties).filter(([name]) => /^proj:(code|epsg|wkt2)$/.test(name))
+    const projection = Object.entries(properties).filter(([name]) =>
+      /^proj:(code|epsg|wkt2|projjson)$/.test(name),
+    )
     const assets = Object.entries(assetsOf(feature)).map(([key, asset]) => {
       const relative = !URL.canParse(asset.href) && URL.canParse(asset.href, base)
       const href = relative ? new URL(asset.href, base).href : asset.href
-      const placed = Object.keys(asset).some((name) => /^proj:(code|epsg|wkt2)$/.test(name))
+      const placed = Object.keys(asset).some((name) => /^proj:(code|epsg|wkt2|projjson)$/.test(name))
       return [key, { ...(!placed && Object.fromEntries(projection)), ...asset, href }]
     })
     const time = properties.datetime ?? properties.start_datetime

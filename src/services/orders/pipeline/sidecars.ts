@@ -1,10 +1,12 @@
 // The files that describe a result: metadata JSON, and the bundle's own XML and other sidecars.
 import { buffer } from 'node:stream/consumers'
 import type { Geometry } from 'geojson'
+import { unwrapArea } from '../../../engine/geo/antimeridian.js'
 import { WGS84 } from '../../../engine/geo/crs.js'
 import {
   areaOfPolygons,
   areaSchema,
+  flatBbox,
   geographicBboxOf,
   type Polygonal,
   polygonsOf,
@@ -45,7 +47,10 @@ export async function readXmls(scene: OrderItem, reader: ItemReader): Promise<Ma
 export function footprintWithin(scenes: OrderItem[], aoi: Polygonal | undefined): Polygonal | undefined {
   const ringsOf = (area: Polygonal) => polygonsOf(toWgs84(area, WGS84))
   const all = union(
-    scenes.flatMap(({ geometry }) => areaSchema.safeParse(geometry).data ?? []).flatMap(ringsOf),
+    scenes.flatMap(({ geometry, bbox }) => {
+      const area = areaSchema.safeParse(geometry).data
+      return area ? ringsOf(unwrapArea(area, 360, bbox && flatBbox(bbox))) : []
+    }),
   )
   const polygons = aoi ? intersection(all, ringsOf(aoi)) : all
   return polygons.length > 0 ? areaOfPolygons(polygons) : undefined

@@ -37,6 +37,7 @@ export interface OrderItem {
   owner: string
   time: number
   geometry: Geometry | null
+  bbox?: number[] | undefined
   properties: Fields
   collection?: Product['collection']
   /** The collection's. Absent in orders stored by earlier versions, which used `fill`. */
@@ -58,7 +59,7 @@ export function sceneOf(
   name: string,
   bundles: string[],
 ): OrderItem | undefined {
-  const { id, geometry, properties, assets = {} } = found.item
+  const { id, geometry, bbox, properties, assets = {} } = found.item
   const keysOf = (bundle: string) =>
     bundle === 'all' ? Object.keys(assets) : (profile.bundles[bundle] ?? [])
   const bundle = bundles.find((one) => keysOf(one).every((key) => Object.hasOwn(assets, key)))
@@ -106,6 +107,7 @@ export function sceneOf(
     mosaicRule: collection.mosaicRule,
     time: found.time,
     geometry,
+    bbox,
     properties,
     collection: { id: collection.id, platform: found.collection.platform },
     // If a bundle has only masks, the first is its imagery.

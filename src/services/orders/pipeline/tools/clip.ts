@@ -1,4 +1,5 @@
 import { z } from 'zod'
+import { unwrapArea } from '../../../../engine/geo/antimeridian.js'
 import { areaSchema } from '../../../../engine/geo/geometry.js'
 import { validateAoi } from '../../../../engine/image/aoi.js'
 import { clip } from '../../../../engine/image/clip.js'
@@ -12,10 +13,13 @@ function nestRing(value: unknown): unknown {
     : value
 }
 
-export const aoiSchema = z.preprocess(nestRing, areaSchema).superRefine((area, context) => {
-  const problem = context.issues.length === 0 && validateAoi(area)
-  if (problem) context.addIssue(problem)
-})
+export const aoiSchema = z
+  .preprocess(nestRing, areaSchema)
+  .transform((area) => unwrapArea(area, 360))
+  .superRefine((area, context) => {
+    const problem = context.issues.length === 0 && validateAoi(area)
+    if (problem) context.addIssue(problem)
+  })
 
 export const clipTool = defineTool({
   schema: z.strictObject({ aoi: aoiSchema.optional() }),

@@ -1,11 +1,11 @@
 import { z } from 'zod'
-import { parseCrsDefinition, WGS84 } from '../../../../engine/geo/crs.js'
+import { parseCrs } from '../../../../engine/geo/crs.js'
 import { reproject } from '../../../../engine/image/reproject.js'
 import { defineTool, parsed } from './tool.js'
 
 export const reprojectTool = defineTool({
   schema: z.strictObject({
-    projection: parsed((text) => (/^WGS ?84$/i.test(text) ? WGS84 : parseCrsDefinition(text))),
+    projection: parsed(parseCrs),
     resolution: z.number().positive().nullish(),
     kernel: z
       .enum([
