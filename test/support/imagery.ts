@@ -47,9 +47,8 @@ function fileOf(values, { width, height, bbox, epsg }) {
 export async function collectionOf(
   server,
   scenes,
-  { owner = server.admin, settings, bucket = 'local' } = {},
+  { owner = server.admin, settings, bucket = 'local', id = unique('scenes') } = {},
 ) {
-  const id = unique('scenes')
   const path = `/stac/collections/${id}`
   const features = await Promise.all(
     scenes.map((scene, i) => itemOf(server, bucket, `${id}/${i}`, { id: `scene-${i}`, ...scene })),

@@ -57,6 +57,11 @@ interface OpenFile {
   bands: OpenBand[]
 }
 
+export type StepBand = Pick<OpenBand, 'index' | 'name' | 'values' | 'nodata'>
+
+/** Changes a file's pixels before they are resampled. In the result, NaN is no data and every number is data. */
+export type RasterStep = (raster: Raster, bands: readonly StepBand[]) => Raster
+
 type ItemFields = Product & Pick<Item, 'geometry'>
 
 /** Reads the headers of the bands' files. Without a warper, the image is on the grid of the finest file. */
@@ -65,7 +70,7 @@ export async function openItemImage(
   sources: readonly BandSource[],
   open: OpenRaster,
   warper?: Warper,
-  options?: WarpOptions,
+  options?: WarpOptions & { step?: RasterStep | undefined },
 ): Promise<ItemImage> {
   const files = [...new Set(sources.map(({ asset }) => asset))].map(async (asset): Promise<OpenFile> => {
     const own = [...sources.entries()].filter(([, source]) => source.asset === asset)
@@ -79,9 +84,16 @@ export async function openItemImage(
       const zeroIsValid = rgb && band.nodata === 0 && COLOUR_BANDS.includes(band.index)
       return { ...band, position, mistagged, zeroIsValid }
     })
-    return { asset, raster, bands }
+    return options?.step ? withStep({ asset, raster, bands }, options.step) : { asset, raster, bands }
   })
   return new ItemImage(item, await Promise.all(files), warper, options)
+}
+
+function withStep({ asset, raster, bands }: OpenFile, step: RasterStep): OpenFile {
+  const withoutNodata = (band: OpenBand) => ({ ...band, nodata: undefined, zeroIsValid: false })
+  const masked = bands.some((band) => band.zeroIsValid) ? withSharedNodata(raster, bands) : raster
+  const given = bands.map((band) => (band.zeroIsValid ? withoutNodata(band) : band))
+  return { asset, raster: step(masked, given), bands: bands.map(withoutNodata) }
 }
 
 function openBand(source: BandSource, raster: Raster, product: Product) {

@@ -9,6 +9,8 @@ export interface Item {
   id: string
   /** Milliseconds since 1970. */
   time: number
+  /** Its first and last millisecond. Absent if it is undated. */
+  period?: [number, number] | undefined
   /** Changes whenever the item is written. */
   revision: string
   /** Changes whenever any item of its collection is written. */

@@ -7,6 +7,7 @@ import type { MosaicRule } from '../image/mosaic.js'
 import type { DefaultUnits } from '../image/script-units.js'
 import type { OpenRaster } from '../raster/raster.js'
 import type { Resampling } from '../raster/warp/warper.js'
+import type { SceneOptions } from './scene-options.js'
 
 /** For each input of a job. */
 export const MAX_SCENES = 5000
@@ -30,7 +31,14 @@ export interface JobInput {
   upsampling: Resampling
   downsampling: Resampling
   harmonize: boolean
+  options?: SceneOptions
+  /** Options of the request that could not be applied to all of the items. */
+  ignoredOptions?: string[]
 }
+
+export const ignoredOptionsIn = (inputs: readonly JobInput[]): string[] => [
+  ...new Set(inputs.flatMap(({ ignoredOptions = [] }) => ignoredOptions)),
+]
 
 /** Everything that decides a render's pixels, as plain data. */
 export interface RenderJob {

@@ -9,6 +9,7 @@ import { ItemOutline } from '../image/outline.js'
 import { chooseResolution } from '../image/resolutions.js'
 import type { OpenRaster } from '../raster/raster.js'
 import type { Warper } from '../raster/warp/warper.js'
+import { sceneStep } from './scene-options.js'
 import type { Source } from './sources.js'
 
 export interface ReadContext {
@@ -49,11 +50,7 @@ export class SceneLayer implements MosaicLayer {
   /** Adds the item's id to any error. */
   async #withImage<T>(use: (image: ItemImage) => Promise<T>): Promise<T> {
     try {
-      const { open, warper } = this.#context
-      const { upsampling, downsampling } = this.#source.input
-      this.#image ??= this.#findBands().then((bands) =>
-        openItemImage(this.#item, bands, open, warper, { upsampling, downsampling }),
-      )
+      this.#image ??= this.#open()
       return await use(await this.#image)
     } catch (error) {
       if (!(error instanceof SwathError)) throw error
@@ -62,6 +59,13 @@ export class SceneLayer implements MosaicLayer {
       const message = `Cannot read the scene "${id}": ${messageOf(error)}`
       throw new SwathError(status, code, message, { retryAfterMs, details: { ...details, scene: id } })
     }
+  }
+
+  async #open(): Promise<ItemImage> {
+    const { open, warper } = this.#context
+    const { upsampling, downsampling, options } = this.#source.input
+    const [bands, step] = await Promise.all([this.#findBands(), sceneStep(this.#item, open, options)])
+    return openItemImage(this.#item, bands, open, warper, { upsampling, downsampling, step })
   }
 
   async #findBands(available = new ItemBands(this.#item)): Promise<BandSource[]> {

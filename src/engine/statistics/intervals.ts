@@ -1,4 +1,5 @@
 import { badRequest } from '../../errors.js'
+import type { Item } from '../image/item.js'
 
 export const MAX_INTERVALS = 4000
 
@@ -6,6 +7,11 @@ export const MAX_INTERVALS = 4000
 export interface Interval {
   from: number
   to: number
+}
+
+export interface ZonedRange extends Interval {
+  /** The caller's offset from UTC, in which months begin and end. */
+  offsetMinutes?: number | undefined
 }
 
 export type LastIntervalBehavior = 'SKIP' | 'SHORTEN' | 'EXTEND'
@@ -36,9 +42,10 @@ function addMonths(time: number, months: number): number {
 }
 
 /** Each edge is counted from the start, so intervals from 31 January return to the 31st after February. */
-export function splitTime(range: Interval, duration: string, last: LastIntervalBehavior): Interval[] {
+export function splitTime(range: ZonedRange, duration: string, last: LastIntervalBehavior): Interval[] {
   const { months, milliseconds } = parseDuration(duration)
-  const edge = (n: number) => addMonths(range.from, n * months) + n * milliseconds
+  const offset = (range.offsetMinutes ?? 0) * 60_000
+  const edge = (n: number) => addMonths(range.from + offset, n * months) - offset + n * milliseconds
   const intervals: Interval[] = []
   for (let n = 0; edge(n) < range.to; n++) {
     const to = edge(n + 1)
@@ -51,4 +58,11 @@ export function splitTime(range: Interval, duration: string, last: LastIntervalB
     intervals.push({ from: edge(n), to: last === 'SHORTEN' ? Math.min(to, range.to) : to })
   }
   return intervals
+}
+
+/** The items that overlap an interval, first those whose `datetime` is in it. This is the catalog's time rule. */
+export function itemsDuring(items: readonly Item[], { from, to }: Interval): Item[] {
+  const overlapping = items.filter(({ period }) => !period || (period[0] < to && period[1] >= from))
+  const isWithin = ({ period, time }: Item) => !period || (time >= from && time < to)
+  return [...overlapping.filter(isWithin), ...overlapping.filter((item) => !isWithin(item))]
 }

@@ -1,11 +1,10 @@
 import pMap from 'p-map'
 import { isTransient, SwathError } from '../../errors.js'
-import { type Item, textOf } from '../image/item.js'
 import { processingUnits, valuesOf, type Workload } from '../render/cost.js'
 import type { RenderContext, RenderJob } from '../render/job.js'
 import { checkBudget, render } from '../render/render.js'
 import { isoSeconds, tooManyScenes } from '../render/sources.js'
-import type { Interval } from './intervals.js'
+import { type Interval, itemsDuring } from './intervals.js'
 import { type Calculations, type OutputStatistics, planSummary, summarize } from './summarize.js'
 
 /** The render's items are those of the whole time range. */
@@ -28,18 +27,11 @@ export interface Series {
 
 const MIN_UNITS = 0.01
 
-function isDuring({ time, properties }: Item, { from, to }: Interval): boolean {
-  if (properties['swath:undated'] === true) return true
-  // An item without a `datetime` matches its whole period.
-  const end = properties.datetime ? Number.NaN : Date.parse(textOf(properties.end_datetime) ?? '')
-  return time < to && (time >= from || end > from)
-}
-
 function jobDuring<Job extends SeriesJob>(job: Job, interval: Interval): Job {
   const inputs = job.inputs.map((input) => ({
     ...input,
     ...interval,
-    items: input.items.filter((item) => isDuring(item, interval)),
+    items: itemsDuring(input.items, interval),
     sampleItem: input.sampleItem ?? input.items[0],
   }))
   return { ...job, inputs, intervals: [interval] }
@@ -71,7 +63,7 @@ export async function planSeries<Job extends SeriesJob>(
   const truncated = job.inputs.find((input) => input.truncated)
   if (truncated) throw tooManyScenes(truncated)
   const withItems = job.intervals.filter((interval) =>
-    job.inputs.some(({ items }) => items.some((item) => isDuring(item, interval))),
+    job.inputs.some(({ items }) => itemsDuring(items, interval).length > 0),
   )
   const candidates = withItems.length > 0 ? withItems : job.intervals.slice(0, 1)
   let values = 0

@@ -5,6 +5,7 @@ import { processApi } from './routes.js'
 
 export { JSON_OR_FORM, jsonOrForm, textOfFile } from './form.js'
 export { bareMediaType, filesOf } from './negotiate.js'
+export { ignoredHeader } from './options.js'
 export { type OutputGrid, outputGridOf, regionOf } from './output-grid.js'
 export * from './renderer.js'
 export { buildResponse } from './response.js'

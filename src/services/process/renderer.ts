@@ -5,6 +5,7 @@ import type { Platform } from '../../platform/index.js'
 import type { RunOptions } from '../../platform/threads/index.js'
 import type { Accounts } from '../accounts/index.js'
 import type { Collection } from '../catalog/index.js'
+import { checkOptions } from './options.js'
 import { type OutputGrid, outputGridOf } from './output-grid.js'
 import { loadCollection, loadInput } from './scenes.js'
 import type { Data, ProcessRequest } from './schemas.js'
@@ -27,6 +28,8 @@ export interface RenderRequest extends OutputGrid {
   ids?: string[] | undefined
   /** Use only this many scenes from the top. The render then fails unless they fill a simple mosaic. */
   maxScenes?: number | undefined
+  /** False if the caller divides the time range into intervals, and ranks the scenes of each. */
+  ranked?: boolean | undefined
   /** The collection of every input, where the caller has looked it up already. */
   collection?: Collection | undefined
 }
@@ -69,12 +72,19 @@ export class Renderer {
 
   /** Finds the scenes among the collections that the caller may see. Not to be called inside a transaction. */
   async prepare(caller: Caller | undefined, request: RenderRequest): Promise<AuthorizedRender> {
-    const { evalscript, data, ids, maxScenes, grid, clip } = request
+    const { evalscript, data, ids, maxScenes, ranked, grid, clip } = request
     const { database } = this.#platform
-    const scope = { footprint: footprintOf(grid), clip: clip && toWgs84(clip.area, clip.crs), ids, maxScenes }
+    const scope = {
+      footprint: footprintOf(grid),
+      clip: clip && toWgs84(clip.area, clip.crs),
+      ids,
+      maxScenes,
+      ranked,
+    }
     const found = await Promise.all(
       data.map(async (entry) => {
         const collection = request.collection ?? (await loadCollection(database, caller, entry))
+        if (request.collection) checkOptions(collection, entry)
         return Promise.all([
           loadInput(database, collection, entry, scope),
           this.#accounts.loadGrants(collection.accountId),

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { extensionOf } from '../../engine/render/files.js'
 import { tarOf } from '../../platform/archive/tar.js'
 import type { Bundle } from './negotiate.js'
+import { ignoredHeader } from './options.js'
 import type { Rendered } from './tasks.js'
 
 type File = Rendered['files'][number]
@@ -41,7 +42,7 @@ function streamOf(chunks: Uint8Array[]): ReadableStream<Uint8Array> {
 
 /** The one file, or all of them in a bundle. */
 export function buildResponse(
-  { files, scenes }: Rendered,
+  { files, scenes, ignoredOptions }: Rendered,
   bundle?: Bundle,
   headers: Record<string, string> = {},
 ): Response {
@@ -52,6 +53,7 @@ export function buildResponse(
       'content-length': String(bytes.reduce((sum, { length }) => sum + length, 0)),
       'x-scenes-found': String(scenes.found),
       'x-scenes-used': String(scenes.used),
+      ...ignoredHeader(ignoredOptions),
       ...headers,
     },
   })

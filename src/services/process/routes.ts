@@ -1,6 +1,7 @@
 import { type Api, route, sentinelHubApi } from '../../platform/http/index.js'
 import { JSON_OR_FORM, jsonOrForm } from './form.js'
 import { filesOf, MEDIA_TYPES, negotiate } from './negotiate.js'
+import { RAW_TYPE, rawResponse } from './raw-response.js'
 import { type Renderer, renderRequestOf } from './renderer.js'
 import { buildResponse } from './response.js'
 import { ProcessRequestSchema } from './schemas.js'
@@ -20,7 +21,9 @@ export function processApi(renderer: Renderer): Api {
       async handle({ caller, body, header, signal, spend }) {
         const { files, bundle } = negotiate(body.output?.responses, header('accept'))
         const job = await renderer.prepare(caller, renderRequestOf(body))
-        return buildResponse(await renderer.render(job, files, { signal, spend }), bundle)
+        const rendered = await renderer.render(job, files, { signal, spend })
+        const isRaw = !bundle && files[0]?.type === RAW_TYPE
+        return isRaw ? rawResponse(rendered, job.grid, header('sh-tag')) : buildResponse(rendered, bundle)
       },
     }),
     route('POST', '/explain', {

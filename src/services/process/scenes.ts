@@ -1,41 +1,41 @@
-import { parseCql2 } from '../../engine/cql2/index.js'
+import { type Expression, operation, parseCql2 } from '../../engine/cql2/index.js'
 import { bboxOf, type Polygonal } from '../../engine/geo/geometry.js'
 import type { Item } from '../../engine/image/item.js'
 import { type JobInput, MAX_SCENES } from '../../engine/render/job.js'
 import { badRequest } from '../../errors.js'
 import type { Database } from '../../platform/database/index.js'
 import type { Caller } from '../../platform/http/index.js'
-import { type Collection, findCollection, findScenes, type Scene } from '../catalog/index.js'
+import { type Collection, findCollection, findScenes, meaningsOf, type Scene } from '../catalog/index.js'
+import { checkOptions, ignoredOptionsOf, sceneFiltersOf, sceneOptionsOf } from './options.js'
 import type { Data } from './schemas.js'
-
-/** Older names of the hosted service's collections. They apply unless a collection has that exact id. */
-const FORMER_IDS: ReadonlyMap<string, string> = new Map([
-  ['S2L1C', 'sentinel-2-l1c'],
-  ['S2L2A', 'sentinel-2-l2a'],
-  ['S1GRD', 'sentinel-1-grd'],
-  ['LOTL1', 'landsat-ot-l1'],
-  ['LOTL2', 'landsat-ot-l2'],
-  ['DEM', 'dem'],
-])
 
 const KERNELS = { NEAREST: 'nearest', BILINEAR: 'bilinear', BICUBIC: 'cubic' } as const
 
+/** `nameFilter` is present if the input's `type` means only part of the collection. */
+export type InputCollection = Collection & { nameFilter?: Expression | undefined }
+
+/** Throws unless the input's collection exists, and can give what its options ask for. */
 export async function loadCollection(
   { db }: Database,
   caller: Caller | undefined,
   data: Data,
-): Promise<Collection> {
+): Promise<InputCollection> {
   const custom = data.type === 'CUSTOM' && data.dataFilter?.collectionId
-  const id = custom ? `byoc-${custom}` : data.type
-  const former = FORMER_IDS.get(id)
-  const found =
-    (await findCollection(db, caller, id)) ?? (former && (await findCollection(db, caller, former)))
-  if (!found)
-    throw badRequest(`There is no collection "${id}". See /stac/collections for those that you can use.`)
-  return found
+  const name = custom ? `byoc-${custom}` : data.type
+  for (const { id, filter } of meaningsOf(name, data.dataFilter?.demInstance)) {
+    const collection = await findCollection(db, caller, id)
+    if (!collection) continue
+    checkOptions(collection, data)
+    return { ...collection, nameFilter: filter }
+  }
+  throw badRequest(`There is no collection "${name}". See /stac/collections for those that you can use.`)
 }
 
-export function itemOf({ item: { id, geometry, bbox, properties, assets }, ...scene }: Scene): Item {
+export function itemOf({
+  item: { id, geometry, bbox, properties, assets },
+  unstated,
+  ...scene
+}: Scene): Item {
   return { ...scene, id, revision: String(scene.revision), geometry, bbox, properties, assets: assets ?? {} }
 }
 
@@ -52,32 +52,39 @@ export interface SceneScope {
   /** Only these items. */
   ids?: string[] | undefined
   maxScenes?: number | undefined
+  ranked?: boolean | undefined
 }
 
 export async function loadInput(
   database: Database,
-  collection: Collection,
+  collection: InputCollection,
   data: Data,
-  { footprint, clip, ids, maxScenes = MAX_SCENES }: SceneScope,
+  { footprint, clip, ids, maxScenes = MAX_SCENES, ranked }: SceneScope,
 ): Promise<JobInput> {
   const { dataFilter, processing } = data
   const { from, to } = dataFilter?.timeRange ?? {}
-  const filter = dataFilter?.filter
+  const given =
+    dataFilter?.filter == null || dataFilter.filter === '' ? undefined : parseCql2(dataFilter.filter)
+  const { nameFilter } = collection
   const scenes = await findScenes(database, collection, {
     ids,
     intersects: clip ?? footprint,
     bbox: clip && bboxOf(footprint),
     time: isoBounds({ from, to }),
-    filter: filter == null || filter === '' ? undefined : parseCql2(filter),
+    filter: nameFilter ? operation('and', nameFilter, given ?? true) : given,
+    hosted: sceneFiltersOf(collection, data).map(({ property, value }) => [property, value]),
+    ranked,
     maxCloudCover: dataFilter?.maxCloudCoverage ?? undefined,
     order: dataFilter?.mosaickingOrder ?? undefined,
     limit: maxScenes + 1,
   })
-  const [sampleItem] = scenes.length > 0 ? [] : await findScenes(database, collection, { limit: 1 })
+  const [sampleItem] =
+    scenes.length > 0 ? [] : await findScenes(database, collection, { filter: nameFilter, limit: 1 })
+  const items = scenes.slice(0, maxScenes).map(itemOf)
   return {
     id: data.id ?? undefined,
     collection: collection.id,
-    items: scenes.slice(0, maxScenes).map(itemOf),
+    items,
     truncated: scenes.length > maxScenes,
     sampleItem: sampleItem && itemOf(sampleItem),
     from: from ?? 0,
@@ -87,5 +94,7 @@ export async function loadInput(
     upsampling: KERNELS[processing?.upsampling ?? 'NEAREST'],
     downsampling: KERNELS[processing?.downsampling ?? 'NEAREST'],
     harmonize: processing?.harmonizeValues ?? true,
+    options: sceneOptionsOf(collection, data),
+    ignoredOptions: ignoredOptionsOf(collection, data, scenes, items),
   }
 }

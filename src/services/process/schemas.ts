@@ -1,4 +1,4 @@
-// Clients send null for omitted fields. They also send options for the hosted service's collections, which are ignored.
+// Clients send null for omitted fields.
 import { z } from 'zod'
 import { parseTimestamp } from '../../engine/cql2/index.js'
 import { areaSchema } from '../../engine/geo/geometry.js'
@@ -17,6 +17,12 @@ const instant = (timeOfDay: string) =>
   })
 
 export const StartSchema = instant('00:00:00')
+export const ZonedStartSchema = z.string().transform((text, context) => {
+  const { data: time = Number.NaN, error } = StartSchema.safeParse(text)
+  for (const { message } of error?.issues ?? []) context.addIssue(message)
+  const [, sign, hours = 0, minutes = 0] = /:[\d.]+([+-])(\d\d):?(\d\d)?$/.exec(text) ?? []
+  return { time, offsetMinutes: (sign === '-' ? -1 : 1) * (60 * Number(hours) + Number(minutes)) }
+})
 export const EndSchema = instant('23:59:59.999')
 
 const orOpen = (bound: typeof StartSchema) =>
@@ -27,33 +33,67 @@ const TimeRange = z
   .partial()
   .refine(({ from, to }) => from == null || to == null || from <= to, 'from is after to')
 
-const Resampling = z
-  .string()
-  .toUpperCase()
-  .pipe(z.enum(['NEAREST', 'BILINEAR', 'BICUBIC']))
+/** In any case. */
+const choice = <const Names extends [string, ...string[]]>(...names: Names) =>
+  z
+    .string()
+    .transform(
+      (text) => names.find((name) => name.toUpperCase() === text.toUpperCase()) ?? (text || undefined),
+    )
+    .pipe(z.enum(names).optional())
+    .nullish()
+
+/** Sentinel Hub's examples send these as strings. */
+const Flag = z.union([z.boolean(), z.stringbool()]).nullish()
+const Resampling = choice('NEAREST', 'BILINEAR', 'BICUBIC')
+const View = choice('NADIR', 'OBLIQUE')
+const WindowSize = z.int().min(1).max(7)
+
+// Unknown fields are kept, so that the response can name them as ignored.
+export const DataFilter = z.looseObject({
+  timeRange: TimeRange.nullish(),
+  maxCloudCoverage: z.number().min(0).max(100).nullish(),
+  mosaickingOrder: z.enum(['mostRecent', 'leastRecent', 'leastCC']).nullish(),
+  filter: z
+    .union([z.string(), z.looseObject({}), z.boolean()])
+    .nullish()
+    .describe('CQL2, as text or JSON'),
+  collectionId: z.string().nullish().describe('The BYOC collection, where type is CUSTOM'),
+  previewMode: z.string().nullish().describe('Not needed: every resolution is rendered'),
+  orbitDirection: choice('ASCENDING', 'DESCENDING', 'BOTH'),
+  acquisitionMode: choice('IW', 'EW', 'SM', 'WV', 'EN', 'AN', 'IM'),
+  polarization: choice('DV', 'DH', 'SV', 'SH', 'VV', 'VH', 'HH', 'HV'),
+  resolution: choice('HIGH', 'MEDIUM', 'FULL'),
+  timeliness: z.string().max(100).nullish().describe('Such as NRT3h or Fast24h, or NRTI, OFFL or RPRO'),
+  view: View,
+  demInstance: z.string().max(100).toUpperCase().nullish(),
+})
+
+export const Processing = z.looseObject({
+  upsampling: Resampling,
+  downsampling: Resampling,
+  harmonizeValues: Flag,
+  speckleFilter: z
+    .discriminatedUnion('type', [
+      z.object({ type: z.literal('NONE') }),
+      z.object({ type: z.literal('LEE'), windowSizeX: WindowSize, windowSizeY: WindowSize }),
+    ])
+    .nullish(),
+  clampNegative: Flag,
+  egm: Flag,
+  minQa: z.number().min(0).max(100).nullish(),
+  backCoeff: choice('BETA0', 'SIGMA0_ELLIPSOID', 'GAMMA0_ELLIPSOID', 'GAMMA0_TERRAIN'),
+  orthorectify: Flag,
+  demInstance: z.string().max(100).toUpperCase().nullish(),
+  radiometricTerrainOversampling: z.number().nullish(),
+  view: View,
+})
 
 const Data = z.object({
   type: z.string().describe("A collection's STAC id"),
   id: z.string().nullish().describe("The name of this input in the evalscript's datasource"),
-  dataFilter: z
-    .object({
-      timeRange: TimeRange.nullish(),
-      maxCloudCoverage: z.number().min(0).max(100).nullish(),
-      mosaickingOrder: z.enum(['mostRecent', 'leastRecent', 'leastCC']).nullish(),
-      filter: z
-        .union([z.string(), z.looseObject({}), z.boolean()])
-        .nullish()
-        .describe('CQL2, as text or JSON'),
-      collectionId: z.string().nullish().describe('The BYOC collection, where type is CUSTOM'),
-    })
-    .nullish(),
-  processing: z
-    .object({
-      upsampling: Resampling.nullish(),
-      downsampling: Resampling.nullish(),
-      harmonizeValues: z.boolean().nullish(),
-    })
-    .nullish(),
+  dataFilter: DataFilter.nullish(),
+  processing: Processing.nullish(),
 })
 
 export const DataSchema = z

@@ -9,7 +9,7 @@ import {
   sizeOf,
   writeFiles,
 } from '../../engine/render/files.js'
-import type { RenderContext, RenderJob } from '../../engine/render/job.js'
+import { ignoredOptionsIn, type RenderContext, type RenderJob } from '../../engine/render/job.js'
 import { checkBudget, MAX_VALUES, type Render, render } from '../../engine/render/render.js'
 import { badRequest } from '../../errors.js'
 import type { Grants, S3Credentials } from '../../platform/storage/index.js'
@@ -45,6 +45,7 @@ function reportOf(plan: Render, files: PlannedFile[]) {
     /** In processing units, before any API's minimum or discount. */
     units: costOf(plan, files),
     scenes: plan.sceneCounts,
+    ignoredOptions: ignoredOptionsIn(plan.readers.map(({ source }) => source.input)),
     /** For each file but `userdata`. */
     outputs: files.flatMap(({ output }) => {
       if (!output) return []

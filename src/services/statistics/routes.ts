@@ -1,6 +1,7 @@
+import { ignoredOptionsIn } from '../../engine/render/job.js'
 import { type Api, route, sentinelHubApi } from '../../platform/http/index.js'
 import type { Platform } from '../../platform/index.js'
-import { JSON_OR_FORM, jsonOrForm, type Process } from '../process/index.js'
+import { ignoredHeader, JSON_OR_FORM, jsonOrForm, type Process } from '../process/index.js'
 import { StatisticalRequestSchema } from './schemas.js'
 import { calculateStatistics, prepareStatistics } from './statistics-service.js'
 
@@ -14,7 +15,9 @@ export function createStatistics({ threads }: Platform, { renderer }: Process): 
       aggregation: { ...Object(request.aggregation), evalscript },
     })),
     async handle({ caller, body, signal, spend }) {
-      return calculateStatistics(threads, await prepareStatistics(renderer, caller, body), { signal, spend })
+      const job = await prepareStatistics(renderer, caller, body)
+      const series = await calculateStatistics(threads, job, { signal, spend })
+      return Response.json(series, { headers: ignoredHeader(ignoredOptionsIn(job.inputs)) })
     },
   })
   return { apis: [sentinelHubApi('Statistical', ['/api/v1/statistics', '/statistics/v1'], [calculate])] }

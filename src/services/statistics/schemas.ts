@@ -1,12 +1,13 @@
 import { z } from 'zod'
 import { MAX_BINS } from '../../engine/statistics/histogram.js'
-import { EndSchema, EvalscriptSchema, InputSchema, SizeSchema, StartSchema } from '../process/index.js'
+import { EndSchema, EvalscriptSchema, InputSchema, SizeSchema, ZonedStartSchema } from '../process/index.js'
 
 const LastIntervalBehavior = z.enum(['SKIP', 'SHORTEN', 'EXTEND']).nullish()
 
 export const AggregationSchema = SizeSchema.extend({
   timeRange: z
-    .object({ from: StartSchema, to: EndSchema })
+    .object({ from: ZonedStartSchema, to: EndSchema })
+    .transform(({ from: { time, offsetMinutes }, to }) => ({ from: time, to, offsetMinutes }))
     .refine(({ from, to }) => from <= to, 'from is after to'),
   aggregationInterval: z.object({
     of: z.string().describe('An ISO 8601 duration, such as P10D or P1M'),

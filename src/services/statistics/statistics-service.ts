@@ -26,7 +26,7 @@ export async function prepareStatistics(
     dataFilter: { ...entry.dataFilter, timeRange: searched },
   }))
   const grid = outputGridOf(input.bounds, aggregation)
-  const job = await renderer.prepare(caller, { ...grid, data, evalscript })
+  const job = await renderer.prepare(caller, { ...grid, data, evalscript, ranked: false })
   return { ...job, intervals, calculations: calculations ?? {} }
 }
 

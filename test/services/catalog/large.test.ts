@@ -1,5 +1,5 @@
 import fc from 'fast-check'
-import { expect, test } from 'vitest'
+import { afterAll, expect, test } from 'vitest'
 import { sharedServer } from '../../support/server.js'
 import { collectionOf, idsOf, item, linkOf, ok, point } from '../../support/stac.js'
 
@@ -22,6 +22,7 @@ const collection = await collectionOf(admin, features.slice(0, 5000))
 ok(
   await admin.post(`${collection.path}/items`, { type: 'FeatureCollection', features: features.slice(5000) }),
 )
+afterAll(async () => ok(await admin.delete(collection.path)))
 
 test('the first two pages of a large collection are the newest matches, wherever those lie', async () => {
   const optional = (arbitrary) => fc.option(arbitrary, { nil: undefined, freq: 2 })
@@ -56,5 +57,12 @@ test('the first two pages of a large collection are the newest matches, wherever
     ),
     { numRuns: 60 },
   )
-  ok(await admin.delete(collection.path))
+})
+
+test('an undated item is among the newest matches of any range', async () => {
+  const properties = { datetime: iso(START + COUNT * 3_600_000), 'swath:undated': true }
+  ok(await admin.post(`${collection.path}/items`, item('undated', properties, { geometry: point(1, 1) })))
+  const datetime = `../${iso(START + 6000 * 3_600_000)}`
+  const page = ok(await collection.search({ bbox: [-1, -1, 21, 6], datetime, limit: 2 }))
+  expect(idsOf(page)).toEqual(['undated', '6000'])
 })

@@ -37,6 +37,7 @@ test('an acquisition tag overrides the name, which overrides the time of writing
   )
   expect(dayOf('x_20200101', written)).toBe('2020-01-01T00:00:00.000Z')
   expect(dayOf('x', written)).toBe('2024-01-02T03:04:05.000Z')
+  expect(dateOf(['Copernicus_DSM_10_N46_00_E011_00_DEM'], new Map(Object.entries(written)))).toBeUndefined()
 })
 
 const HERE = geotiff()
@@ -66,20 +67,42 @@ test.each([
     { x: 'VV VH' },
   ],
 ])('files are grouped into scenes: %s', async (_, contents, expected) => {
+  const scenes = (await scanned(contents)).map(({ id, assets }) => {
+    const bands = Object.values(assets).flatMap((asset) => asset['eo:bands'])
+    return [id, bands.map(({ name }) => name).join(' ')]
+  })
+  expect(Object.fromEntries(scenes)).toEqual(expected)
+})
+
+async function scanned(contents) {
   const byHref = Object.fromEntries(
     Object.entries(contents).map(([name, bytes]) => [`s3://b/${name}.tif`, bytes]),
   )
   const files = { ...memoryFiles(byHref), stat: async () => undefined }
-  const scenes = {}
-  for await (const { document } of scanImagery(
-    Object.keys(byHref).map((href) => ({ href })),
-    files,
-    'home',
-  )) {
-    const bands = Object.values(document?.assets ?? {}).flatMap((asset) => asset['eo:bands'])
-    if (document) scenes[document.id] = bands.map(({ name }) => name).join(' ')
-  }
-  expect(scenes).toEqual(expected)
+  const entries = Object.keys(byHref).map((href) => ({ href }))
+  const items = []
+  for await (const { document } of scanImagery(entries, files, 'home')) if (document) items.push(document)
+  return items
+}
+
+const sideBySide = (i) => geotiff({ width: 16, origin: [500_000 + 160 * i, 5_000_000] })
+const JANUARY = Array.from({ length: 12 }, (_, i) => `202001${20 + i}`)
+
+test.each([
+  ['numbers that pass through the years', 'tile_1898 tile_1899 tile_1900 tile_1901', () => HERE, 0],
+  ['years side by side', 'tile_2001 tile_2002 tile_2003', sideBySide, 0],
+  ['years at one place', 'cover_2001 cover_2002 cover_2003', () => HERE, 3],
+  ['surveys of different places', 'flight_2019 flight_2020', (i) => [HERE, THERE][i], 2],
+  ['numbers that pass through the months', 'sheet_2001_11 sheet_2001_12 sheet_2001_13', () => HERE, 0],
+  ['numbers that pass through the days', 'p_20200130 p_20200131 p_20200132', () => HERE, 0],
+  ['a series with one mistyped day', [...JANUARY, '20200132'].join(' '), () => HERE, 12],
+  ['numbered folders', '1899/v 1900/v 1901/v', () => HERE, 0],
+  ['nested numbers', '2000/11/12/v 2000/11/45/v', () => HERE, 0],
+  ['another series in the folder', 'tile_1898 tile_1900 cover_2020', () => HERE, 1],
+])('a name gives a date only if its neighbours agree: %s', async (_, names, fileAt, dated) => {
+  const items = await scanned(Object.fromEntries(names.split(' ').map((name, i) => [name, fileAt(i)])))
+  expect(items).toHaveLength(names.split(' ').length)
+  expect(items.filter(({ properties }) => !properties['swath:undated'])).toHaveLength(dated)
 })
 
 function fill(folder, files) {

@@ -152,7 +152,7 @@ test.each([
   ],
   ['absurd chunks', withJson(BLOSC, 'v/.zarray', { chunks: [1e5, 1e5, 1e5] }), /more than 512 MiB/],
   ['an unknown codec', withJson(BLOSC, 'v/.zarray', { compressor: { id: 'zfpy' } }), /codec, zfpy/],
-  ['a 360-day calendar', withJson(BLOSC, 'time/.zattrs', { calendar: '360_day' }), /calendar, 360_day/],
+  ['an unknown calendar', withJson(BLOSC, 'time/.zattrs', { calendar: 'martian' }), /calendar, martian/],
 ])('a store with %s fails and says so', async (_, files, reason) => {
   expect(await zarrCollection(files)).toMatchObject({
     status: 'FAILED',

@@ -35,7 +35,9 @@ export function changeJob<T>(
 }
 
 export async function showJob({ database }: Context, apiView: ApiView, job: BatchJob) {
-  return apiView.view({ ...(await loadSpec(database.db, job.id)), job })
+  const { request, layout } = await loadSpec(database.db, job.id)
+  const { ignoredOptions = [] } = layout ?? {}
+  return { ...apiView.view({ request, job }), ...(ignoredOptions.length > 0 && { ignoredOptions }) }
 }
 
 /** For a route that creates a job. The evalscript of a multipart form is put into the field `holder`. */

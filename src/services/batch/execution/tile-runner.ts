@@ -1,4 +1,5 @@
 // Estimates and writes one tile, for each kind of output.
+import { ignoredOptionsIn } from '../../../engine/render/job.js'
 import { badRequest, SwathError } from '../../../errors.js'
 import { callerOf } from '../../accounts/index.js'
 import { type OutputGrid, type RenderOptions, type Report, runOptions } from '../../process/index.js'
@@ -31,16 +32,15 @@ export async function estimateTile(
   runner: TileRunner,
   tile: BatchTask,
   signal: AbortSignal,
-): Promise<Pick<Report, 'units' | 'outputs'>> {
+): Promise<Pick<Report, 'units' | 'outputs' | 'ignoredOptions'>> {
   const { renderer, threads, plan } = runner
   const { output } = plan
   const options = { signal, background: true }
   if (output.type !== 'statistics')
     return renderer.estimate(await prepareImage(runner, tile), output.files, options)
-  return {
-    units: await estimateStatistics(threads, await prepareSeries(runner, tile, output), options),
-    outputs: [],
-  }
+  const job = await prepareSeries(runner, tile, output)
+  const units = await estimateStatistics(threads, job, options)
+  return { units, outputs: [], ignoredOptions: ignoredOptionsIn(job.inputs) }
 }
 
 /** Writes the tile's results, and returns whether there were any scenes. */

@@ -65,8 +65,14 @@ async function analyse(context: Context, { jobId, signal }: Task): Promise<Analy
 
   const { tileCount, pixels } = await listTiles(runner, job, signal)
   if (plan.input.type === 'features') await checkDistinct(db, jobId, plan)
-  const { unitsPerPixel, outputs } = await sample(db, { ...job, tileCount }, plan, runner, signal)
-  const layout = { outputs, zarr: await createZarr(runner, job, outputs) }
+  const { unitsPerPixel, outputs, ignoredOptions } = await sample(
+    db,
+    { ...job, tileCount },
+    plan,
+    runner,
+    signal,
+  )
+  const layout = { outputs, ignoredOptions, zarr: await createZarr(runner, job, outputs) }
   if (job.api === 'v2') await writeManifest(runner, 'featureManifest')
   return { plan, layout, tileCount, units: roundAmount(unitsPerPixel * pixels) }
 }
@@ -122,12 +128,14 @@ async function sample(db: Db, job: BatchJob, { output }: Plan, runner: TileRunne
   const ids = Array.from({ length }, (_, i) => 1 + Math.floor(((i + 0.5) * job.tileCount) / length))
   const files = output.type === 'statistics' ? [] : output.files.filter(({ id }) => id !== USERDATA)
   const errors: unknown[] = []
+  const ignored = new Set<string>()
   let outputs: OutputSchema['outputs'] = []
   let [units, pixels] = [0, 0]
   for (const tile of await findTiles(db, job.id, ids)) {
     try {
       const report = await estimateTile(runner, tile, signal)
       outputs = report.outputs.map((one, i) => ({ ...one, id: files[i]?.id ?? one.id }))
+      for (const option of report.ignoredOptions) ignored.add(option)
       units += priceOf(job.api, frameOf(tile), report.units)
       pixels += pixelsOf(frameOf(tile).grid)
     } catch (error) {
@@ -138,5 +146,5 @@ async function sample(db: Db, job: BatchJob, { output }: Plan, runner: TileRunne
     }
   }
   if (errors.length === length) throw errors[0]
-  return { unitsPerPixel: pixels > 0 ? units / pixels : 0, outputs }
+  return { unitsPerPixel: pixels > 0 ? units / pixels : 0, outputs, ignoredOptions: [...ignored] }
 }

@@ -63,6 +63,8 @@ export interface Plan {
 export interface OutputSchema {
   outputs: { id: string; bands: number; dataType: DataType }[]
   zarr?: ZarrGroup | undefined
+  /** In the tiles that the analysis sampled. */
+  ignoredOptions?: string[]
 }
 
 export interface Secrets {

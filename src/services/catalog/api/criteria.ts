@@ -16,10 +16,11 @@ export const CriteriaSchema = z.object(CRITERIA)
 type Parameters = z.infer<typeof CriteriaSchema>
 
 /** The filter, the query and the free text all become one CQL2 expression. */
-export function criteriaOf(parameters: Parameters): Criteria {
+export function criteriaOf(parameters: Parameters, ofScope?: Expression): Criteria {
   const { ids, bbox, intersects, datetime, query, q } = parameters
   if (bbox && intersects) throw badRequest('Give either bbox or intersects, not both.')
   const filters = [...fromFilter(parameters), ...fromQuery(query ?? {}), ...(q ? [fromFreeText(q)] : [])]
+  if (ofScope) filters.push(ofScope)
   return {
     ids,
     bbox,

@@ -1,9 +1,10 @@
 import { z } from 'zod'
 import { type Route, route } from '../../../platform/http/index.js'
+import { findScope, type Scope } from '../names.js'
 import { distinctValues, loadItem, searchItems } from '../search/items.js'
 import type { Page, PageRequest } from '../search/paging.js'
 import type { Link } from '../stac.js'
-import { type CollectionHead, visibleHead, visibleHeads } from '../store/collections.js'
+import { type CollectionHead, visibleHead } from '../store/collections.js'
 import type { Context } from './context.js'
 import { criteriaOf } from './criteria.js'
 import { collectionUrl, GEOJSON, itemJson, jsonResponse, link } from './documents.js'
@@ -33,12 +34,12 @@ export function itemRoutes(context: Context): Route[] {
   async function respond(
     call: PagedCall,
     url: string,
-    scope: CollectionHead[],
+    { scope, filter }: Scope,
     given: z.infer<typeof ItemsRequest>,
     more: Link[] = [],
   ) {
     const { sortby, limit = 10, fields, distinct } = given
-    const request = { ...criteriaOf(given), sortby, limit, token: given.token ?? given.next }
+    const request = { ...criteriaOf(given, filter), sortby, limit, token: given.token ?? given.next }
     let page: Page<unknown>
     let features: string[]
     if (distinct) {
@@ -66,7 +67,7 @@ export function itemRoutes(context: Context): Route[] {
 
   async function search(call: PagedCall, request: z.infer<typeof SearchRequest>) {
     // A collection that the caller may not see is ignored, like one that does not exist.
-    const scope = await visibleHeads(database.db, call.caller, request.collections)
+    const scope = await findScope(database.db, call.caller, request.collections)
     return respond(call, `${call.base}/search`, scope, request)
   }
 
@@ -93,7 +94,7 @@ export function itemRoutes(context: Context): Route[] {
         const collection = await visibleHead(database.db, call.caller, call.params.collectionId)
         const parent = collectionUrl(call, collection.id)
         const links = [link('parent', parent), link('collection', parent)]
-        return respond(call, `${parent}/items`, [collection], call.query, links)
+        return respond(call, `${parent}/items`, { scope: [collection] }, call.query, links)
       },
     }),
     route('GET', '/collections/{collectionId}/items/{itemId}', {

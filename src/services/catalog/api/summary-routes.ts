@@ -1,16 +1,11 @@
 import { z } from 'zod'
 import { printExact } from '../../../engine/exact-json.js'
 import { type Call, type Route, route } from '../../../platform/http/index.js'
+import { findScope, type Scope } from '../names.js'
 import { aggregate, availableAggregations, INTERVALS } from '../search/aggregations.js'
 import { FUNCTIONS } from '../search/functions.js'
 import { COLLECTION_QUERYABLES, loadQueryables, type Queryables, sortablesOf } from '../search/queryables.js'
-import {
-  type CollectionHead,
-  ownHead,
-  updateCollection,
-  visibleHead,
-  visibleHeads,
-} from '../store/collections.js'
+import { ownHead, updateCollection, visibleHead } from '../store/collections.js'
 import type { Context } from './context.js'
 import { criteriaOf } from './criteria.js'
 import { collectionUrl, JSON_TYPE, jsonResponse, link, SCHEMA } from './documents.js'
@@ -19,8 +14,8 @@ import { COLLECTIONS, CRITERIA, list } from './parameters.js'
 
 const MAX_AGGREGATIONS = 10
 
-const Scope = z.object(COLLECTIONS)
-const AggregateRequest = Scope.extend({
+const ScopeQuery = z.object(COLLECTIONS)
+const AggregateRequest = ScopeQuery.extend({
   ...CRITERIA,
   aggregations: list('Names from /aggregations; total_count by default', MAX_AGGREGATIONS),
   datetime_frequency_interval: z.enum(INTERVALS).default('month'),
@@ -44,10 +39,13 @@ export function summaryRoutes(context: Context): Route[] {
   function routesUnder(prefix: '' | '/collections/{collectionId}'): Route[] {
     const where = prefix ? 'a collection' : 'the catalog'
 
-    async function locate(call: ScopedCall, ids?: string[]): Promise<[string, CollectionHead[]]> {
+    async function locate(call: ScopedCall, ids?: string[]): Promise<[string, Scope]> {
       const { collectionId } = call.params as { collectionId?: string }
-      if (collectionId === undefined) return [call.base, await visibleHeads(database.db, call.caller, ids)]
-      return [collectionUrl(call, collectionId), [await visibleHead(database.db, call.caller, collectionId)]]
+      if (collectionId === undefined) return [call.base, await findScope(database.db, call.caller, ids)]
+      return [
+        collectionUrl(call, collectionId),
+        { scope: [await visibleHead(database.db, call.caller, collectionId)] },
+      ]
     }
 
     const describing = (
@@ -59,17 +57,17 @@ export function summaryRoutes(context: Context): Route[] {
         summary: `The ${name} of ${where}`,
         access: 'anyone',
         produces: [type],
-        query: Scope,
+        query: ScopeQuery,
         async handle(call) {
-          const [parent, scope] = await locate(call, call.query.collections)
+          const [parent, { scope }] = await locate(call, call.query.collections)
           return describe(`${parent}/${name}`, await loadQueryables(database, scope), call.base)
         },
       })
 
     async function aggregated(call: ScopedCall, request: z.infer<typeof AggregateRequest>) {
       const { aggregations: names = ['total_count'], datetime_frequency_interval: interval } = request
-      const [parent, scope] = await locate(call, request.collections)
-      const aggregations = await aggregate(database, scope, criteriaOf(request), names, interval)
+      const [parent, { scope, filter }] = await locate(call, request.collections)
+      const aggregations = await aggregate(database, scope, criteriaOf(request, filter), names, interval)
       const links = [link('self', `${parent}/aggregate`), link('root', call.base)]
       return jsonResponse(printExact({ type: 'AggregationCollection', aggregations, links }), JSON_TYPE)
     }

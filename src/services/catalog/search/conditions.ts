@@ -48,7 +48,6 @@ export function isSmallArea(criteria: Criteria): boolean {
 
 /** In degrees. If items are much smaller, the number of items in a small area is overestimated. */
 const TYPICAL_ITEM_SIDE = 1
-const SMALL_SHARE = 0.02
 
 /** Estimates the fraction of these collections' items in the search area, assuming an even distribution. */
 export function shareInArea(scope: CollectionHead[], criteria: Criteria): number {
@@ -63,41 +62,6 @@ export function shareInArea(scope: CollectionHead[], criteria: Criteria): number
     return Math.max(Math.min((common + TYPICAL_ITEM_SIDE) / (first + last), 1), 0)
   }
   return shareOf(SOUTH) * shareOf(WEST)
-}
-
-export function itemsDuring(scope: CollectionHead[], criteria: Criteria): SQL | undefined {
-  const { from = null, to = null } = criteria.time ?? {}
-  if (!from && !to) return undefined
-  const during = inTimeIndex(scope, criteria.time)
-  // For a large area, the expression that the spatial index uses would mislead the query planner.
-  if (!isSmallArea(criteria)) return during
-  // `is true` stops the planner from also reading the time index for the whole period.
-  return and(
-    shareInArea(scope, criteria) < SMALL_SHARE ? sql`(${during}) is true` : during,
-    overlapping(from, to),
-  )
-}
-
-const overlapping = (from: string | null, to: string | null): SQL =>
-  sql`tstzrange(${items.startAt}, ${items.endAt}, '[]') && tstzrange(${from}::timestamptz, ${to}::timestamptz, '[]')`
-
-/** Written so that only the spatial index can be used. */
-export const itemsSince = (from: string, { time }: Criteria): SQL =>
-  sql`${overlapping(from, time?.to ?? null)} and (${items.datetime} >= ${from}::timestamptz) is true`
-
-/** Items are indexed by one instant of their period, so the searched range is widened by the longest period. */
-function inTimeIndex(scope: CollectionHead[], time: TimeRange = {}): SQL | undefined {
-  const longest = scope.reduce((most, { longestMicroseconds }) => Math.max(most, longestMicroseconds), 0)
-  const datetime = sql`${items.datetime}`
-  if (longest === 0) return temporalFilter([datetime, datetime], time)
-  const margin = sql`${`${Math.ceil(longest / 1e6)} seconds`}::interval`
-  // A margin of centuries filters nothing, and could exceed the range of a timestamp.
-  const indexed = longest < 100 * 365 * 86_400e6
-  return and(
-    temporalFilter([sql`${items.startAt}`, sql`${items.endAt}`], time),
-    indexed && time.from ? sql`${datetime} >= ${time.from}::timestamptz - ${margin}` : undefined,
-    indexed && time.to ? sql`${datetime} <= ${time.to}::timestamptz + ${margin}` : undefined,
-  )
 }
 
 /** All conditions except time and the filter. An item without heights matches any height range. */

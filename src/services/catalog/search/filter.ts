@@ -89,6 +89,11 @@ export function filterSql(filter: Expression, propertyMap: PropertyMap): SQL {
 }
 
 function compare(op: string, operands: Operand[], test: (values: SQL[]) => SQL): SQL {
+  const equals = operands.find((operand) => operand.equals)?.equals
+  const texts = operands.flatMap(({ text }) => text ?? [])
+  if (equals && texts.length === operands.length - 1 && ['=', '<>', 'in'].includes(op)) {
+    return sql`${sql.raw(op === '<>' ? 'not' : '')} (${sql.join(texts.map(equals), sql` or `)})`
+  }
   const known = operands.filter(({ kind }) => kind !== 'json').map(({ kind }) => kind as Kind)
   const kind = known.includes('timestamp') ? 'timestamp' : known[0]
   if (kind && !SCALARS.includes(kind)) throw invalid(`"${op}" compares numbers, strings, booleans and times`)

@@ -3,20 +3,14 @@ import { notFound } from '../../../errors.js'
 import { type Database, type Db, statement } from '../../../platform/database/index.js'
 import type { CollectionHead } from '../store/collections.js'
 import { items } from '../tables.js'
-import {
-  type Criteria,
-  isSmallArea,
-  itemsDuring,
-  itemsSince,
-  itemsWithin,
-  searchGeometry,
-} from './conditions.js'
+import { type Criteria, isSmallArea, itemsWithin, searchGeometry } from './conditions.js'
 import { checkCostLimit, itemCountOf, stepsIn } from './cost-limit.js'
 import { filterSql } from './filter.js'
 import { commas } from './operands.js'
 import { type Page, type PageRequest, readPage, type SortKey, sortKeys } from './paging.js'
 import { ITEM_PROPERTIES } from './property-map.js'
 import { recentWindow } from './recent-window.js'
+import { isUndated, itemsDuring, itemsSince, timeRanks } from './time-rule.js'
 
 /** `numberMatched` is returned only if counting needs at most this many rows. */
 const COUNTED = { inSmallScope: 10_000, inLargeScope: 1000 }
@@ -65,21 +59,25 @@ export async function searchItems(
   const conditions = await itemConditions(database, scope, request, sortSteps)
   const { limit, token, filter } = request
   const shortcuts = !request.sortby && !token && itemCountOf(scope) > COUNTED.inSmallScope
-  const recent = shortcuts ? recentWindow(scope, request, limit) : undefined
+  // An undated item may be newer than the end of the range, where the window ends.
+  const recent =
+    shortcuts && !(request.time && isUndated(scope)) ? recentWindow(scope, request, limit) : undefined
   let tooManyToCount = false
   return readPage<StoredItem>(keys, request, {
-    async select({ position, where, orderBy, limit: bounds }) {
+    ranks: request.sortby ? undefined : timeRanks(scope, request.time),
+    async select({ position, where, orderBy, limit: bounds, rank }) {
       const read = (source: SQL, condition: SQL | undefined) =>
         database.queryWithTimeout<StoredItem & { position: string[] }>(sql`
           select collection, id, body, ${position} as position from ${source}
           where ${condition} order by ${commas(orderBy)} ${bounds}`)
+      if (rank > 0) return read(sql`${items}`, and(conditions.all, where))
       let newest: SQL | undefined
       if (recent) {
         newest = sql`select * from ${items} where ${conditions.indexed} and ${itemsSince(recent.from, request)} offset 0`
       } else if (shortcuts && filter !== undefined && !searchGeometry(request)) {
         newest = sql`select * from ${items} where ${conditions.indexed} order by ${commas(orderBy)} limit ${NEWEST_TRIED}`
       }
-      const rows = newest ? await read(sql`(${newest}) as ${items}`, conditions.tested) : []
+      const rows = newest ? await read(sql`(${newest}) as ${items}`, and(conditions.tested, where)) : []
       if (rows.length <= limit) return read(sql`${items}`, and(conditions.all, where))
       tooManyToCount = (recent?.expected ?? 0) > 2 * COUNTED.inLargeScope
       return rows

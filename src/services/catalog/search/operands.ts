@@ -16,6 +16,8 @@ export interface Operand {
   number?: SQL
   /** The original property, if a column replaces it even when it is null. */
   json?: SQL
+  /** Replaces `=` with a string, for a property whose values have several spellings. */
+  equals?(text: string): SQL
 }
 
 /** Maps the names in a filter or a sort to the columns of one table. */

@@ -20,6 +20,7 @@ export interface SortKey {
 /** Where a page starts. It holds sort values, not an id, so it stays valid if that row is deleted. */
 interface Cursor {
   values: (string | null)[]
+  rank: number
   backward: boolean
   /** Counted on the first page only. */
   matched?: number | undefined
@@ -71,14 +72,17 @@ export interface Page<Row> {
   previous: string | undefined
 }
 
-type Positioned<Row> = Row & { position: Cursor['values'] }
+type Positioned<Row> = Row & { position: Cursor['values']; rank?: number }
 
 export interface PageSource<Row> {
+  /** Conditions for the rows that come first, and for the rest. As a sort key, they would prevent an index scan. */
+  ranks?: [SQL, SQL] | undefined
   select(parts: {
     position: SQL
     where: SQL | undefined
     orderBy: SQL[]
     limit: SQL
+    rank: number
   }): Promise<Positioned<Row>[]>
   count(): Promise<number | undefined>
 }
@@ -92,26 +96,46 @@ export async function readPage<Row>(
   const order = signatureOf([sortby, keys.length])
   const cursor = typeof token === 'string' ? parseToken(token, order, keys.length) : undefined
   const backward = cursor?.backward ?? false
-  const found = await source.select({
-    position: sql`array[${commas(keys.map((key) => sql`${key.sql}::text`))}]`,
-    where: cursor && beyond(keys, cursor),
-    orderBy: keys.map(({ sql: value, descending, nullable }) => {
-      const nulls = nullable ? ` nulls ${backward ? 'first' : 'last'}` : ''
-      return sql`${value} ${sql.raw((descending === backward ? 'asc' : 'desc') + nulls)}`
-    }),
-    limit: sql`limit ${limit + 1} offset ${cursor ? 0 : token}`,
-  })
+  const found = await readRows(keys, source, limit + 1, cursor ?? Number(token))
   const more = found.length > limit
   const rows = backward ? found.slice(0, limit).reverse() : found.slice(0, limit)
   const matched = cursor ? cursor.matched : more || token ? await source.count() : rows.length
   const tokenAt = (row: Positioned<Row> | undefined, backward: boolean) =>
-    row && encodePageToken([order, row.position, backward, matched ?? null])
+    row && encodePageToken([order, row.position, backward, matched ?? null, ...(row.rank ? [row.rank] : [])])
   return {
     rows,
     matched,
     next: backward || more ? tokenAt(rows.at(-1), false) : undefined,
     previous: (backward ? more : token) ? tokenAt(rows[0], true) : undefined,
   }
+}
+
+/** Reads the rows beyond a cursor, or after an offset, one rank at a time. */
+async function readRows<Row>(
+  keys: SortKey[],
+  source: PageSource<Row>,
+  count: number,
+  start: Cursor | number,
+) {
+  const [cursor, offset] = typeof start === 'number' ? [undefined, start] : [start, 0]
+  const { backward = false, rank: first = 0 } = cursor ?? {}
+  const { ranks } = source
+  const position = sql`array[${commas(keys.map((key) => sql`${key.sql}::text`))}]`
+  const orderBy = keys.map(({ sql: value, descending, nullable }) => {
+    const nulls = nullable ? ` nulls ${backward ? 'first' : 'last'}` : ''
+    return sql`${value} ${sql.raw((descending === backward ? 'asc' : 'desc') + nulls)}`
+  })
+  async function read(rank: number, where: SQL | undefined, limit: SQL, order = orderBy) {
+    const rows = await source.select({ position, where, orderBy: order, limit, rank })
+    return rank === 0 ? rows : rows.map((row) => ({ ...row, rank }))
+  }
+  const wholePage = sql`limit ${count} offset ${offset}`
+  const rows = await read(first, and(ranks?.[first], cursor && beyond(keys, cursor)), wholePage)
+  const next = backward ? first - 1 : first + 1
+  if (!ranks?.[next] || rows.length === count) return rows
+  // The offset is past the first rank, by an unknown number of rows.
+  if (offset > 0 && rows.length === 0) return read(next, undefined, wholePage, [ranks[1], ...orderBy])
+  return [...rows, ...(await read(next, ranks[next], sql`limit ${count - rows.length}`))]
 }
 
 function beyond(keys: SortKey[], { values, backward }: Cursor): SQL | undefined {
@@ -133,15 +157,21 @@ function beyond(keys: SortKey[], { values, backward }: Cursor): SQL | undefined 
   return first && !first.nullable ? and(sql`${first.sql} ${sign(first)}= ${literal(first, 0)}`, rest) : rest
 }
 
-const Token = z.tuple([z.string(), z.array(z.string().nullable()), z.boolean(), z.int().nullable()])
+const Token = z.tuple([
+  z.string(),
+  z.array(z.string().nullable()),
+  z.boolean(),
+  z.int().nullable(),
+  z.literal(1).optional(),
+])
 
 /** Ties a token to its sort order, because its values are meaningless in any other order. */
 const signatureOf = (order: unknown) =>
   createHash('sha1').update(JSON.stringify(order)).digest('base64url').slice(0, 4)
 
 function parseToken(token: string, order: string, keyCount: number): Cursor {
-  const [signature, values = [], backward = false, matched] = decodePageToken(token, Token) ?? []
+  const [signature, values = [], backward = false, matched, rank = 0] = decodePageToken(token, Token) ?? []
   if (signature !== order || values.length !== keyCount)
     throw badRequest('Invalid paging token. Use the token from the previous page, with the same sortby.')
-  return { values, backward, matched: matched ?? undefined }
+  return { values, rank, backward, matched: matched ?? undefined }
 }

@@ -1,5 +1,6 @@
 import { type Column, sql } from 'drizzle-orm'
 import { collections, items } from '../tables.js'
+import { hasHostedValue, hostedValue, isHostedProperty } from './hosted-properties.js'
 import { type Kind, member, type Operand, type PropertyMap } from './operands.js'
 
 const column = (kind: Kind, value: Column): Operand => ({ kind, sql: sql`${value}`, required: value.notNull })
@@ -34,6 +35,10 @@ export const ITEM_PROPERTIES: PropertyMap = {
     const key = name.replace(/^properties\./, '')
     const value = member(sql`${items.properties}`, key)
     if (key === 'datetime') return { ...column('timestamp', items.datetime), json: value.sql }
+    if (isHostedProperty(key)) {
+      const either = sql`coalesce(nullif(${value.sql}, 'null'), to_jsonb(${hostedValue(key)}))`
+      return { kind: 'json', sql: either, equals: (text) => hasHostedValue(key, text) }
+    }
     return key === 'eo:cloud_cover' ? { ...value, number: sql`${items.cloudCover}` } : value
   },
 }

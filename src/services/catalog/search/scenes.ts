@@ -1,18 +1,31 @@
-import { and, or, type SQL, sql } from 'drizzle-orm'
+import { and, type SQL, type SQLWrapper, sql } from 'drizzle-orm'
 import type { CollectionFields } from '../../../engine/image/item.js'
 import type { Database } from '../../../platform/database/index.js'
 import { collectionFieldsOf } from '../collection-fields.js'
 import type { StacItem } from '../stac.js'
 import type { Collection, CollectionHead } from '../store/collections.js'
 import { items } from '../tables.js'
-import { type Criteria, itemsDuring, itemsWithin } from './conditions.js'
+import { type Criteria, itemsWithin } from './conditions.js'
 import { checkCostLimit, stepsIn } from './cost-limit.js'
 import { filterSql } from './filter.js'
+import {
+  BY_TIMELINESS,
+  type HostedProperty,
+  hasHostedValue,
+  hostedValue,
+  isSentinel3Or5p,
+} from './hosted-properties.js'
+import { commas } from './operands.js'
 import { ITEM_PROPERTIES } from './property-map.js'
+import { isUndated, itemsDuring, timeRanks } from './time-rule.js'
 
 export interface SceneQuery extends Criteria {
   /** In percent. An item that states no cloud cover passes. */
   maxCloudCover?: number | undefined
+  /** The values wanted. An item that does not state one passes. */
+  hosted?: [HostedProperty, string][]
+  /** False if the caller divides the range into intervals, and ranks the scenes of each. */
+  ranked?: boolean | undefined
   /** `mostRecent` by default. */
   order?: keyof typeof ORDERS | undefined
   limit: number
@@ -22,6 +35,10 @@ export interface Scene {
   item: StacItem
   /** The item's datetime or else its start, in milliseconds since 1970. */
   time: number
+  /** Its first and last millisecond. Absent if it is undated. */
+  period: [number, number] | undefined
+  /** Those of the query's `hosted` properties that the item does not state. */
+  unstated: HostedProperty[]
   /** Increases with every write to the item, and is unique on the server. */
   revision: number
   collectionVersion: string
@@ -34,31 +51,60 @@ const ORDERS = {
   leastCC: sql`${items.cloudCover} asc nulls last, ${items.datetime} desc`,
 }
 
+interface Row extends Pick<Scene, 'time' | 'unstated'> {
+  body: string
+  revision: string
+  start: number
+  end: number
+  undated: boolean
+}
+
+const milliseconds = (time: SQLWrapper) => sql`floor(extract(epoch from ${time}) * 1000)::float8`
+
 /**
- * Items to process, topmost first. If two are equal, the one written later comes first. An undated item matches
- * every time range. Do not call this inside a transaction.
+ * Items to process, topmost first. If two are equal, the one written later comes first. Do not call this inside
+ * a transaction.
  */
 export async function findScenes(
   database: Database,
   collection: Collection,
   query: SceneQuery,
 ): Promise<Scene[]> {
-  const { maxCloudCover, filter, order = 'mostRecent', limit } = query
-  const during = itemsDuring([collection], query)
-  const indexed = and(itemsWithin([collection], query), during && or(during, sql`${items.undated}`)) as SQL
-  await checkCostLimit(database, [collection], indexed, stepsIn(filter))
+  const { maxCloudCover, filter, hosted = [], order = 'mostRecent', ranked = true, limit } = query
+  const scope = [collection]
+  const indexed = and(itemsWithin(scope, query), itemsDuring(scope, query)) as SQL
+  await checkCostLimit(database, scope, indexed, stepsIn(filter) + hosted.length)
   const where = and(
     indexed,
     maxCloudCover === undefined ? undefined : sql`(${items.cloudCover} <= ${maxCloudCover}) is not false`,
+    ...hosted.map(([name, value]) => sql`${hasHostedValue(name, value)} is not false`),
     filter === undefined ? undefined : filterSql(filter, ITEM_PROPERTIES),
   )
-  const rows = await database.queryWithTimeout<{ body: string; time: number; revision: string }>(sql`
-    select body, revision, floor(extract(epoch from datetime) * 1000)::float8 as time
-    from ${items} where ${where} order by ${ORDERS[order]}, revision desc limit ${limit}`)
+  const unstated = hosted.map(([name]) => sql`case when ${hostedValue(name)} is null then ${name}::text end`)
+  async function select(...orderBy: SQL[]): Promise<Row[]> {
+    const rows: Row[] = []
+    for (const rank of (ranked && timeRanks(scope, query.time)) || [undefined]) {
+      if (rows.length === limit) break
+      const found = await database.queryWithTimeout<Row>(sql`
+        select body, revision, ${milliseconds(items.datetime)} as time, ${milliseconds(items.startAt)} as start,
+          ${milliseconds(items.endAt)} as end, ${isUndated(scope) ?? sql`false`} as undated,
+          array_remove(array[${commas(unstated)}]::text[], null) as unstated
+        from ${items} where ${and(where, rank)}
+        order by ${commas(orderBy)}, revision desc limit ${limit - rows.length}`)
+      rows.push(...found)
+    }
+    return rows
+  }
+  let rows = await select(ORDERS[order])
+  // Sorting by timeliness reads the properties of every match, so it is done only where it decides a tie.
+  const tied = rows.find(({ time }, i) => time === rows[i + 1]?.time)
+  if (tied && isSentinel3Or5p(JSON.parse(tied.body))) rows = await select(ORDERS[order], BY_TIMELINESS)
   const fields = collectionFieldsOf(collection)
-  return rows.map(({ body, time, revision }) => ({
+  return rows.map(({ body, time, start, end, undated, unstated, revision }) => ({
     item: JSON.parse(body),
     time,
+    period: undated ? undefined : [start, end],
+    unstated,
     revision: Number(revision),
     collectionVersion: collection.version,
     collection: fields,

@@ -21,6 +21,7 @@ export interface CollectionHead extends CollectionRef, BasicSettings {
   accountId: string
   managedBy: ManagedBy | null
   itemCount: number
+  hasUndated: boolean
   /** No item's period is longer. */
   longestMicroseconds: number
   /** It may be wider than the items are, after some were removed. */
@@ -61,9 +62,10 @@ function headOf({ revision, deltas, ...row }: HeadRow): CollectionHead {
 /** The part of a collection's version that changes only with its document and its settings. */
 export const withoutItemWrites = (version: string): string => version.replace(/\.\d+$/, '')
 
+const HAS_UNDATED = 'exists (select from items where items.collection = collections.key and undated)'
 const HEAD_COLUMNS = `
   key, id, account_id as "accountId", managed_by as "managedBy", public, default_units as "defaultUnits",
-  mosaic_rule as "mosaicRule", revision,
+  mosaic_rule as "mosaicRule", revision, ${HAS_UNDATED} as "hasUndated",
   (select coalesce(json_agg(delta), '[]') from collection_tallies as delta where collection = key) as deltas`
 const selectHeadsById = statement<HeadRow>(`select ${HEAD_COLUMNS} from collections where id = any($1)`)
 type WholeRow = HeadRow & Pick<typeof collections.$inferSelect, 'body' | 'bands' | 'processing'>
@@ -88,7 +90,7 @@ export async function visibleHeads(
   ids: string[] | undefined,
 ): Promise<CollectionHead[]> {
   if (!ids) {
-    const columns = { ...HEAD, deltas: deltasOfCollection }
+    const columns = { ...HEAD, deltas: deltasOfCollection, hasUndated: sql<boolean>`${sql.raw(HAS_UNDATED)}` }
     return (await db.select(columns).from(collections).where(visibleTo(caller))).map(headOf)
   }
   const rows = await selectHeadsById(db, [ids])
@@ -159,7 +161,7 @@ export async function createCollection(tx: Db, { document, ...given }: NewCollec
       processing: collections.processing,
     })
   if (!created) throw conflict(`A collection with the id "${document.id}" already exists.`)
-  return collectionOf({ ...created, deltas: [] })
+  return collectionOf({ ...created, deltas: [], hasUndated: false })
 }
 
 export interface CollectionChanges

@@ -6,6 +6,7 @@ import type { ImportRecord, SourceFiles } from '../../catalog/index.js'
 import { bandsOf, cubeItems, gridOf, skippedArrays } from '../cube-items.js'
 import { withBands } from '../stac-items.js'
 import { dateOf, withoutDate } from './dates.js'
+import { datableNames } from './neighbours.js'
 import { fingerprintOf, idOf, loadModifiedTime, namesOf } from './paths.js'
 import type { Summary } from './summary.js'
 
@@ -20,8 +21,11 @@ interface Cube {
   entries: FileEntry[]
 }
 
+/** With those of its names that may hold a date. */
+type NamedCube = Cube & { datable: string[] }
+
 /** Sorts files into the cubes that they belong to, and the rest. */
-export function findCubes(entries: readonly FileEntry[]): { cubes: Cube[]; others: string[] } {
+export function findCubes(entries: readonly FileEntry[]): { cubes: NamedCube[]; others: string[] } {
   const byRoot = new Map<string, Cube>()
   for (const { href } of entries) {
     const format = findFolderFormat(href) ?? findFormat({ href })
@@ -36,12 +40,14 @@ export function findCubes(entries: readonly FileEntry[]): { cubes: Cube[]; other
     if (cube) cube.entries.push(entry)
     else others.push(entry.href)
   }
-  return { cubes: [...byRoot.values()].filter((cube) => cube.entries.length > 0), others }
+  const cubes = [...byRoot.values()].filter((cube) => cube.entries.length > 0)
+  const datable = datableNames(cubes.map(({ root }) => ({ names: namesOf(root) })))
+  return { cubes: cubes.map((cube) => ({ ...cube, datable: datable(namesOf(cube.root)) })), others }
 }
 
 /** Each group with arrays is a collection. Cubes whose names differ only in a date share theirs. */
 export async function* scanCube(
-  cube: Cube,
+  cube: NamedCube,
   files: SourceFiles,
   summary: Summary,
 ): AsyncGenerator<ImportRecord> {
@@ -63,7 +69,7 @@ export async function* scanCube(
 }
 
 async function* describe(
-  cube: Cube,
+  cube: NamedCube,
   path: string[],
   dataset: CubeInfo,
   files: SourceFiles,
@@ -80,7 +86,7 @@ async function* describe(
   if (dataset.variables.some(({ guessed }) => guessed))
     summary.add(`${cube.format.name} groups without a CRS whose x and y were treated as degrees`, at)
   const tags = new Map(Object.entries(dataset.attributes).map(([name, value]) => [name, String(value)]))
-  const date = dataset.times ? undefined : dateOf(names, tags)
+  const date = dataset.times ? undefined : dateOf(cube.datable, tags)
   if (!dataset.times) summary.addDate(date?.from, at)
 
   const modified = await loadModifiedTime(files, cube.marker)

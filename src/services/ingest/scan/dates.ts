@@ -31,6 +31,9 @@ const PERIODS = [
   ),
 ]
 
+/** An elevation model has no date, so the time when its file was written must not become one. */
+const ELEVATION = /(?<![a-z])((dem|dsm|dtm)(?![a-z])|srtm|nasadem|astgtm)/i
+
 function search(text: string, patterns: RegExp[]): { time: Date; matched: string } | undefined {
   for (const match of patterns.flatMap((pattern) => [...text.matchAll(pattern)])) {
     const {
@@ -49,6 +52,11 @@ function search(text: string, patterns: RegExp[]): { time: Date; matched: string
   }
   return undefined
 }
+
+export const dayIn = (name: string) => search(name, DAYS)
+
+/** A month or a year. */
+export const periodIn = (name: string) => search(name, PERIODS)
 
 function parseTag(text = ''): Date | undefined {
   const exact = parseTimestamp(text)
@@ -69,7 +77,7 @@ export function dateOf(
     [inFolders(DAYS) ?? search(folders.toReversed().join('/'), DAYS)?.time, 'folder names'],
     [search(own, PERIODS)?.time ?? inFolders(PERIODS), 'a month or year in the path, as its first day'],
     [
-      parseTag(tags.get('TIFFTAG_DATETIME')),
+      ELEVATION.test(own) ? undefined : parseTag(tags.get('TIFFTAG_DATETIME')),
       'the tag TIFFTAG_DATETIME, which may be when the file was written',
     ],
   ]

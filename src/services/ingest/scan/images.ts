@@ -9,12 +9,15 @@ import { toBandName, uniqueNames } from '../names.js'
 import { type PlainBand, rasterAsset, rasterItem } from '../stac-items.js'
 import { groupByBands } from './band-groups.js'
 import { dateOf } from './dates.js'
+import { datableNames } from './neighbours.js'
 import { fingerprintOf, idOf, loadModifiedTime, namesOf } from './paths.js'
 import { type FileGroup, groupScenes, type ScannedFile, type SceneFile } from './scenes.js'
 import { sentinel2Properties, withoutProcessingTime, withSentinel2Nodata } from './sentinel-2.js'
 import type { Summary } from './summary.js'
 
 const PARALLEL_FILES = 32
+
+type InspectedFile = Omit<ScannedFile, 'date'> & { names: string[]; tags: ReadonlyMap<string, string> }
 
 interface NamedScene extends FileGroup {
   id: string
@@ -28,11 +31,18 @@ export async function* scanImages(
   files: SourceFiles,
   summary: Summary,
 ): AsyncGenerator<ImportRecord> {
-  const scanned: ScannedFile[] = []
+  const inspected: InspectedFile[] = []
   for (const result of await pMap(hrefs, (href) => scan(files, href), { concurrency: PARALLEL_FILES })) {
     if ('error' in result) yield result
-    else scanned.push(result)
+    else inspected.push(result)
   }
+  const datable = datableNames(inspected)
+  const scanned = inspected.map(({ names, tags, ...file }): ScannedFile => {
+    const date = dateOf(datable(names), tags)
+    if (!date && dateOf(names))
+      summary.add('Names with a number that is not a date, judging by their neighbours', file.href)
+    return { ...file, date }
+  })
   for (const { warning } of scanned) if (warning) summary.add('Files that are not cloud-optimized', warning)
 
   const unique = uniqueNames()
@@ -78,11 +88,14 @@ async function buildItem(
   })
 }
 
-async function scan(files: SourceFiles, href: string): Promise<ScannedFile | { at: string; error: string }> {
+async function scan(
+  files: SourceFiles,
+  href: string,
+): Promise<InspectedFile | { at: string; error: string }> {
   try {
     const { image, version, tags } = await inspectImage(files, href)
     const bands = withSentinel2Nodata(href, image.bands)
-    return { ...image, bands, href, version, date: dateOf(namesOf(withoutProcessingTime(href)), tags) }
+    return { ...image, bands, href, version, tags, names: namesOf(withoutProcessingTime(href)) }
   } catch (error) {
     return { at: href, error: messageOf(error).replace(`${href} `, 'It ') }
   }

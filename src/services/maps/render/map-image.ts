@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto'
 import type { Grid } from '../../../engine/geo/grid.js'
 import { badRequest } from '../../../errors.js'
 import type { Call } from '../../../platform/http/index.js'
-import { buildResponse, type Rendered, type Renderer } from '../../process/index.js'
+import { buildResponse, ignoredHeader, type Rendered, type Renderer } from '../../process/index.js'
 import type { Instance } from '../layers/instances.js'
 import type { MapLayer } from '../layers/layer.js'
 import { renderLayer, type Viewer } from './layer-renderer.js'
@@ -48,7 +48,8 @@ export async function renderMapImage(
   }
   if (direct && rendered[0]) return buildResponse(rendered[0], undefined, headers)
   const bytes = await stack(rendered, { ...image, background })
-  return new Response(bytes, { headers: { ...headers, 'content-type': type } })
+  const ignored = ignoredHeader([...new Set(rendered.flatMap(({ ignoredOptions }) => ignoredOptions))])
+  return new Response(bytes, { headers: { ...headers, ...ignored, 'content-type': type } })
 }
 
 /** Composites PNGs over each other and over the background. */

@@ -73,6 +73,7 @@ function combineFilters(own: Filter, asked: string | undefined): Filter {
 export function narrowed({ dataFilter, processing }: Selection, view: View): Selection {
   return {
     dataFilter: {
+      ...dataFilter,
       filter: combineFilters(dataFilter?.filter, view.filter),
       timeRange: {
         from: narrowerBound(Math.max, dataFilter?.timeRange?.from, view.time?.from),
