@@ -1,7 +1,6 @@
 // Whether a file is an RGB image, and whether its alpha band is one. What the item says outranks the file's tags.
 import type { Raster } from '../raster/raster.js'
 
-export const COLOUR_BANDS = [0, 1, 2]
 /** The last band of two or of four. */
 const POSSIBLE_ALPHA = [1, 3]
 

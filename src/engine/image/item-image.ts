@@ -10,7 +10,7 @@ import { type WarpedView, Warper, type WarpOptions } from '../raster/warp/warper
 import type { ValueSource } from './band-fields.js'
 import { type BandValues, bandValuesOf, type DescribedBand, explainValues } from './band-values.js'
 import { coversGrid } from './blocks.js'
-import { COLOUR_BANDS, isRgb, statedColours } from './colours.js'
+import { isRgb, statedColours } from './colours.js'
 import {
   applyMask,
   commonDataType,
@@ -76,14 +76,18 @@ export async function openItemImage(
     const own = [...sources.entries()].filter(([, source]) => source.asset === asset)
     const { ref, colours = statedColours(own.map(([, source]) => source)) } = own[0]![1]
     const raster = await open({ ...ref, notAlpha: colours.notAlpha })
-    const rgb = isRgb(colours, raster)
-    const bands = own.map(([position, source]): OpenBand => {
-      const band = openBand(source, raster, item)
-      const mistagged = band.header.colour === 'alpha' && Boolean(colours.notAlpha?.includes(band.index))
-      // Pure red in an RGB image is a colour, even where 0 means no data.
-      const zeroIsValid = rgb && band.nodata === 0 && COLOUR_BANDS.includes(band.index)
-      return { ...band, position, mistagged, zeroIsValid }
-    })
+    const opened = own.map(([position, source]) => ({ ...openBand(source, raster, item), position }))
+    // Pure red in an RGB image is a colour, even where 0 means no data. One band alone is read as GDAL reads it.
+    const shared = isRgb(colours, raster)
+      ? opened.filter(({ index, nodata }) => index < 3 && nodata === 0)
+      : []
+    const bands = opened.map(
+      (band): OpenBand => ({
+        ...band,
+        mistagged: band.header.colour === 'alpha' && Boolean(colours.notAlpha?.includes(band.index)),
+        zeroIsValid: shared.length > 1 && shared.includes(band),
+      }),
+    )
     return options?.step ? withStep({ asset, raster, bands }, options.step) : { asset, raster, bands }
   })
   return new ItemImage(item, await Promise.all(files), warper, options)
@@ -170,22 +174,21 @@ export class ItemImage implements Image {
     return applyMask(planes, cover)
   }
 
-  /** For each file: the overview level, the stored bytes that reading the whole grid needs, and its bands' values. */
-  explain() {
-    const explained = this.#files.map(async ({ asset, bands }, f) => {
+  /** For each file, the overview level and the stored bytes that reading the whole grid needs. For each band, its values. */
+  async explain() {
+    const assets = this.#files.map(async ({ asset, bands }, f) => {
       const view = this.#views[f]!
-      return {
-        asset,
-        level: view.level,
-        bytes: await view.bytesToRead(bands),
-        bands: bands.map(({ name, index, namedBy, values }) => ({
-          name,
-          band: { value: index + 1, source: namedBy },
-          ...explainValues(values),
-        })),
-      }
+      return { asset, level: view.level, bytes: await view.bytesToRead(bands) }
     })
-    return Promise.all(explained)
+    const bands = this.#files.flatMap(({ asset, bands }) =>
+      bands.map(({ name, index, namedBy, values }) => ({
+        name,
+        asset,
+        band: { value: index + 1, source: namedBy },
+        ...explainValues(values),
+      })),
+    )
+    return { assets: await Promise.all(assets), bands }
   }
 
   /** The file's href, if this is one whole file, and neither its tags nor its pixels contradict the item. */
@@ -222,21 +225,13 @@ function finestGrid(files: readonly OpenFile[]): Grid {
   return grids.reduce((finest, grid) => (size(grid) < size(finest) ? grid : finest))
 }
 
-/** Masks the colours only where all three are 0. It comes before resampling, which must blend the other zeros. */
+/** Masks the colours only where all of them are 0. It comes before resampling, which must blend the other zeros. */
 function withSharedNodata(raster: Raster, bands: readonly OpenBand[]): Raster {
   const shared = bands.filter((band) => band.zeroIsValid).map(({ index }) => index)
-  const withColours = (wanted: readonly number[]) => [...new Set([...COLOUR_BANDS, ...wanted])]
-  const read: Raster['read'] = async (level, window, wanted) => {
-    const indexes = withColours(wanted)
-    const planes = await raster.read(level, window, indexes)
-    const mask = COLOUR_BANDS.map((band): Mask => maskNodata(planes[band]!, 0).mask).reduce(maskOr)
-    return wanted.map((band) => {
-      const plane = planes[indexes.indexOf(band)]!
-      return shared.includes(band) ? { values: plane.values, mask } : plane
-    })
-  }
-  return {
-    ...withRead(raster, read),
-    bytesToRead: (level, window, wanted) => raster.bytesToRead(level, window, withColours(wanted)),
-  }
+  return withRead(raster, async (level, window, wanted) => {
+    const planes = await raster.read(level, window, wanted)
+    const colours = planes.filter((_, b) => shared.includes(wanted[b]!))
+    const mask = colours.map((plane): Mask => maskNodata(plane, 0).mask).reduce(maskOr)
+    return planes.map((plane) => (colours.includes(plane) ? { values: plane.values, mask } : plane))
+  })
 }

@@ -43,8 +43,8 @@ export class SceneLayer implements MosaicLayer {
 
   async explain() {
     const { id, time } = this.#item
-    const assets = await this.#withImage((image) => image.explain())
-    return { id, datetime: new Date(time).toISOString(), assets }
+    const explained = await this.#withImage((image) => image.explain())
+    return { id, datetime: new Date(time).toISOString(), ...explained }
   }
 
   /** Adds the item's id to any error. */

@@ -56,7 +56,7 @@ const read = async (...args) =>
   (await valuesOf(admin, requestOf(...args))).map((value) => (Number.isNaN(value) ? null : value))
 const failure = (...args) => errorOf(admin, requestOf(...args))
 const explained = async (...args) =>
-  ok(await admin.post('/api/v1/process/explain', requestOf(...args))).inputs[0].scenes[0].assets[0]
+  ok(await admin.post('/api/v1/process/explain', requestOf(...args))).inputs[0].scenes[0]
 const setBands = async (id, bands) => ok(await admin.patch(`/stac/collections/${id}/settings`, { bands }))
 
 async function ordered(id, tools) {
@@ -93,6 +93,7 @@ describe('precedence', () => {
     expect((await explained(id, 'v')).bands).toEqual([
       {
         name: 'v',
+        asset: 'v',
         band: { value: 1, source: 'asset' },
         scale: { value: n, source },
         offset: { value: 100 * n, source },
@@ -286,7 +287,7 @@ describe('no-data in a file of several bands', () => {
   ])('a 0 in %s', async (_, asset, expected) => {
     const id = await sceneWith({ a: asset })
     const [first, second] = asset.bands?.map(({ name }) => name) ?? ['a_1', 'a_2']
-    expect(await read(id, second, 'DN', { width: 1 })).toEqual([expected])
+    expect(await read(id, second, 'DN', { width: 1 })).toEqual([null])
     const both = script([first, second, 'dataMask'], '[s.dataMask]')
     expect(await valuesOf(admin, requestFor(id, both, { width: 1 }))).toEqual([expected === null ? 0 : 1])
   })
