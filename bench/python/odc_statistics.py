@@ -18,7 +18,7 @@ def statistics(polygon):
     area = Geometry(polygon, "EPSG:32632")
     grid = {"crs": "EPSG:32632", "resolution": 10, "geopolygon": area}
     scenes = odc.stac.load(items, bands=["B04", "B08"], dtype="uint16", nodata=0, pool=job["cores"], **grid)
-    scenes = scenes.astype("float32").odc.mask(area, all_touched=False)
+    scenes = scenes.astype("float32").odc.mask(area, all_touched=True)
     ndvi = ((scenes.B08 - scenes.B04) / (scenes.B08 + scenes.B04)).where((scenes.B04 > 0) & (scenes.B08 > 0))
     return {name: getattr(ndvi, name)(("x", "y")).values.tolist() for name in ("min", "max", "mean", "std")}
 

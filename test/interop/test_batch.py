@@ -189,6 +189,11 @@ def parcels_in(scene):
     return gpd.GeoDataFrame({"identifier": ["ring", "pair"]}, geometry=[ring, force_3d(pair)], crs=32632)
 
 
+def overlapped(geometry, shape, transform):
+    """Without the buffer, GDAL would also take some pixels that share only a boundary with the geometry."""
+    return geometry_mask([geometry.buffer(-1e-4)], shape, transform, all_touched=True, invert=True)
+
+
 def test_features_of_layers_in_two_projections(swath, collection, scene, out):
     parcels = parcels_in(scene)
     parcels[:1].assign(resolution=10.0).to_file(out.folder / "in.gpkg", layer="utm")
@@ -202,7 +207,7 @@ def test_features_of_layers_in_two_projections(swath, collection, scene, out):
         assert (file.crs.to_epsg(), file.shape) == (4326, (30, 40))
     with rasterio.open(out.folder / "ring.tif") as file:
         window = rasterio.windows.from_bounds(*file.bounds, scene.transform).toslices()
-        inside = geometry_mask(parcels.geometry[:1], file.shape, file.transform, invert=True)
+        inside = overlapped(parcels.geometry[0], file.shape, file.transform)
         np.testing.assert_array_equal(file.read(1), scene.red[window] * inside)
 
 
@@ -226,7 +231,7 @@ def test_statistics_of_each_feature_equal_numpy(swath, collection, scene, out, n
 
     for number, parcel in enumerate(parcels.itertuples(), 1):
         result = json.loads((out.folder / job.request_id / f"{number}.json").read_text())
-        values = scene.red[geometry_mask([parcel.geometry], scene.red.shape, scene.transform, invert=True)]
+        values = scene.red[overlapped(parcel.geometry, scene.red.shape, scene.transform)]
         stats = result["response"]["data"][0]["outputs"]["red"]["bands"]["B0"]["stats"]
         assert result["identifier"] == parcel.identifier
         assert (stats["mean"], stats["max"]) == (pytest.approx(values.mean()), values.max())

@@ -218,7 +218,7 @@ def test_statistics_over_a_polygon(swath, sentinel):
     ).get_data()
 
     with rasterio.open(NORTH / "B04.tif") as file:
-        inside = geometry_mask([polygon], file.shape, file.transform, invert=True)
+        inside = geometry_mask([polygon], file.shape, file.transform, all_touched=True, invert=True)
     assert series["geometryPixelCount"] == inside.sum()
     assert [entry["interval"]["from"][8:10] for entry in series["data"]] == ["10", "13", "15", "18", "20"]
     for entry, folder in zip(series["data"], SLOVENIA, strict=True):

@@ -1,6 +1,8 @@
+import { badRequest } from '../../errors.js'
 import { apply, invert } from './affine.js'
+import { type Coverage, coverageOf } from './coverage.js'
 import { type Crs, projection } from './crs.js'
-import { bboxOfPoints, clipRing, type Polygonal, polygonsOf, type Ring } from './geometry.js'
+import { bboxOfPoints, clipRing, type Polygonal, polygonsOf, type Ring, rewind } from './geometry.js'
 import {
   type Bbox,
   boundsOf,
@@ -15,12 +17,22 @@ import {
 } from './grid.js'
 import { periodOf, projectRing, shiftRing, shiftsOnto } from './reproject.js'
 
-/** An area drawn on a grid. A pixel is inside where its centre is. */
+/** Which pixels an area has: those that it overlaps, those whose centre is in it, or the covered fraction of each. */
+export const PIXEL_RULES = ['OVERLAP', 'CENTER', 'WEIGHTED'] as const
+export type PixelRule = (typeof PIXEL_RULES)[number]
+
+/** In pixels. Coordinates that were meant to be on a pixel boundary miss it by less. */
+const ROUNDING = 1e-6
+/** A few seconds of work. */
+const MAX_UNION_STEPS = 2e7
+
+/** An area drawn on a grid. */
 export class GeometryMask {
   /** The pixels of the grid that the area's box touches, if there are any. */
   readonly window: Window | undefined
   /** In pixels. */
   readonly #polygons: { rings: Ring[]; box: Bbox }[]
+  readonly #budget = { steps: MAX_UNION_STEPS }
 
   constructor(area: Polygonal, crs: Crs, grid: Grid) {
     const toPixels = invert(grid.transform)
@@ -33,17 +45,37 @@ export class GeometryMask {
         return { rings, box: bboxOfPoints(rings.flat()) }
       })
     })
-    const parts = this.#polygons.flatMap(({ box }) => overlap(windowAround(box, -1e-6), wholeOf(grid)) ?? [])
+    const parts = this.#polygons.flatMap(
+      ({ box }) => overlap(windowAround(box, -ROUNDING), wholeOf(grid)) ?? [],
+    )
     this.window = parts.length > 0 ? parts.reduce(enclose) : undefined
   }
 
-  /** 1 inside and 0 outside, row by row. */
+  coverage(window: Window, rule: PixelRule): Coverage {
+    if (rule === 'CENTER') return { inside: this.mask(window), fractions: new Map() }
+    const polygons = this.#polygonsIn(window)
+    const weighted = rule === 'WEIGHTED'
+    // An area far smaller than a pixel must not be taken for a rounding error.
+    const size = polygons.reduce(
+      (most, { box }) => Math.max(most, (box[2] - box[0]) * (box[3] - box[1])),
+      1e-8,
+    )
+    const options = { tolerance: ROUNDING * Math.min(1, size), weighted, budget: this.#budget }
+    const rings = polygons.flatMap((polygon) => rewind(polygon.rings))
+    const coverage = coverageOf(rings, window, options)
+    // Without the unions, fractions are still exact for a single valid polygon.
+    if (weighted && this.#budget.steps < 0 && polygons.length > 1) {
+      throw badRequest('The geometry has too many edges in the same pixels to weight them. Simplify it.')
+    }
+    return coverage
+  }
+
+  /** 1 for the pixels whose centre is inside and 0 for the others, row by row. */
   mask(window: Window): Uint8Array {
     const { left, top, width, height } = window
     const mask = new Uint8Array(width * height)
     const column = (x: number) => Math.max(0, Math.min(width, Math.floor(x + 0.5) - left))
-    for (const { rings, box } of this.#polygons) {
-      if (box[0] > left + width || box[2] < left || box[1] > top + height || box[3] < top) continue
+    for (const { rings } of this.#polygonsIn(window)) {
       for (const [row, xs] of crossingsOf(rings, window)) {
         xs.sort((a, b) => a - b)
         const start = (row - top) * width
@@ -52,6 +84,12 @@ export class GeometryMask {
       }
     }
     return mask
+  }
+
+  #polygonsIn({ left, top, width, height }: Window) {
+    return this.#polygons.filter(
+      ({ box }) => box[0] <= left + width && box[2] >= left && box[1] <= top + height && box[3] >= top,
+    )
   }
 }
 

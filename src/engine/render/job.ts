@@ -2,6 +2,7 @@ import type { Sandbox } from '../evalscript/sandbox.js'
 import type { Crs } from '../geo/crs.js'
 import type { Polygonal } from '../geo/geometry.js'
 import type { Grid } from '../geo/grid.js'
+import type { PixelRule } from '../geo/rasterize.js'
 import type { Item } from '../image/item.js'
 import type { MosaicRule } from '../image/mosaic.js'
 import type { DefaultUnits } from '../image/script-units.js'
@@ -48,6 +49,8 @@ export interface RenderJob {
   grid: Grid
   /** There is no data outside it. */
   clip?: { area: Polygonal; crs: Crs } | undefined
+  /** Which pixels are inside `clip`. By default those that it overlaps. */
+  pixelRule?: PixelRule | undefined
   inputs: JobInput[]
 }
 

@@ -3,6 +3,7 @@ import { scriptError, unknownName } from '../evalscript/errors.js'
 import { Evalscript } from '../evalscript/evalscript.js'
 import type { LoopOutput } from '../evalscript/pixel-loop.js'
 import type { SampleType, ScriptOutput, Setup } from '../evalscript/setup.js'
+import type { Coverage } from '../geo/coverage.js'
 import type { Grid, Window } from '../geo/grid.js'
 import { GeometryMask } from '../geo/rasterize.js'
 import { BLOCK_SIDE, mapBlocks, windowsOf } from '../image/blocks.js'
@@ -27,8 +28,8 @@ export interface Block {
   window: Window
   /** For each output asked for, its bands interleaved. */
   outputs: Samples[]
-  /** 0 outside the job's clip geometry. Absent where there is none. */
-  inside: Uint8Array | undefined
+  /** Of the job's clip geometry. Absent where there is none. */
+  coverage: Coverage | undefined
 }
 
 /** Plans a job and passes the plan to `use`. The script's context is closed when `use` finishes. */
@@ -176,13 +177,14 @@ export class Render {
   async #read(window: Window) {
     const { job, readers } = this.#plan
     this.#clip ??= job.clip && new GeometryMask(job.clip.area, job.clip.crs, job.grid)
-    const inside = this.#clip?.mask(window)
-    return { inside, inputs: await Promise.all(readers.map((reader) => reader.read(window, inside))) }
+    const coverage = this.#clip?.coverage(window, job.pixelRule ?? 'OVERLAP')
+    const inputs = await Promise.all(readers.map((reader) => reader.read(window, coverage?.inside)))
+    return { coverage, inputs }
   }
 
   async #evaluate(
     window: Window,
-    data: { inside: Block['inside']; inputs: SourceBlock[] },
+    data: { coverage: Block['coverage']; inputs: SourceBlock[] },
     outputs: readonly Output[],
   ): Promise<Block> {
     const { script, readers, fused, dialect } = this.#plan
@@ -197,6 +199,6 @@ export class Render {
     const shape = { inputs: inputs.map((input) => input.shape), outputs, fused, ragged: dialect === 'simple' }
     const scenes = inputs.map((input) => input.scenes)
     const evaluated = await script.evaluate(shape, window.width * window.height, scenes)
-    return { window, inside: data.inside, outputs: evaluated }
+    return { window, coverage: data.coverage, outputs: evaluated }
   }
 }

@@ -1,3 +1,4 @@
+import { Distribution, type WeightedValue } from './distribution.js'
 import { type Histogram, type HistogramSpec, histogramOf } from './histogram.js'
 
 export interface BandCalculation {
@@ -47,7 +48,10 @@ export class BandSummary {
   readonly #calculation: BandCalculation
   readonly #pixels: number
   readonly #values: Float32Array | undefined
+  readonly #partial: WeightedValue[] = []
+  /** Of the pixels that count whole. */
   #count = 0
+  #weight = 0
   #min = Number.POSITIVE_INFINITY
   #max = Number.NEGATIVE_INFINITY
   #sum = 0
@@ -64,29 +68,39 @@ export class BandSummary {
     const count = values.length
     if (count === 0) return
     const { sum, min, max } = totalsOf(values)
-    const mean = sum / count
-    let spread = squaredDeviationsOf(values, mean)
-
-    // Chan's formula for combining variances avoids the cancellation errors of a sum of squares.
-    const before = this.#count
-    if (before > 0) spread += ((mean - this.#sum / before) ** 2 * before * count) / (before + count)
-    this.#values?.set(values, before)
+    this.#merge(count, sum, squaredDeviationsOf(values, sum / count), min, max)
+    this.#values?.set(values, this.#count)
     this.#count += count
+  }
+
+  /** A pixel that counts by a fraction. */
+  addPartial(value: number, weight: number): void {
+    this.#merge(weight, value * weight, 0, value, value)
+    if (this.#values) this.#partial.push([value, weight])
+  }
+
+  #merge(weight: number, sum: number, spread: number, min: number, max: number): void {
+    // Chan's formula for combining variances avoids the cancellation errors of a sum of squares.
+    const before = this.#weight
+    const between =
+      before > 0 ? ((sum / weight - this.#sum / before) ** 2 * before * weight) / (before + weight) : 0
+    this.#weight += weight
     this.#sum += sum
-    this.#squaredDeviations += spread
+    this.#squaredDeviations += spread + between
     this.#min = Math.min(this.#min, min)
     this.#max = Math.max(this.#max, max)
   }
 
   finish(): BandStatistics {
     const { percentiles, histogram } = this.#calculation
-    const count = this.#count
-    const sorted = this.#values?.subarray(0, count).sort() ?? new Float32Array(0)
-    const nearestRank = (k: number) =>
-      sorted[Math.max(1, Math.ceil((k * count) / 100 - 1e-9)) - 1] ?? Number.NaN
+    const count = this.#weight
+    const values = new Distribution(
+      this.#values?.subarray(0, this.#count) ?? new Float32Array(0),
+      this.#partial,
+    )
     const entryOf = (k: number) => [
       Number.isInteger(k) ? k.toFixed(1) : String(k),
-      toJsonNumber(nearestRank(k)),
+      toJsonNumber(values.percentile(k)),
     ]
     return {
       stats: {
@@ -98,7 +112,7 @@ export class BandSummary {
         noDataCount: this.#pixels - count,
         ...(percentiles && { percentiles: Object.fromEntries(percentiles.map(entryOf)) }),
       },
-      ...(histogram && { histogram: histogramOf(sorted, histogram) }),
+      ...(histogram && { histogram: histogramOf(values, histogram) }),
     }
   }
 }

@@ -1,4 +1,5 @@
 import { badRequest } from '../../errors.js'
+import type { Distribution } from './distribution.js'
 
 export const MAX_BINS = 10_000
 
@@ -39,31 +40,18 @@ function edgesOf(
   return edges
 }
 
-/** Counts the leading values that pass a test, by binary search. */
-function rank(sorted: Float32Array, below: (value: number) => boolean): number {
-  let [low, high] = [0, sorted.length]
-  while (low < high) {
-    const middle = (low + high) >>> 1
-    if (below(sorted[middle]!)) low = middle + 1
-    else high = middle
-  }
-  return low
-}
-
 /** A bin includes its low edge, and the last one its high edge too. */
-export function histogramOf(sorted: Float32Array, spec: HistogramSpec): Histogram {
-  const min = sorted[rank(sorted, (value) => value === Number.NEGATIVE_INFINITY)] ?? Number.NaN
-  const max = sorted[rank(sorted, (value) => value < Number.POSITIVE_INFINITY) - 1] ?? Number.NaN
-  const edges = edgesOf(spec, min, max)
+export function histogramOf(values: Distribution, spec: HistogramSpec): Histogram {
+  const edges = edgesOf(spec, ...values.finiteRange)
   // Values are 32-bit, so edges are compared as such: a script's 0.7 belongs in the bin that starts at 0.7.
   const ranks = edges
     .map(Math.fround)
-    .map((edge, i) => rank(sorted, (value) => (i === edges.length - 1 ? value <= edge : value < edge)))
+    .map((edge, i) => values.weightWhile((value) => (i === edges.length - 1 ? value <= edge : value < edge)))
   return {
     bins: edges
       .slice(1)
       .map((highEdge, i) => ({ lowEdge: edges[i]!, highEdge, count: ranks[i + 1]! - ranks[i]! })),
-    overflowCount: sorted.length - (ranks.at(-1) ?? sorted.length),
+    overflowCount: values.total - (ranks.at(-1) ?? values.total),
     underflowCount: ranks[0] ?? 0,
   }
 }

@@ -1,5 +1,6 @@
 import { badRequest } from '../../errors.js'
 import { scriptError, unknownName } from '../evalscript/errors.js'
+import type { Coverage } from '../geo/coverage.js'
 import { countOf, pixelsOf } from '../image/masks.js'
 import type { Samples } from '../raster/samples.js'
 import type { Output, Render } from '../render/render.js'
@@ -39,10 +40,12 @@ function checkKeys(kind: string, entries: object | undefined, names: string[]): 
   if (unknown !== undefined) throw badRequest(`In calculations: ${unknownName(kind, unknown, names)}`)
 }
 
-function maskBandOf(mask: Output, id: string, position: number, count: number): number {
-  if (mask.bandNames?.includes(id)) return mask.bandNames.indexOf(id)
-  if (mask.bands === 1) return 0
-  if (!mask.bandNames && mask.bands === count) return position
+/** `ids` are those of the outputs to report. */
+function maskBandOf({ bands, bandNames }: Output, id: string, ids: string[]): number {
+  if (bandNames?.includes(id)) return bandNames.indexOf(id)
+  if (!bandNames && bands === ids.length) return ids.indexOf(id)
+  // An output without a band of its own takes the first, unless another band's name looks like a misspelling.
+  if (bands === 1 || bandNames?.every((name) => ids.includes(name))) return 0
   throw scriptError(`The dataMask output needs one band for all outputs, or a band named "${id}".`)
 }
 
@@ -56,9 +59,10 @@ export function planSummary(render: Render, calculations: Calculations): Summary
   const ids = outputs.map(({ id }) => id)
   checkKeys('output', calculations, ids)
 
+  const reportedIds = ids.filter((id) => id !== mask.id)
   const reported = outputs
     .filter((output) => output !== mask)
-    .map((output, position, { length }): Reported => {
+    .map((output): Reported => {
       const { statistics, histograms } = entryFor(calculations, output.id) ?? {}
       const names = output.bandNames ?? Array.from({ length: output.bands }, (_, i) => `B${i}`)
       if (output.bandNames && Object.hasOwn(calculations, output.id)) {
@@ -71,7 +75,7 @@ export function planSummary(render: Render, calculations: Calculations): Summary
           histogram: entryFor(histograms, name),
         },
       }))
-      return { output, bands, maskBand: maskBandOf(mask, output.id, position, length) }
+      return { output, bands, maskBand: maskBandOf(mask, output.id, reportedIds) }
     })
 
   const kept = reported.flatMap(({ bands }) => bands).filter(({ calculation }) => keepsValues(calculation))
@@ -112,6 +116,26 @@ function countedValues(
   return into.subarray(0, count)
 }
 
+function addPartialPixels(
+  summary: BandSummary,
+  values: Channel,
+  mask: Channel,
+  { fractions }: Coverage,
+): void {
+  for (const [pixel, fraction] of fractions) {
+    const value = Math.fround(values.samples[pixel * values.bands + values.band]!)
+    if (mask.samples[pixel * mask.bands + mask.band] && !Number.isNaN(value))
+      summary.addPartial(value, fraction)
+  }
+}
+
+/** The pixels that count whole. */
+function wholePixelsOf({ inside, fractions }: Coverage): Uint8Array {
+  const whole = fractions.size > 0 ? inside.slice() : inside
+  for (const pixel of fractions.keys()) whole[pixel] = 0
+  return whole
+}
+
 /** Runs a render and keeps only its statistics. */
 export async function summarize(render: Render, { mask, reported }: SummaryPlan) {
   const { pixels } = render.workload
@@ -121,16 +145,19 @@ export async function summarize(render: Render, { mask, reported }: SummaryPlan)
   let geometryPixelCount = 0
   let buffer: Float32Array | undefined
   const wanted = [mask, ...reported.map(({ output }) => output)]
-  for await (const { window, outputs, inside } of render.blocks(wanted)) {
+  for await (const { window, outputs, coverage } of render.blocks(wanted)) {
     // No block is larger than the first.
     buffer ??= new Float32Array(pixelsOf(window))
     const scratch = buffer.subarray(0, pixelsOf(window))
-    geometryPixelCount += inside ? countOf(inside) : scratch.length
+    const whole = coverage && wholePixelsOf(coverage)
+    geometryPixelCount += whole ? countOf(whole) : scratch.length
+    for (const fraction of coverage?.fractions.values() ?? []) geometryPixelCount += fraction
     for (const [k, { output, maskBand }] of reported.entries()) {
       const masking = { samples: outputs[0]!, band: maskBand, bands: mask.bands }
       for (const [band, summary] of summaries[k]!.entries()) {
         const channel = { samples: outputs[k + 1]!, band, bands: output.bands }
-        summary.add(countedValues(channel, masking, inside, scratch))
+        summary.add(countedValues(channel, masking, whole, scratch))
+        if (coverage) addPartialPixels(summary, channel, masking, coverage)
       }
     }
   }

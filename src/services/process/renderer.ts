@@ -1,3 +1,4 @@
+import type { PixelRule } from '../../engine/geo/rasterize.js'
 import { footprintOf, toWgs84 } from '../../engine/geo/reproject.js'
 import type { FileSpec } from '../../engine/render/files.js'
 import type { Caller } from '../../platform/http/index.js'
@@ -24,6 +25,7 @@ import {
 export interface RenderRequest extends OutputGrid {
   evalscript: string
   data: Data[]
+  pixelRule?: PixelRule | null | undefined
   /** Only these items, as for a thumbnail. */
   ids?: string[] | undefined
   /** Use only this many scenes from the top. The render then fails unless they fill a simple mosaic. */
@@ -35,7 +37,7 @@ export interface RenderRequest extends OutputGrid {
 }
 
 export function renderRequestOf({ input, output, evalscript }: ProcessRequest): RenderRequest {
-  return { ...outputGridOf(input.bounds, output), data: input.data, evalscript }
+  return { ...outputGridOf(input.bounds, output), data: input.data, pixelRule: input.pixelRule, evalscript }
 }
 
 export interface RenderOptions {
@@ -96,6 +98,7 @@ export class Renderer {
       evalscript,
       grid,
       clip,
+      pixelRule: request.pixelRule ?? undefined,
       inputs: found.map(([input]) => input),
       grants: found.map(([, grants]) => grants),
     }

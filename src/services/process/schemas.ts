@@ -2,6 +2,7 @@
 import { z } from 'zod'
 import { parseTimestamp } from '../../engine/cql2/index.js'
 import { areaSchema } from '../../engine/geo/geometry.js'
+import { ImagePixelRuleSchema } from './pixel-rule.js'
 
 export const MAX_SIDE = 10_000
 export const MAX_SCRIPT_LENGTH = 1 << 20
@@ -113,7 +114,11 @@ export const BoundsSchema = z
   })
   .refine(({ bbox, geometry }) => bbox || geometry, 'Give a bbox, a geometry or both')
 
-export const InputSchema = z.object({ bounds: BoundsSchema, data: DataSchema })
+export const InputSchema = z.object({
+  bounds: BoundsSchema,
+  data: DataSchema,
+  pixelRule: ImagePixelRuleSchema,
+})
 
 const Side = z.int().min(1).max(MAX_SIDE).nullish()
 const Resolution = z.number().positive().nullish()

@@ -1,6 +1,13 @@
 import { z } from 'zod'
 import { MAX_BINS } from '../../engine/statistics/histogram.js'
-import { EndSchema, EvalscriptSchema, InputSchema, SizeSchema, ZonedStartSchema } from '../process/index.js'
+import {
+  EndSchema,
+  EvalscriptSchema,
+  InputSchema,
+  PixelRuleSchema,
+  SizeSchema,
+  ZonedStartSchema,
+} from '../process/index.js'
 
 const LastIntervalBehavior = z.enum(['SKIP', 'SHORTEN', 'EXTEND']).nullish()
 
@@ -58,7 +65,7 @@ export const CalculationsSchema = z.record(
 )
 
 export const StatisticalRequestSchema = z.object({
-  input: InputSchema,
+  input: InputSchema.extend({ pixelRule: PixelRuleSchema }),
   aggregation: AggregationSchema,
   calculations: CalculationsSchema.nullish(),
 })

@@ -26,7 +26,8 @@ export async function prepareStatistics(
     dataFilter: { ...entry.dataFilter, timeRange: searched },
   }))
   const grid = outputGridOf(input.bounds, aggregation)
-  const job = await renderer.prepare(caller, { ...grid, data, evalscript, ranked: false })
+  const { pixelRule } = input
+  const job = await renderer.prepare(caller, { ...grid, data, evalscript, pixelRule, ranked: false })
   return { ...job, intervals, calculations: calculations ?? {} }
 }
 
