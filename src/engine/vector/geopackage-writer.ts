@@ -7,6 +7,8 @@ export interface FeatureRow {
   layer: string
   /** The same throughout a layer. */
   epsg: number
+  /** WKT, for a CRS without an EPSG code. `epsg` is then any number that no other CRS has. */
+  definition?: string | undefined
   area: Polygonal
   /** In the order of the columns. */
   values: SqlValue[]
@@ -34,7 +36,7 @@ const SKELETON = `
     ('WGS 84', 4326, 'EPSG', 4326, 'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
       || 'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]', null);`
 
-/** Each layer is made when its first row comes. Readers know its CRS by the EPSG code. */
+/** Each layer is made when its first row comes. */
 export function writeGeoPackage(
   sink: ByteSink,
   columns: Columns,
@@ -52,15 +54,16 @@ export function writeGeoPackage(
 }
 
 /** Gives the statement that adds a row to it. */
-function addLayer(database: Sqlite, { layer, epsg }: FeatureRow, columns: Columns): string {
+function addLayer(database: Sqlite, { layer, epsg, definition }: FeatureRow, columns: Columns): string {
   const fields = Object.entries(columns).map(([name, type]) => `${quoted(name)} ${type}`)
   database.script(
     `create table ${quoted(layer)} (fid INTEGER primary key autoincrement not null, geometry GEOMETRY, ${fields})`,
   )
-  database.run(
-    `insert or ignore into gpkg_spatial_ref_sys values ('EPSG:' || ?1, ?1, 'EPSG', ?1, 'undefined', null)`,
-    [epsg],
-  )
+  database.run(`insert or ignore into gpkg_spatial_ref_sys values (?2 || ':' || ?1, ?1, ?2, ?1, ?3, null)`, [
+    epsg,
+    definition ? 'NONE' : 'EPSG',
+    definition ?? 'undefined',
+  ])
   database.run(
     `insert into gpkg_contents (table_name, data_type, identifier, srs_id) values (?1, 'features', ?1, ?2)`,
     [layer, epsg],

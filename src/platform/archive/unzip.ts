@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream'
+import { buffer } from 'node:stream/consumers'
 import { promisify } from 'node:util'
 import { crc32 } from 'node:zlib'
 import yauzl, { type Entry, type Options, type ZipFile } from 'yauzl'
@@ -37,19 +38,11 @@ class StoredZip extends yauzl.RandomAccessReader {
  * Extracts a stored zip to the locations from `hrefOf`. Before it writes anything, it rejects paths that leave
  * the folder, symbolic links, and an excessive compression ratio.
  */
-export async function unzip(store: Store, href: string, hrefOf: (name: string) => string): Promise<void> {
-  const size = (await store.stat(href))?.size ?? 0
-  const open = promisify<StoredZip, number, Options, ZipFile>(yauzl.fromRandomAccessReader)
-  const options = { lazyEntries: true, autoClose: false }
-  const zip = await open(new StoredZip(store, href), size, options).catch(damaged)
-  try {
-    if (zip.entryCount > MAX_ENTRIES) throw unreadable(`The archive has more than ${MAX_ENTRIES} entries.`)
-    const files = (await entriesOf(zip).catch(damaged)).filter(({ fileName }) => !fileName.endsWith('/'))
+export function unzip(store: Store, href: string, hrefOf: (name: string) => string): Promise<void> {
+  return withZip(store, href, async (zip, files, size) => {
     const link = files.find((entry) => ((entry.externalFileAttributes >>> 16) & FILE_TYPE) === SYMBOLIC_LINK)
     if (link) throw unreadable(`The archive contains a symbolic link, ${JSON.stringify(link.fileName)}.`)
-    // yauzl checks that each entry has its declared size.
-    const total = files.reduce((sum, entry) => sum + entry.uncompressedSize, 0)
-    if (total > Math.max(size * MAX_GROWTH, ALWAYS_ALLOWED_BYTES)) {
+    if (sizeOf(files) > Math.max(size * MAX_GROWTH, ALWAYS_ALLOWED_BYTES)) {
       throw unreadable(`The archive would expand to more than ${MAX_GROWTH} times its size.`)
     }
     for (const [entry, target] of files.map((entry) => [entry, hrefOf(entry.fileName)] as const)) {
@@ -57,6 +50,37 @@ export async function unzip(store: Store, href: string, hrefOf: (name: string) =
         for await (const bytes of readEntry(zip, entry)) await sink(bytes)
       })
     }
+  })
+}
+
+/** The wanted files of a stored zip, by name. Together they may unpack to `maxBytes`. */
+export function readZip(store: Store, href: string, isWanted: (name: string) => boolean, maxBytes: number) {
+  return withZip(store, href, async (zip, files) => {
+    const wanted = files.filter(({ fileName }) => isWanted(fileName))
+    if (sizeOf(wanted) > maxBytes)
+      throw unreadable(`The archive would expand to more than the limit of ${maxBytes >> 20} MiB.`)
+    const contents = new Map<string, Buffer>()
+    for (const entry of wanted) contents.set(entry.fileName, await buffer(readEntry(zip, entry)))
+    return contents
+  })
+}
+
+/** yauzl checks that each entry has its declared size. */
+const sizeOf = (files: Entry[]) => files.reduce((sum, entry) => sum + entry.uncompressedSize, 0)
+
+async function withZip<T>(
+  store: Store,
+  href: string,
+  use: (zip: ZipFile, files: Entry[], size: number) => Promise<T>,
+): Promise<T> {
+  const size = (await store.stat(href))?.size ?? 0
+  const open = promisify<StoredZip, number, Options, ZipFile>(yauzl.fromRandomAccessReader)
+  const options = { lazyEntries: true, autoClose: false }
+  const zip = await open(new StoredZip(store, href), size, options).catch(damaged)
+  try {
+    if (zip.entryCount > MAX_ENTRIES) throw unreadable(`The archive has more than ${MAX_ENTRIES} entries.`)
+    const files = (await entriesOf(zip).catch(damaged)).filter(({ fileName }) => !fileName.endsWith('/'))
+    return await use(zip, files, size)
   } finally {
     zip.close()
   }

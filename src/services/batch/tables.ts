@@ -83,6 +83,7 @@ export const batchTiles = pgTable(
     /** From 1, in the order of processing. */
     id: integer().notNull(),
     number: bigint({ mode: 'number' }).notNull(),
+    featureId: text(),
     name: text(),
     frame: json().$type<OutputGrid>(),
     skip: boolean().notNull().default(false),

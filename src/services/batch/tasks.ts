@@ -11,7 +11,7 @@ import { type AuthorizedRender, renderContextFor } from '../process/tasks.js'
 import { eachTile } from './iterate-tiles.js'
 import { executionDatabase, featureManifest } from './outputs/manifests.js'
 import { listInputTiles } from './planning/list-tiles.js'
-import { type GridInput, type ListedTile, MAX_TILES, type Plan } from './planning/plan.js'
+import { type GridInput, type ListedTile, MAX_TILES, type Plan, type Secrets } from './planning/plan.js'
 import type { BatchTask } from './tables.js'
 
 const TILES_PER_MESSAGE = 500
@@ -33,12 +33,16 @@ export const countTask = task('batch.count', async ({ id, region }: GridInput) =
 )
 
 /** Sends the tiles to the main thread in groups and waits for it, so memory use does not depend on their number. */
-export const listTask = task<Access & { plan: Plan }, void, ListedTile[]>(
+export const listTask = task<{ plan: Plan; grants: Grants; secrets: Secrets }, void, ListedTile[]>(
   'batch.list',
-  async ({ plan, grants, credentials }, { storage }, { ask, signal }) => {
+  async ({ plan, grants, secrets }, { storage }, { ask, signal }) => {
     const some: ListedTile[] = []
     let count = 0
-    for await (const tile of listInputTiles(plan, storage.for(grants, credentials))) {
+    const stores = {
+      features: storage.for(grants, secrets.features),
+      output: storage.for(grants, secrets.output),
+    }
+    for await (const tile of listInputTiles(plan, stores, signal)) {
       signal.throwIfAborted()
       checkCount(++count)
       if (some.push(tile) === TILES_PER_MESSAGE) await ask(some.splice(0))

@@ -1,16 +1,8 @@
 import { badRequest } from '../../errors.js'
 import { parseJson, textOf } from '../../platform/http/body.js'
+import { decodeText } from '../../text.js'
 
 export const JSON_OR_FORM = ['application/json', 'multipart/form-data']
-
-/** A script saved in a Windows code page usually differs from UTF-8 only in comments and names. */
-export function textOfFile(bytes: Buffer): string {
-  try {
-    return textOf(bytes)
-  } catch {
-    return bytes.toString('latin1')
-  }
-}
 
 /** Reads JSON, or a form with the JSON in `request` and the unescaped script in `evalscript`. */
 export function jsonOrForm(join: (request: Record<string, unknown>, evalscript: string) => unknown) {
@@ -23,7 +15,7 @@ export function jsonOrForm(join: (request: Record<string, unknown>, evalscript: 
       })
     const field = async (name: string) => {
       const part = form.get(name)
-      return part instanceof Blob ? textOfFile(Buffer.from(await part.arrayBuffer())) : part
+      return part instanceof Blob ? decodeText(Buffer.from(await part.arrayBuffer())) : part
     }
     const [json, evalscript] = await Promise.all([field('request'), field('evalscript')])
     if (json === null) throw badRequest('The form has no part called "request".')

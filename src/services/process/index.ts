@@ -3,7 +3,7 @@ import type { Accounts } from '../accounts/index.js'
 import { Renderer } from './renderer.js'
 import { processApi } from './routes.js'
 
-export { JSON_OR_FORM, jsonOrForm, textOfFile } from './form.js'
+export { JSON_OR_FORM, jsonOrForm } from './form.js'
 export { bareMediaType, filesOf } from './negotiate.js'
 export { ignoredHeader } from './options.js'
 export { type OutputGrid, outputGridOf, regionOf } from './output-grid.js'

@@ -256,14 +256,14 @@ test.each([
   expect(error.status).toBeLessThan(500)
 })
 
-test('zarrOutput fills one Zarr group', async () => {
+test('zarrOutput fills one Zarr group, at a path without a scheme', async () => {
   const path = `s3://local/${unique('zarr')}`
   const request = processRequest(type, tilesBox(2), COPY, [response('default', 'zarr/array')])
   const arrayParameters = { dtype: '<u2', chunks: [1, 500, 500], fill_value: 0, compressor: null }
   const job = await submit(server.admin, V1, {
     ...v1Request(request),
     output: undefined,
-    zarrOutput: { path, arrayParameters },
+    zarrOutput: { path: path.replace('s3://', ''), arrayParameters },
   })
   expect((await job.run()).status).toBe('DONE')
   expect(JSON.parse(readLocal(server, `${path}/default/.zarray`)).shape).toEqual([1, 500, 1000])

@@ -92,11 +92,9 @@ test.each([
         [square(1), 'twin', 100],
       ]),
   ],
-  [/control characters/, () => geoPackage([[square(0), 'a\nb', 100]])],
-  [/identifier of feature 1/, () => geoPackage([[square(0), '../up', 100]])],
   [/damaged GeoPackage/, async () => (await geoPackage([[square(0), 'a', 100]])).subarray(0, 5000)],
   [/no plain table "parcels"/, withEndlessView],
-  [/not a GeoPackage, and it is not valid JSON/, () => 'id,wkt'],
+  [/not a GeoPackage, GeoJSON/, () => 'id,wkt'],
   [/No tile or feature/, () => '{"type": "FeatureCollection", "features": []}'],
 ])('a bad file of features fails the analysis: %s', async (message, bytes) => {
   const job = await submit(

@@ -1,9 +1,8 @@
 // The XML that accompanies a Planet scene. Elements are found by local name, as each product has its own prefix.
 
-import { isUtf8 } from 'node:buffer'
 import { DOMParser, type Document, type Element, XMLSerializer } from '@xmldom/xmldom'
 import { messageOf, unreadable } from '../../../errors.js'
-import { encodingOf } from '../../../text.js'
+import { decodeText } from '../../../text.js'
 import { bboxOf, type Polygonal, polygonsOf } from '../../geo/geometry.js'
 import type { Grid } from '../../geo/grid.js'
 
@@ -25,7 +24,7 @@ export class SceneXml {
     }
     try {
       // The output is UTF-8, whatever the input encoding.
-      const text = decode(bytes)
+      const text = decodeText(bytes)
         .trimStart()
         .replace(/^(<\?xml[^>]*encoding=["'])[^"']*/, '$1UTF-8')
       this.#document = new DOMParser({ onError }).parseFromString(text, 'text/xml')
@@ -73,9 +72,4 @@ export class SceneXml {
     }
     return Buffer.from(new XMLSerializer().serializeToString(this.#document))
   }
-}
-
-function decode(bytes: Uint8Array): string {
-  const encoding = encodingOf(bytes)
-  return new TextDecoder(encoding === 'utf-8' && !isUtf8(bytes) ? 'windows-1252' : encoding).decode(bytes)
 }

@@ -44,6 +44,7 @@ function draft(jobId: string, { input, output }: z.infer<typeof Request>, evalsc
     { tiled: false },
   )
   return {
+    pixelRule: input.pixelRule,
     plan: {
       evalscript,
       data: input.data,

@@ -9,14 +9,8 @@ import { tilingGrid } from '../../../engine/tiling/grids.js'
 import { badRequest } from '../../../errors.js'
 import type { Caller } from '../../../platform/http/index.js'
 import type { S3Credentials } from '../../../platform/storage/index.js'
-import {
-  type Bounds,
-  filesOf,
-  MAX_SCRIPT_LENGTH,
-  type Responses,
-  regionOf,
-  textOfFile,
-} from '../../process/index.js'
+import { decodeText } from '../../../text.js'
+import { type Bounds, filesOf, MAX_SCRIPT_LENGTH, type Responses, regionOf } from '../../process/index.js'
 import type { Context } from '../context.js'
 import { checkTemplate, rootOf, templateOf } from '../outputs/paths.js'
 import type { GridInput, Plan } from '../planning/plan.js'
@@ -47,7 +41,7 @@ export async function loadScript(
   if (!file) throw badRequest(`There is no evalscript at ${url}.`)
   if (file.size > MAX_SCRIPT_LENGTH)
     throw badRequest(`${url} is larger than the limit of ${MAX_SCRIPT_LENGTH} bytes.`)
-  return textOfFile(Buffer.from(file.bytes))
+  return decodeText(file.bytes)
 }
 
 /** With both a bbox and a geometry, their intersection. */

@@ -1,7 +1,13 @@
 // Request schemas that the four APIs share.
 import { z } from 'zod'
 import { ArrayChoices } from '../../../engine/encode/zarr/array.js'
-import { BoundsSchema, DataSchema, EvalscriptSchema, ResponsesSchema } from '../../process/index.js'
+import {
+  BoundsSchema,
+  DataSchema,
+  EvalscriptSchema,
+  ImagePixelRuleSchema,
+  ResponsesSchema,
+} from '../../process/index.js'
 
 const MAX_BUFFER = 1000
 
@@ -33,7 +39,7 @@ export const Script = z.object({
 })
 
 export const ProcessRequest = z.object({
-  input: z.object({ bounds: BoundsSchema.nullish(), data: DataSchema }),
+  input: z.object({ bounds: BoundsSchema.nullish(), data: DataSchema, pixelRule: ImagePixelRuleSchema }),
   output: z.object({ responses: ResponsesSchema.nullish() }).nullish(),
   evalscript: EvalscriptSchema,
 })

@@ -1,6 +1,6 @@
 import { z } from 'zod'
 import { type Route, route } from '../../../platform/http/index.js'
-import { DataSchema } from '../../process/index.js'
+import { DataSchema, PixelRuleSchema } from '../../process/index.js'
 import { AggregationSchema, CalculationsSchema } from '../../statistics/index.js'
 import type { Context } from '../context.js'
 import { checkTemplate, STATISTICS_FILE, templateOf } from '../outputs/paths.js'
@@ -12,7 +12,7 @@ import { Description, Location, Script } from './schemas.js'
 import { type ApiView, progressOf, taskOf } from './views.js'
 
 const Request = z.object({
-  input: z.object({ features: Location, data: DataSchema }),
+  input: z.object({ features: Location, data: DataSchema, pixelRule: PixelRuleSchema }),
   aggregation: AggregationSchema.extend(Script.shape),
   calculations: CalculationsSchema.nullish(),
   output: Location,
@@ -43,6 +43,7 @@ function draft(jobId: string, request: z.infer<typeof Request>, evalscript: stri
   checkTemplate(template, [STATISTICS_FILE])
   return {
     description,
+    pixelRule: input.pixelRule,
     plan: {
       evalscript,
       data: input.data,

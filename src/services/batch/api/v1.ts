@@ -14,6 +14,11 @@ import { filesTarget, gridInput, zarrTarget } from './request-to-plan.js'
 import { Description, ProcessRequest, RasterOptions, TilingGrid, ZarrOptions } from './schemas.js'
 import { type ApiView, currentRequest, progressOf } from './views.js'
 
+const ZarrPath = z
+  .string()
+  .overwrite((path) => (/^\w[\w.-]*(\/|$)/.test(path) ? `s3://${path}` : path))
+  .describe('s3://BUCKET/path. The scheme may be left out')
+
 const Request = z.object({
   processRequest: ProcessRequest,
   tilingGrid: TilingGrid.nullish(),
@@ -21,7 +26,7 @@ const Request = z.object({
   resolution: z.number().nullish().describe('The former place of tilingGrid.resolution'),
   output: RasterOptions.extend({ defaultTilePath: z.string().nullish() }).nullish(),
   bucketName: BucketName.nullish(),
-  zarrOutput: ZarrOptions.extend({ path: z.string() }).nullish(),
+  zarrOutput: ZarrOptions.extend({ path: ZarrPath }).nullish(),
   description: Description,
 })
 type Request = z.infer<typeof Request>
@@ -62,11 +67,13 @@ const V1: ApiView = {
 function draft(jobId: string, request: Request): Submission {
   const { processRequest, output, bucketName, zarrOutput, description } = request
   const input = gridInput(processRequest, gridOf(request))
-  const common = { evalscript: processRequest.evalscript, data: processRequest.input.data, input }
+  const { data, pixelRule } = processRequest.input
+  const common = { evalscript: processRequest.evalscript, data, input }
   const url = output?.defaultTilePath ?? (bucketName && bucketHref(bucketName))
   if (zarrOutput && !output && !bucketName) {
     return {
       description,
+      pixelRule,
       plan: { ...common, ...zarrTarget(jobId, zarrOutput.path, processRequest, input, zarrOutput) },
     }
   }
@@ -74,7 +81,7 @@ function draft(jobId: string, request: Request): Submission {
   if (output?.createCollection && output.collectionId)
     throw badRequest('Give createCollection or collectionId, not both.')
   const target = filesTarget(jobId, url, processRequest.output?.responses, output ?? {})
-  return { description, collectionId: output?.collectionId, plan: { ...common, ...target } }
+  return { description, pixelRule, collectionId: output?.collectionId, plan: { ...common, ...target } }
 }
 
 async function update(context: Context, call: JobCall, { description, output }: z.infer<typeof Update>) {

@@ -33,7 +33,7 @@ function draft(
   jobId: string,
   { processRequest, input: given, output, description }: z.infer<typeof Request>,
 ): Submission {
-  const { bounds, data } = processRequest.input
+  const { bounds, data, pixelRule } = processRequest.input
   const input: Plan['input'] =
     given.type === 'tiling-grid'
       ? gridInput(processRequest, given)
@@ -45,6 +45,7 @@ function draft(
       : filesTarget(jobId, url, processRequest.output?.responses, output)
   return {
     description,
+    pixelRule,
     collectionId: output.type === 'raster' ? output.collectionId : undefined,
     plan: { evalscript: processRequest.evalscript, data, input, ...target },
     secrets: {

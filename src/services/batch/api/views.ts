@@ -1,5 +1,5 @@
 // Jobs and tiles as Sentinel Hub's clients expect them.
-import { epsgOf } from '../../../engine/geo/crs.js'
+import { type Crs, WGS84 } from '../../../engine/geo/crs.js'
 import { subgrid } from '../../../engine/geo/grid.js'
 import { footprintOf, toWgs84 } from '../../../engine/geo/reproject.js'
 import { billFor } from '../execution/billing.js'
@@ -73,7 +73,7 @@ export function tileView({ input }: Plan, tile: BatchTask) {
     id,
     requestId: jobId,
     name: nameOf(tile),
-    number: tile.number,
+    number: tile.featureId ?? tile.number,
     status,
     error: error ?? undefined,
   }
@@ -85,17 +85,17 @@ export function tileView({ input }: Plan, tile: BatchTask) {
   return {
     ...facts,
     cost: status === 'PROCESSED' ? tile.cost : undefined,
-    geometry: { ...(frame.clip ? toWgs84(frame.clip.area, crs) : footprintOf(grid)), crs: named(4326) },
+    geometry: { ...(frame.clip ? toWgs84(frame.clip.area, crs) : footprintOf(grid)), crs: named(WGS84) },
     // The reference says the lower left corner, but the Python client reads it as the upper left.
     origin: {
       type: 'Point',
       coordinates: [west, north].map((value) => Number(value.toFixed(9))),
-      crs: named(epsgOf(crs)),
+      crs: named(crs),
     },
   }
 }
 
-const named = (epsg: number | undefined) => ({
+const named = (crs: Crs) => ({
   type: 'name',
-  properties: { name: `urn:ogc:def:crs:EPSG::${epsg}` },
+  properties: { name: crs.replace(/^EPSG:/, 'urn:ogc:def:crs:EPSG::') },
 })

@@ -1,4 +1,5 @@
 // The task that processes one tile.
+import { and, eq, isNotNull } from 'drizzle-orm'
 import { LRUCache } from 'lru-cache'
 import type { Db } from '../../../platform/database/index.js'
 import {
@@ -11,7 +12,7 @@ import {
 import type { Context } from '../context.js'
 import { addResult } from '../outputs/collections.js'
 import { findJob, loadSpec, saveJob, updateTiles } from '../store.js'
-import type { BatchJob, BatchTask, Spec } from '../tables.js'
+import { type BatchJob, type BatchTask, batchTiles, type Spec } from '../tables.js'
 import { isOutOfUnits, priceOf } from './billing.js'
 import { queueTiles, stopJob } from './lifecycle.js'
 import { deliverFailure, deliverTile, frameOf, isNoScenesError, tileRunner } from './tile-runner.js'
@@ -51,7 +52,7 @@ export function tileTask(context: Context): TaskDefinition<BatchJob, TileResult>
       const { job, tile, runner } = begun
       const done = (error: string | null, delivered = true) =>
         ({ status: 'PROCESSED', error, delivered }) as const
-      if (tile.skip) return done('Skipped, as its results exist')
+      if (tile.skip && tile.frame) return done('Skipped, as its results exist')
       const spend = (units: number) => task.charge(priceOf(job.api, frameOf(tile), units))
       try {
         return done((await deliverTile(runner, tile, { signal: task.signal, spend })) ? null : 'No data')
@@ -75,16 +76,25 @@ function resultOf(outcome: Outcome<TileResult>): TileResult {
   return { status: 'FAILED', error: describeFailure(outcome.error), delivered: false }
 }
 
+/** Invalid features do not count, since they say nothing about the others. */
+async function reachesFailureLimit(tx: Db, { id, failed }: BatchJob, added: number): Promise<boolean> {
+  if (added === 0 || failed < UNHEALTHY_AFTER) return false
+  const { jobId, status, frame } = batchTiles
+  const count = await tx.$count(batchTiles, and(eq(jobId, id), eq(status, 'FAILED'), isNotNull(frame)))
+  return count >= UNHEALTHY_AFTER && count - added < UNHEALTHY_AFTER
+}
+
 async function recordTiles(tx: Db, context: Context, before: BatchJob, outcomes: Outcome<TileResult>[]) {
   const plan = before.collectionId ? (await loadSpec(tx, before.id)).plan : undefined
   let { processed, failed, spent } = before
-  let lastCause: string | null = null
+  const causes: (string | null)[] = []
   for (const outcome of outcomes) {
     const result = resultOf(outcome)
     const [tile] = await updateTiles(tx, before.id, [outcome.key], result)
     if (tile && plan && result.delivered) await addResult(tx, context, before, plan, tile)
     if (result.status === 'PROCESSED') processed++
-    if (result.status === 'FAILED') [failed, lastCause] = [failed + 1, result.error ?? null]
+    if (result.status === 'FAILED') failed++
+    if (result.status === 'FAILED' && tile?.frame) causes.push(tile.error)
     spent = roundAmount(spent + (result.cost ?? 0))
   }
   const job = await saveJob(tx, before, { processed, failed, spent })
@@ -92,8 +102,8 @@ async function recordTiles(tx: Db, context: Context, before: BatchJob, outcomes:
 
   const outOfUnits = outcomes.map((outcome) => 'error' in outcome && outcome.error).find(isOutOfUnits)
   if (outOfUnits) return stopJob(tx, context, job, { stoppedReason: 'OUT_OF_PU', error: outOfUnits.message })
-  if (job.api !== 'v1' && processed === 0 && before.failed < UNHEALTHY_AFTER && failed >= UNHEALTHY_AFTER) {
-    const error = `The first ${UNHEALTHY_AFTER} tiles failed. The last cause: ${lastCause}`
+  if (job.api !== 'v1' && processed === 0 && (await reachesFailureLimit(tx, job, causes.length))) {
+    const error = `The first ${UNHEALTHY_AFTER} tiles failed. The last cause: ${causes.at(-1)}`
     return stopJob(tx, context, job, { stoppedReason: 'UNHEALTHY', error })
   }
   await queueTiles(tx, context, job, outcomes.length)

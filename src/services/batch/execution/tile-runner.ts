@@ -1,12 +1,13 @@
 // Estimates and writes one tile, for each kind of output.
+import { exactNumber, printExact } from '../../../engine/exact-json.js'
 import { ignoredOptionsIn } from '../../../engine/render/job.js'
 import { badRequest, SwathError } from '../../../errors.js'
 import { callerOf } from '../../accounts/index.js'
 import { type OutputGrid, type RenderOptions, type Report, runOptions } from '../../process/index.js'
 import { calculateStatistics, estimateStatistics, prepareStatistics } from '../../statistics/index.js'
 import type { Context } from '../context.js'
-import { hrefOf, rootOf, STATISTICS_FILE } from '../outputs/paths.js'
-import type { StatisticsOutput } from '../planning/plan.js'
+import { hrefOf, idOf, rootOf, STATISTICS_FILE } from '../outputs/paths.js'
+import type { Plan, StatisticsOutput } from '../planning/plan.js'
 import { secretsOf } from '../store.js'
 import type { BatchJob, BatchTask, Spec } from '../tables.js'
 import { type Access, zarrTileTask } from '../tasks.js'
@@ -69,23 +70,35 @@ export async function deliverTile(
 
 /** Statistics have one result for each feature, even for one that failed. */
 export async function deliverFailure(runner: TileRunner, tile: BatchTask, error: string): Promise<void> {
-  if (runner.plan.output.type === 'statistics') await writeResult(runner, tile, { error })
+  if (runner.plan.output.type === 'statistics' && !tile.skip) await writeResult(runner, tile, { error })
 }
+
+const pixelRuleOf = ({ pixelRule = 'CENTER' }: Plan) => pixelRule
 
 function prepareImage(runner: TileRunner, tile: BatchTask) {
   const { data, evalscript } = runner.plan
-  return runner.renderer.prepare(runner.caller, { ...frameOf(tile), data, evalscript })
+  return runner.renderer.prepare(runner.caller, {
+    ...frameOf(tile),
+    data,
+    evalscript,
+    pixelRule: pixelRuleOf(runner.plan),
+  })
 }
 
 function prepareSeries(runner: TileRunner, tile: BatchTask, { aggregation, calculations }: StatisticsOutput) {
   const { grid, clip } = frameOf(tile)
-  const input = { bounds: { geometry: clip?.area, properties: { crs: grid.crs } }, data: runner.plan.data }
+  const input = {
+    bounds: { geometry: clip?.area, properties: { crs: grid.crs } },
+    data: runner.plan.data,
+    pixelRule: pixelRuleOf(runner.plan),
+  }
   return prepareStatistics(runner.renderer, runner.caller, { input, aggregation, calculations })
 }
 
 function writeResult(runner: TileRunner, tile: BatchTask, result: object): Promise<void> {
   const href = hrefOf(runner.plan.template, tile, STATISTICS_FILE)
-  const bytes = jsonBytes({ id: tile.number, identifier: tile.name, ...result })
+  const id = /^-?(0|[1-9]\d*)$/.test(idOf(tile)) ? exactNumber(idOf(tile)) : idOf(tile)
+  const bytes = Buffer.from(printExact({ id, identifier: tile.name, ...result }))
   return runner.store.write(href, bytes, STATISTICS_FILE.type)
 }
 

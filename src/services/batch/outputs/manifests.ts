@@ -1,13 +1,13 @@
 // The two files that list a Batch V2 job's tiles. They are built in a render thread.
 import type { ByteSink } from '../../../engine/files.js'
-import { epsgOf } from '../../../engine/geo/crs.js'
+import { type Crs, epsgOf, wktOf } from '../../../engine/geo/crs.js'
 import { areaOfBbox } from '../../../engine/geo/geometry.js'
 import { boundsOf } from '../../../engine/geo/grid.js'
 import { type FeatureRow, writeGeoPackage } from '../../../engine/vector/geopackage-writer.js'
 import { Sqlite } from '../../../engine/vector/sqlite.js'
 import type { Plan } from '../planning/plan.js'
 import type { BatchTask } from '../tables.js'
-import { hrefOf, nameOf } from './paths.js'
+import { hrefOf, idOf, nameOf } from './paths.js'
 
 const MANIFEST = {
   outputId: 'TEXT',
@@ -17,20 +17,30 @@ const MANIFEST = {
   height: 'INTEGER',
 } as const
 
+/** Above every EPSG code. */
+const FIRST_CUSTOM_CODE = 1_000_000
+
+function systemOf(crs: Crs, index: number): Pick<FeatureRow, 'epsg' | 'definition'> {
+  const epsg = epsgOf(crs)
+  return epsg ? { epsg } : { epsg: FIRST_CUSTOM_CODE + index, definition: wktOf(crs) }
+}
+
 export function featureManifest(
   sink: ByteSink,
   tiles: AsyncIterable<BatchTask>,
   { output, template }: Plan,
 ): Promise<void> {
+  const systems = new Map<Crs, ReturnType<typeof systemOf>>()
   async function* rows(): AsyncGenerator<FeatureRow> {
     for await (const tile of tiles) {
       if (!tile.frame || output.type === 'statistics') continue
       const { grid, clip } = tile.frame
-      const epsg = epsgOf(grid.crs) ?? 0
+      const system = systems.get(grid.crs) ?? systemOf(grid.crs, systems.size)
+      systems.set(grid.crs, system)
       const area = clip?.area ?? areaOfBbox(boundsOf(grid))
       for (const file of output.files) {
         const values = [file.id, nameOf(tile), hrefOf(template, tile, file), grid.width, grid.height]
-        yield { layer: `feature_${epsg}`, epsg, area, values }
+        yield { layer: `feature_${system.epsg}`, ...system, area, values }
       }
     }
   }
@@ -46,7 +56,7 @@ export function executionDatabase(sink: ByteSink, tiles: AsyncIterable<BatchTask
     )
     for await (const tile of tiles) {
       const status = EXECUTION_STATUS[tile.status] ?? 'PENDING'
-      const values = [tile.number, nameOf(tile), status, tile.error, Number(tile.delivered)]
+      const values = [idOf(tile), nameOf(tile), status, tile.error, Number(tile.delivered)]
       database.run('insert into features values (?, ?, ?, ?, ?)', values)
     }
   })

@@ -45,13 +45,22 @@ export function checkTemplate(template: string, files: readonly FileSpec[], { ti
   }
 }
 
-export const nameOf = ({ name, number }: Pick<ListedTile, 'name' | 'number'>): string =>
-  name ?? String(number)
+export type TileNames = Pick<ListedTile, 'name' | 'number' | 'featureId'>
 
-export function hrefOf(template: string, tile: Pick<ListedTile, 'name' | 'number'>, file: FileSpec): string {
+export const idOf = ({ featureId, number }: TileNames): string => featureId ?? String(number)
+
+export const nameOf = (tile: TileNames): string => tile.name ?? idOf(tile)
+
+/** Control characters, and the folders "." and "..", are percent-encoded. */
+const escaped = (name: string) =>
+  name
+    .replace(/\p{Cc}/gu, encodeURIComponent)
+    .replace(/(?<=^|[/\\])\.\.?(?=$|[/\\])/g, (dots) => dots.replaceAll('.', '%2E'))
+
+export function hrefOf(template: string, tile: TileNames, file: FileSpec): string {
   const values: Record<string, string> = {
-    tileName: nameOf(tile),
-    tileId: String(tile.number),
+    tileName: escaped(nameOf(tile)),
+    tileId: escaped(idOf(tile)),
     outputId: file.id,
     format: extensionOf(file),
   }

@@ -2,8 +2,7 @@
 import { count, eq, sql } from 'drizzle-orm'
 import { pixelsOf } from '../../../engine/image/masks.js'
 import { USERDATA } from '../../../engine/render/files.js'
-import { badRequest, isTransient } from '../../../errors.js'
-import type { Db } from '../../../platform/database/index.js'
+import { isTransient, SwathError } from '../../../errors.js'
 import { describeFailure, roundAmount, type Task, type TaskDefinition } from '../../../platform/jobs/index.js'
 import type { Context } from '../context.js'
 import { billFor, priceOf } from '../execution/billing.js'
@@ -63,15 +62,8 @@ async function analyse(context: Context, { jobId, signal }: Task): Promise<Analy
   const runner = await tileRunner(context, job, await loadSpec(db, jobId))
   const { plan } = runner
 
-  const { tileCount, pixels } = await listTiles(runner, job, signal)
-  if (plan.input.type === 'features') await checkDistinct(db, jobId, plan)
-  const { unitsPerPixel, outputs, ignoredOptions } = await sample(
-    db,
-    { ...job, tileCount },
-    plan,
-    runner,
-    signal,
-  )
+  const { tileCount, usable, pixels } = await listTiles(runner, job, signal)
+  const { unitsPerPixel, outputs, ignoredOptions } = await sample(runner, job, usable, signal)
   const layout = { outputs, ignoredOptions, zarr: await createZarr(runner, job, outputs) }
   if (job.api === 'v2') await writeManifest(runner, 'featureManifest')
   return { plan, layout, tileCount, units: roundAmount(unitsPerPixel * pixels) }
@@ -86,52 +78,40 @@ async function listTiles(runner: TileRunner, job: BatchJob, signal: AbortSignal)
   })
   const mark = await markExisting(runner.store, plan)
   let [tileCount, pixels] = [0, 0]
+  const usable: number[] = []
   async function answer(listed: ListedTile[]): Promise<void> {
     const rows = (await mark(listed)).map((tile) => ({ ...tile, id: ++tileCount }))
-    for (const { frame, skip } of rows) if (frame && !skip) pixels += pixelsOf(frame.grid)
+    for (const { id, frame, skip } of rows) {
+      if (frame) usable.push(id)
+      if (frame && !skip) pixels += pixelsOf(frame.grid)
+    }
     await db.execute(sql`
-      insert into ${batchTiles} (job_id, id, number, name, frame, error, skip)
-      select ${job.id}, id, number, name, frame, error, coalesce(skip, false)
+      insert into ${batchTiles} (job_id, id, number, feature_id, name, frame, error, skip)
+      select ${job.id}, id, number, "featureId", name, frame, error, coalesce(skip, false)
       from json_to_recordset(${JSON.stringify(rows)}::json)
-        as listed (id integer, number bigint, name text, frame json, error text, skip boolean)
+        as listed (id integer, number bigint, "featureId" text, name text, frame json, error text, skip boolean)
       on conflict do nothing`)
   }
-  const access = { grants: runner.access.grants, credentials: secretsOf(runner.keyring, runner).features }
+  const access = { grants: runner.access.grants, secrets: secretsOf(runner.keyring, runner) }
   await runner.threads.run(listTask, { ...access, plan }, { signal, background: true, answer })
-  return { tileCount, pixels }
+  return { tileCount, usable, pixels }
 }
 
-/** Throws if two features would get the same path. */
-async function checkDistinct(db: Db, jobId: string, { template }: Plan): Promise<void> {
-  const { name, number } = batchTiles
-  const parts = [
-    ...(template.includes('<tileName>') ? [sql`coalesce(${name}, ${number}::text)`] : []),
-    ...(template.includes('<tileId>') ? [sql`${number}::text`] : []),
-  ]
-  const key = sql<string>`concat_ws(' ', ${sql.join(parts, sql`, `)})`
-  const [twice] = await db
-    .select({ key })
-    .from(batchTiles)
-    .where(eq(batchTiles.jobId, jobId))
-    .groupBy(key)
-    .having(sql`count(*) > 1`)
-    .limit(1)
-  if (twice)
-    throw badRequest(
-      `Several features have the id or identifier "${twice.key}", so their results would share a path.`,
-    )
-}
+const isSandboxLimit = (error: unknown) =>
+  error instanceof SwathError && typeof error.details?.limit === 'string'
 
 /** The analysis fails only if every sampled tile fails. Otherwise those tiles fail later, on their own. */
-async function sample(db: Db, job: BatchJob, { output }: Plan, runner: TileRunner, signal: AbortSignal) {
-  const length = Math.min(SAMPLES, job.tileCount)
-  const ids = Array.from({ length }, (_, i) => 1 + Math.floor(((i + 0.5) * job.tileCount) / length))
+async function sample(runner: TileRunner, job: BatchJob, usable: number[], signal: AbortSignal) {
+  const { output } = runner.plan
+  const length = Math.min(SAMPLES, usable.length) || 1
+  // If no feature is usable, the first gives the cause.
+  const ids = Array.from({ length }, (_, i) => usable[Math.floor(((i + 0.5) * usable.length) / length)] ?? 1)
   const files = output.type === 'statistics' ? [] : output.files.filter(({ id }) => id !== USERDATA)
   const errors: unknown[] = []
   const ignored = new Set<string>()
   let outputs: OutputSchema['outputs'] = []
   let [units, pixels] = [0, 0]
-  for (const tile of await findTiles(db, job.id, ids)) {
+  for (const tile of await findTiles(runner.database.db, job.id, ids)) {
     try {
       const report = await estimateTile(runner, tile, signal)
       outputs = report.outputs.map((one, i) => ({ ...one, id: files[i]?.id ?? one.id }))
@@ -142,7 +122,7 @@ async function sample(db: Db, job: BatchJob, { output }: Plan, runner: TileRunne
       if (isTransient(error)) throw error
       if (!isNoScenesError(error)) errors.push(error)
       // A script that never ends would cost its whole time limit for each sample.
-      if (errors.length > 2 && pixels === 0 && tile.frame) throw error
+      if (errors.length > 2 && pixels === 0 && isSandboxLimit(error)) throw error
     }
   }
   if (errors.length === length) throw errors[0]

@@ -16,6 +16,7 @@ export async function markExisting(store: Store, { output, template }: Plan) {
   const { files, overwrite, skipExisting } = output
 
   async function mark(tile: ListedTile): Promise<ListedTile> {
+    if (!tile.frame) return tile
     const hrefs = files.map((file) => hrefOf(template, tile, file))
     const found = await Promise.all(hrefs.map((href) => store.stat(href)))
     if (skipExisting && found.every(Boolean)) return { ...tile, skip: true }

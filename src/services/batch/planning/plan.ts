@@ -1,6 +1,7 @@
 // The plan of a job, in the same form for all four APIs.
 import type { ArrayChoices } from '../../../engine/encode/zarr/array.js'
 import type { ZarrGroup } from '../../../engine/encode/zarr/group.js'
+import type { PixelRule } from '../../../engine/geo/rasterize.js'
 import type { DataType } from '../../../engine/raster/samples.js'
 import type { FileSpec } from '../../../engine/render/files.js'
 import type { Region } from '../../../engine/tiling/cover.js'
@@ -53,6 +54,8 @@ export interface StatisticsOutput extends Omit<StatisticalRequest, 'input'> {
 export interface Plan {
   evalscript: string
   data: Data[]
+  /** Absent in the plans of releases that knew only the centre rule. */
+  pixelRule?: PixelRule
   input: GridInput | FeatureInput | ImageInput
   output: FilesOutput | ZarrOutput | StatisticsOutput
   /** The template for the hrefs of the results. See outputs/paths.ts. */
@@ -76,11 +79,13 @@ export interface Secrets {
 export interface ListedTile {
   /** Its number in the grid or in the feature file. */
   number: number
+  /** A feature's id, where that is not `number`: it is too large, or is text. */
+  featureId?: string | null
   name: string | null
   /** Absent for a feature that cannot be processed. `error` says why. */
   frame: OutputGrid | null
   error?: string | null
-  /** Its results exist already. */
+  /** Its paths are left alone: its results exist already, or it has failed and they are another feature's. */
   skip?: boolean
 }
 

@@ -1,4 +1,6 @@
 import { randomUUID } from 'node:crypto'
+import type { PixelRule } from '../../../engine/geo/rasterize.js'
+import { badRequest } from '../../../errors.js'
 import type { Caller } from '../../../platform/http/index.js'
 import { loadCollection } from '../../process/index.js'
 import type { Context } from '../context.js'
@@ -10,7 +12,8 @@ import { countTask } from '../tasks.js'
 import type { ApiName, Plan, Secrets } from './plan.js'
 
 export interface Submission {
-  plan: Plan
+  plan: Omit<Plan, 'pixelRule'>
+  pixelRule: PixelRule | null | undefined
   secrets?: Secrets
   description?: string | null | undefined
   collectionId?: string | null | undefined
@@ -31,8 +34,14 @@ export async function submit(
   const { database, loadStore, threads, keyring } = context
   const { accountId } = caller
   const id = randomUUID()
-  const { plan, secrets = {}, description, collectionId } = draft(id)
+  const { plan: drafted, pixelRule, secrets = {}, description, collectionId } = draft(id)
+  const plan: Plan = { ...drafted, pixelRule: pixelRule ?? 'OVERLAP' }
   const { input, output } = plan
+  if (input.type === 'grid' && plan.pixelRule !== 'OVERLAP') {
+    throw badRequest(
+      `The pixelRule ${pixelRule} needs a file of features. The tiles of a grid are processed whole.`,
+    )
+  }
 
   for (const entry of plan.data) await loadCollection(database, caller, entry)
   const store = await loadStore(accountId, secrets.output)

@@ -1,10 +1,10 @@
 import { isJsonObject, type JsonObject, parseExact } from '../../../engine/exact-json.js'
 import { isInRasterFolder } from '../../../engine/formats/registry.js'
+import type { JsonRecord } from '../../../engine/json-records.js'
 import { messageOf } from '../../../errors.js'
 import type { StacRequest } from '../sources/stac-client.js'
 import type { ImportJob, ImportRecord } from './job.js'
 import { jsonRecords } from './json-file.js'
-import type { JsonRecord } from './json-records.js'
 import { isRemote } from './locations.js'
 
 const PARQUET = /\.(geo)?parquet$/i

@@ -3,9 +3,9 @@ import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js'
 import { printTimestamp } from '../../../engine/cql2/index.js'
 import { exactNumber, isJsonObject, type JsonObject } from '../../../engine/exact-json.js'
 import type { StoredFile } from '../../../engine/files.js'
+import { parquetRows } from '../../../engine/vector/parquet-rows.js'
 import { unreadable } from '../../../errors.js'
 import { STAC_VERSION } from '../stac.js'
-import { parquetRows } from './parquet-rows.js'
 
 export interface ParquetRecord {
   /** From 1. Absent for a collection, which is in the file's metadata. */

@@ -1,7 +1,8 @@
 import { pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
+import { type JsonRecord, RecordSplitter } from '../../../engine/json-records.js'
 import { encodingOf } from '../../../text.js'
-import { type JsonRecord, RecordSplitter } from './json-records.js'
+import { MAX_RECORD_BYTES } from '../stac.js'
 
 type Bytes = AsyncIterable<Buffer>
 
@@ -12,7 +13,10 @@ const ONE_A_LINE = /\.(ndjson|jsonl|geojsonl|geojsonseq|geojsons)(\.gz)?$/i
 /** The records of a JSON or NDJSON file, which may be gzipped or UTF-16. Yields one list for each chunk. */
 export async function* jsonRecords(name: string, file: Bytes): AsyncGenerator<JsonRecord[]> {
   const { head, whole } = await peek(await asUtf8(await inflated(file)), SNIFFED_BYTES)
-  const splitter = new RecordSplitter({ oneALine: isOneALine(name, head.toString()) })
+  const splitter = new RecordSplitter({
+    oneALine: isOneALine(name, head.toString()),
+    maxBytes: MAX_RECORD_BYTES,
+  })
   for await (const chunk of whole) yield splitter.push(chunk)
   yield splitter.end()
 }

@@ -1,7 +1,9 @@
-import { MAX_RECORD_BYTES } from '../stac.js'
-
 /** One JSON value of a file, not yet parsed, or the reason why it has no text. */
-export type JsonRecord = { line: number; text: string } | { line: number; error: string }
+export type JsonRecord = {
+  line: number
+  /** Whether it is an element of a list of records. */
+  inList: boolean
+} & ({ text: string } | { error: string })
 
 const [LF, CR, SPACE, QUOTE, COMMA, BACKSLASH] = Buffer.from('\n\r ",\\')
 const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('[]{}')
@@ -20,17 +22,19 @@ class RecordBuffer {
   readonly line: number
   /** The nesting depth at which it starts and ends. */
   readonly depth: number
+  readonly #maxBytes: number
   #parts: Buffer[] = []
   #size = 0
 
-  constructor(line: number, depth: number) {
+  constructor(line: number, depth: number, maxBytes: number) {
+    this.#maxBytes = maxBytes
     this.line = line
     this.depth = depth
   }
 
   add(bytes: Buffer): void {
     this.#size += bytes.length
-    if (this.#size <= MAX_RECORD_BYTES) this.#parts.push(bytes)
+    if (this.#size <= this.#maxBytes) this.#parts.push(bytes)
   }
 
   ending(): string {
@@ -38,15 +42,15 @@ class RecordBuffer {
   }
 
   finish(): JsonRecord {
-    const { line } = this
-    if (this.#size > MAX_RECORD_BYTES) {
-      return { line, error: `The record is larger than the limit of ${MAX_RECORD_BYTES} bytes.` }
+    const place = { line: this.line, inList: this.depth > 0 }
+    if (this.#size > this.#maxBytes) {
+      return { ...place, error: `The record is larger than the limit of ${this.#maxBytes} bytes.` }
     }
     try {
       const bytes = this.#parts.length === 1 ? this.#parts[0] : Buffer.concat(this.#parts)
-      return { line, text: UTF8.decode(bytes) }
+      return { ...place, text: UTF8.decode(bytes) }
     } catch {
-      return { line, error: 'The text is not valid UTF-8. Save the file as UTF-8.' }
+      return { ...place, error: 'The text is not valid UTF-8. Save the file as UTF-8.' }
     }
   }
 }
@@ -58,6 +62,7 @@ class RecordBuffer {
  */
 export class RecordSplitter {
   readonly #oneALine: boolean
+  readonly #maxBytes: number
   #line = 1
   #depth = 0
   #previous = 0
@@ -69,7 +74,8 @@ export class RecordSplitter {
   #listDepth: number | undefined
   #opensList = false
 
-  constructor({ oneALine }: { oneALine: boolean }) {
+  constructor({ oneALine, maxBytes }: { oneALine: boolean; maxBytes: number }) {
+    this.#maxBytes = maxBytes
     this.#oneALine = oneALine
   }
 
@@ -164,13 +170,13 @@ export class RecordSplitter {
     if (this.#listDepth === undefined) {
       if (!this.#outer && (byte === COMMA || BYTE_ORDER_MARK.includes(byte))) return
       this.#opensList = byte === OPEN_LIST && (!this.#outer || LIST_OF_RECORDS.test(this.#outer.ending()))
-      this.#outer ??= new RecordBuffer(this.#line, 0)
+      this.#outer ??= new RecordBuffer(this.#line, 0, this.#maxBytes)
     } else if (byte === COMMA || byte === CLOSE_LIST) {
       if (this.#element) records.push(this.#element.finish())
       this.#element = undefined
       if (byte === CLOSE_LIST) this.#listDepth = undefined
     } else {
-      this.#element ??= new RecordBuffer(this.#line, this.#depth)
+      this.#element ??= new RecordBuffer(this.#line, this.#depth, this.#maxBytes)
     }
   }
 

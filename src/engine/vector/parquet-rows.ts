@@ -14,7 +14,7 @@ import { convert } from 'hyparquet/src/convert.js'
 import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/datapage.js'
 import { getMaxDefinitionLevel, getTreePath } from 'hyparquet/src/schema.js'
 import { compressors } from 'hyparquet-compressors'
-import type { JsonObject } from '../../../engine/exact-json.js'
+import type { JsonObject } from '../exact-json.js'
 
 export type ReadBytes = (offset: number, length: number) => Promise<Uint8Array>
 
@@ -23,6 +23,8 @@ type Decoder = Parameters<typeof convert>[1]
 const ROWS_AT_ONCE = 100
 /** Enough for any page's header, and for the whole of a small column. */
 const READ_AHEAD = 2 ** 16
+/** Once it is decompressed. Writers aim at 1 MiB. */
+const MAX_PAGE_BYTES = 2 ** 29
 
 /** A column's entries: the levels of each, and the values of those that are not null. */
 interface Page {
@@ -36,17 +38,21 @@ export async function* parquetRows(
   read: ReadBytes,
   metadata: FileMetaData,
   parsers: ParquetParsers,
+  isWanted: (column: string) => boolean = () => true,
 ): AsyncGenerator<JsonObject> {
   const schema = parquetSchema(metadata)
+  const fields = schema.children.filter(({ element }) => isWanted(element.name))
   for (const group of metadata.row_groups) {
-    const chunks = group.columns.flatMap(({ meta_data: chunk }) => chunk ?? [])
+    const chunks = group.columns
+      .flatMap(({ meta_data: chunk }) => chunk ?? [])
+      .filter((chunk) => isWanted(chunk.path_in_schema[0]!))
     const columns = chunks.map((chunk) => new Column(read, chunk, schema, parsers))
     for (let left = Number(group.num_rows); left > 0; left -= ROWS_AT_ONCE) {
       const count = Math.min(left, ROWS_AT_ONCE)
       const values = new Map<string, DecodedArray>()
       for (const column of columns) values.set(column.path, await column.take(count))
-      for (const field of schema.children) assembleNested(values, field, parsers)
-      const names = schema.children.map(({ element }) => element.name)
+      for (const field of fields) assembleNested(values, field, parsers)
+      const names = fields.map(({ element }) => element.name)
       for (let row = 0; row < count; row++) {
         yield Object.fromEntries(names.map((name) => [name, values.get(name)?.[row]]))
       }
@@ -143,6 +149,8 @@ async function* storedPages(read: ReadBytes, chunk: ColumnMetaData) {
     const header = parquetHeader(reader)
     const size = reader.offset + header.compressed_page_size
     if (!(size > 0)) throw new Error('A page of the Parquet file is damaged.')
+    if (header.uncompressed_page_size > MAX_PAGE_BYTES)
+      throw new Error(`A page is larger than the limit of ${MAX_PAGE_BYTES >> 20} MiB.`)
     await fill(size)
     yield { header, bytes: ahead.subarray(reader.offset, size) }
     ahead = ahead.subarray(size)

@@ -1,0 +1,1 @@
+ALTER TABLE "batch_tiles" ADD COLUMN "feature_id" text;
