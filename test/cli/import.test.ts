@@ -101,6 +101,15 @@ test('the last version of a repeated item is kept, whether the repeats are near 
   ok(await server.admin.delete(`/stac/collections/${id}`))
 })
 
+test('relative hrefs are percent-decoded, also in an alternate', async () => {
+  const id = unique('encoded')
+  const assets = { red: { href: 'missing.bin', alternate: { copy: { href: 'north%20field%2B1.bin' } } } }
+  const files = { 'item.json': item('scene', {}, { assets }), 'north field+1.bin': 'pixels' }
+  const folder = write(join(server.folder, id), files)
+  expect((await run('--collection', id, join(folder, 'item.json'))).code).toBe(0)
+  expect(await redOf(id)).toBe('pixels')
+})
+
 test('a static catalog in a bucket keeps its assets readable', async () => {
   const id = unique('static')
   const { code, stderr } = await run(write(join(server.folder, id), staticCatalog(id)), '--public')

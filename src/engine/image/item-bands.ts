@@ -47,6 +47,9 @@ const RESOLUTION_SUFFIX = /[-_.]R?(\d+)m$/i
 
 const withoutResolution = (name: string) => name.replace(RESOLUTION_SUFFIX, '')
 
+/** USGS has used file names, such as `ST_B10.TIF`, as keys. */
+const asAlias = (name: string) => withoutResolution(name.replace(/\.tiff?$/i, '')).toLowerCase()
+
 function crsOf(fields: Fields): string | undefined {
   const epsg = numberOf(fields['proj:epsg'])
   const code = textOf(fields['proj:code']) ?? (epsg === undefined ? undefined : `EPSG:${epsg}`)
@@ -130,6 +133,14 @@ function copiesAmong(matches: ItemBand[]): ItemBand[] {
 }
 
 export class ItemBands {
+  static #latest: { item: Item; bands: ItemBands } | undefined
+
+  /** A render asks about its first item several times. Keeping the bands of every item would take much memory. */
+  static of(item: Item): ItemBands {
+    if (ItemBands.#latest?.item !== item) ItemBands.#latest = { item, bands: new ItemBands(item) }
+    return ItemBands.#latest.bands
+  }
+
   /** Measurements first, then preview images, whose bands are often called red, green and blue as well. */
   readonly #tiers: ItemBand[][]
   readonly #aliases: BandAliases
@@ -297,11 +308,11 @@ const namesOf = ({ name, asset, singleBand, commonName }: Named) => [
 ]
 
 const hasName = (band: ItemBand, alias: string): boolean =>
-  namesOf(band).some((name) => name && withoutResolution(name).toLowerCase() === alias)
+  namesOf(band).some((name) => name && asAlias(name) === alias)
 
 function numberIn(aliases: BandAliases, names: unknown[]): string | undefined {
   for (const name of names) {
-    const wanted = typeof name === 'string' && withoutResolution(name).toLowerCase()
+    const wanted = typeof name === 'string' && asAlias(name)
     const group = wanted && aliases.find((group) => group.some((alias) => alias.toLowerCase() === wanted))
     if (group) return group[0]
   }

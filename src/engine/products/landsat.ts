@@ -106,6 +106,10 @@ function spectralRule(band: MissionBand, product: Product): BandRule {
       ? { unit: 'SURFACE_TEMPERATURE', packed: true, ...scaled(0.00341802, 149) }
       : { unit: 'REFLECTANCE', ...scaled(0.0000275, -0.2) }
   }
+  // The level-1 coefficients of a thermal band give radiance. Those of a temperature would reach hundreds of kelvins.
+  const highest =
+    stated.scale && stated.scale * (header.dataType === 'uint8' ? 255 : 65535) + (stated.offset ?? 0)
+  if (level === '1' && thermal && highest && highest < 100) return { unit: 'RADIANCE' }
   // Of level 1, only OLI's reflectance has the same coefficients in every scene.
   const elevation = numberOf(product.properties['view:sun_elevation']) ?? 0
   const described = stated.scale !== undefined || stated.unit !== undefined

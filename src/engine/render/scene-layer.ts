@@ -68,7 +68,7 @@ export class SceneLayer implements MosaicLayer {
     return openItemImage(this.#item, bands, open, warper, { upsampling, downsampling, step })
   }
 
-  async #findBands(available = new ItemBands(this.#item)): Promise<BandSource[]> {
+  async #findBands(available = ItemBands.of(this.#item)): Promise<BandSource[]> {
     const { open, warper } = this.#context
     const { defaultUnits, harmonize } = this.#source.input
     const assumed = available.all.find(({ assumedCount }) => assumedCount)

@@ -33,7 +33,7 @@ export function knownBands({ items, sampleItem }: JobInput): KnownBands | undefi
   // The first item nearly always has the band, so the others are parsed only when it does not.
   const parsed: ItemBands[] = []
   const bandsOf = (item: Item, i: number) => {
-    parsed[i] ??= new ItemBands(item)
+    parsed[i] ??= ItemBands.of(item)
     return parsed[i]
   }
   return {
@@ -78,7 +78,7 @@ export const tooManyScenes = ({ collection }: JobInput) =>
 export function normalizationFactorOf({ input, bands }: Source): number {
   const item = input.items[0] ?? input.sampleItem
   if (!item) return 1
-  const available = new ItemBands(item)
+  const available = ItemBands.of(item)
   const describe = (band: ItemBand) => {
     const float = band.dataType?.startsWith('float')
     const { scale, unit } = bandValuesOf(band, { dataType: float ? 'float32' : 'uint16' }, item)
