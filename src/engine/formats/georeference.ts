@@ -1,4 +1,4 @@
-import { messageOf, unreadable } from '../../errors.js'
+import { messageOf, SwathError, unreadable } from '../../errors.js'
 import type { Affine } from '../geo/affine.js'
 import { type Crs, parseCrs } from '../geo/crs.js'
 
@@ -9,6 +9,9 @@ export interface Georeference {
   parseCrs?(): Crs | undefined
   hasControlPoints?: boolean
 }
+
+/** The file names no CRS, or none that we can use. */
+export class MissingCrs extends SwathError {}
 
 export function placeImage(href: string, stated: Georeference, fallbackCrs: Crs | undefined) {
   const { transform } = stated
@@ -29,5 +32,5 @@ export function placeImage(href: string, stated: Georeference, fallbackCrs: Crs 
       problem = `has a CRS that Swath cannot use. Reproject it with gdalwarp -of COG -t_srs. ${messageOf(error)}`
     }
   }
-  throw unreadable(`${href} ${problem}`)
+  throw new MissingCrs(400, 'DATA_UNREADABLE', `${href} ${problem}`)
 }

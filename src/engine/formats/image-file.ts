@@ -1,7 +1,7 @@
 // What the formats have in common whose image is one file: caching, replaced files and alpha bands.
 import { isDeepStrictEqual } from 'node:util'
 import { unreadable } from '../../errors.js'
-import type { StoredFile } from '../files.js'
+import type { Files, StoredFile } from '../files.js'
 import type { Crs } from '../geo/crs.js'
 import type { Window } from '../geo/grid.js'
 import type { RasterCache, Sized } from '../raster/cache.js'
@@ -9,6 +9,8 @@ import { mergingReader, replaced } from '../raster/ranges.js'
 import type { Plane, Raster, RasterRef } from '../raster/raster.js'
 import type { Samples } from '../raster/samples.js'
 import type { ImageFormat, ImageInfo } from './format.js'
+import { MissingCrs } from './georeference.js'
+import { crsInSidecar, readSidecar } from './sidecar.js'
 
 /** Plain data, because callers share it through the cache. */
 export interface ImageHeader extends ImageInfo, Sized {
@@ -56,23 +58,40 @@ export function imageFileFormat<Header extends ImageHeader>(
 ): Pick<ImageFormat, 'kind' | 'inspect' | 'open'> {
   return {
     kind: 'image',
-    inspect: (files, href) => reader.readHeader(files.open(href)),
-    open: async (files, cache, ref) => openImage(reader, files.open(ref.href), cache, ref),
+    inspect: (files, href) => readPlacedHeader(reader.readHeader, files, files.open(href)),
+    open: async (files, cache, ref) => openImage(reader, files, cache, ref),
+  }
+}
+
+/** GDAL keeps a CRS that the format cannot express, such as a rotated pole, in a file beside the image. */
+export async function readPlacedHeader<Header extends ImageHeader>(
+  readHeader: ImageReader<Header>['readHeader'],
+  files: Files,
+  file: StoredFile,
+  fallbackCrs?: Crs,
+): Promise<Header> {
+  try {
+    return await readHeader(file, fallbackCrs)
+  } catch (error) {
+    const crs = error instanceof MissingCrs && crsInSidecar(await readSidecar(files, file.href))
+    if (!crs) throw error
+    return readHeader(file, crs)
   }
 }
 
 /** The header is read again for each revision. It gives the file's version, under which all items share the chunks. */
 async function openImage<Header extends ImageHeader>(
   reader: ImageReader<Header>,
-  stored: StoredFile,
+  files: Files,
   cache: RasterCache,
   { href, revision, crs, notAlpha }: RasterRef,
 ): Promise<Raster> {
+  const stored = files.open(href)
   const headerKey = JSON.stringify(['header', href, revision, crs])
   const readRange = mergingReader(stored)
 
   async function loadFile(): Promise<ImageFile<Header>> {
-    const header = await cache.get(headerKey, () => reader.readHeader(stored, crs))
+    const header = await cache.get(headerKey, () => readPlacedHeader(reader.readHeader, files, stored, crs))
     const { version } = header
     const prefix = JSON.stringify([href, version, WEAK_VERSION.test(version) && revision])
     async function read(offset: number, length: number) {

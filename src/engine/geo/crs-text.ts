@@ -1,18 +1,11 @@
 // From any text that names or defines a CRS, to the one form that Swath stores and compares.
 import { badRequest } from '../../errors.js'
 import { COMMON_CRS, recognizeCommonCrs, WGS84 } from './common-crs.js'
-import {
-  createCrs,
-  namingCrs,
-  ownProjection,
-  toJson,
-  toWkt,
-  unbound,
-  unusableCrs,
-} from './proj/crs-objects.js'
+import { createCrs, namingCrs, toJson, toWkt, unbound, unusableCrs } from './proj/crs-objects.js'
 import { describeCrs } from './proj/describe.js'
 import { epsgCodeOf } from './proj/identify.js'
 import { type Pointer, type Proj, ProjError, tryProj, withProj } from './proj/library.js'
+import { ownProjection } from './proj/transformation.js'
 
 const MAX_NESTING = 16
 /** As PROJ recognizes the Earth. */
@@ -82,13 +75,13 @@ function validate(text: string): string | undefined {
     withProj((proj) => {
       const whole = createCrs(proj, text)
       const crs = unbound(proj, whole)
-      const { projString, unit, semiMajor } = describeCrs(proj, crs)
+      const { projString, unit, semiMajor, northFirst, geographic } = describeCrs(proj, crs)
       if (Math.abs(semiMajor / EARTH_RADIUS - 1) > EARTH_TOLERANCE)
         throw new ProjError('it is for another celestial body than the Earth')
       checkProjection(proj, crs)
       if (whole !== crs) return checkGrids(proj, whole)
-      // A PROJ string does not show the unit of angles.
-      return unit === 1 ? recognizeCommonCrs(projString) : undefined
+      // A PROJ string shows neither the unit of angles nor the order of the axes.
+      return unit === 1 && (geographic || !northFirst) ? recognizeCommonCrs(projString) : undefined
     }),
   )
 }

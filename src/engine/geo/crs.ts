@@ -4,9 +4,10 @@ import { badRequest, SwathError } from '../../errors.js'
 import type { Point } from './affine.js'
 import { COMMON_CRS, commonProjection, WGS84, wgs84Utm } from './common-crs.js'
 import { normalizeCrs } from './crs-text.js'
-import { createCrs, namingCrs, toWkt, transformationBetween, unusableCrs, WKT } from './proj/crs-objects.js'
+import { createCrs, namingCrs, toWkt, unusableCrs, WKT } from './proj/crs-objects.js'
 import { type CrsFacts, describeCrs } from './proj/describe.js'
 import { tryProj, withProj } from './proj/library.js'
+import { transformationBetween } from './proj/transformation.js'
 
 export { WGS84, wgs84Utm }
 

@@ -108,3 +108,19 @@ test('a polygon of nothing but spikes is rejected', () => {
   ]
   expect(() => toWgs84({ type: 'Polygon', coordinates: [ring] }, 'EPSG:3857')).toThrow(/covers no part/)
 })
+
+test.each([
+  ['EASE-Grid 2 North, whose corners are near the south pole', 'EPSG:6931', [-9e6, -9e6, 9e6, 9e6], [0, 89]],
+  ['EASE-Grid 2 South', 'EPSG:6932', [-9e6, -9e6, 9e6, 9e6], [0, -89]],
+  [
+    'a global grid about a rotated pole',
+    '+proj=ob_tran +o_proj=longlat +o_lat_p=40 +lon_0=18 +R=6371229',
+    [-180, -90, 180, 90],
+    [100, 0],
+  ],
+  ["the whole of Goode's map", 'ESRI:54052', [-20_037_508, -8_683_259, 20_037_508, 8_683_259], [179, 0]],
+])('the footprint holds its data: %s', (_, crs, bbox, [x, y]) => {
+  const probe = gridOver('EPSG:4326', [x - 0.1, y - 0.1, x + 0.1, y + 0.1], 1, 1)
+  const footprint = footprintOf(gridOver(crs, bbox, 720, 720))
+  expect([...new GeometryMask(footprint, 'EPSG:4326', probe).mask(wholeOf(probe))]).toEqual([1])
+})

@@ -53,12 +53,24 @@ test.each([
   ['urn:ogc:def:crs,crs:EPSG::27700,crs:EPSG::5701', [-1, 52], [468748.556, 233978.339]],
   ['EPSG:2263', [-74, 40.7], [984250.0, 194305.339]],
   ['EPSG:2053', [29, -26], [-0.0, 2876834.573]],
+  ['EPSG:4087', [10, 50], [1113194.908, 5565974.54]],
+  ['ESRI:54002', [10, 50], [556597.454, 5565974.54]],
+  [
+    '+proj=eqc +lat_ts=30 +lat_0=5 +lon_0=3 +x_0=100 +units=km +datum=WGS84',
+    [10, 50],
+    [674.938549, 5009.377086],
+  ],
+  ['EPSG:9000', [10, 50], [10, 50]],
   ['ESRI:54052', [127, 37.5], [11906206.64, 4174480.905]],
   ['EPSG:54052', [127, 37.5], [11906206.64, 4174480.905]],
 ])('%s puts a point where PROJ does', (name, place, expected) => {
   const crs = parseCrs(name)
   expect(projection(WGS84, crs)(...place)).toEqual(near(expected))
   expect(projection(crs, WGS84)(...expected)).toEqual(near(place, 6))
+})
+
+test('ITRF2014 is transformed to UTM', () => {
+  expect(projection('EPSG:9000', 'EPSG:32632')(9, 0)).toEqual(near([500_000, 0]))
 })
 
 test('coordinates are in the unit of the CRS, from its prime meridian', () => {

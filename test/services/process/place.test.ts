@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest'
-import { at, readLocal, STATISTICAL, submit, V1 } from '../../support/batch.js'
+import { at, readLocal, STATISTICAL, submit, V1, V2, v2Request } from '../../support/batch.js'
 import { ntv2 } from '../../support/grids.js'
 import { box, collectionOf, polygon, requestFor, script, valuesOf } from '../../support/imagery.js'
 import { fulfil, orderOf } from '../../support/orders.js'
@@ -164,6 +164,24 @@ describe('a ring that crosses the antimeridian without being split', () => {
     },
   )
 
+  test('is a feature of Batch V2 only where the bounds hold it', async () => {
+    const features = [
+      { type: 'Feature', id: 1, properties: { identifier: 'a', resolution: 0.25 }, geometry: ring },
+    ]
+    const file = await server.put(
+      'local',
+      unique('parcels'),
+      JSON.stringify({ type: 'FeatureCollection', features }),
+    )
+    const analysed = async (bbox) => {
+      const request = { input: { bounds: { bbox }, data: [{ type }] }, evalscript: COPY }
+      const input = { type: 'geopackage', features: at(file) }
+      return (await submit(server.admin, V2, v2Request(request, {}, input))).run('analyse')
+    }
+    expect((await analysed([-179.9, 0, -179.6, 1])).tileCount).toBe(1)
+    expect((await analysed([10, 0, 11, 1])).tileCount).toBeFalsy()
+  })
+
   test("clips an order's image", async () => {
     const order = await fulfil(server.admin, orderOf(type, [{ clip: { aoi: ring } }]))
     expect(await order.values('clip.tif')).toEqual([4, 5, 6])
@@ -176,5 +194,62 @@ describe('a ring that crosses the antimeridian without being split', () => {
       properties: null,
     }
     expect(await valuesOf(server.admin, requestFor(type, COPY, { width: 4, bounds }))).toEqual([1, 2, 0, 0])
+  })
+})
+
+describe('a global grid from 0 to 360', () => {
+  const world = [-180, -90, 180, 90]
+  let type
+
+  beforeAll(async () => {
+    const value = (x) => (x === 0 ? 100 : x === 35 ? 90 : x)
+    const layout = { width: 36, height: 18, tile: 0, epsg: 4326, origin: [0, 90], pixel: 10 }
+    const href = await server.put(
+      'local',
+      `${unique('world')}.tif`,
+      geotiff({ ...layout, type: Float32Array, value }),
+    )
+    type = await collectionWith(server.admin, href, polygon(world), { bbox: world })
+  })
+
+  const reprojected = async (...tools) =>
+    (await fulfil(server.admin, orderOf(type, tools))).tiff('reproject.tif')
+
+  test('is blended across its edge in Process', async () => {
+    const request = requestFor(type, COPY, { width: 2, bounds: { bbox: [-5, 0, 5, 5], properties: null } })
+    request.input.data[0].processing = { upsampling: 'BILINEAR' }
+    expect(await valuesOf(server.admin, request)).toEqual([92.5, 97.5].map((v) => expect.closeTo(v, 4)))
+  })
+
+  test("is blended across its edge by an order's reproject", async () => {
+    const { samples } = await reprojected({
+      reproject: { projection: 'EPSG:4326', resolution: 5, kernel: 'bilinear' },
+    })
+    expect([samples[71], samples[0]]).toEqual([92.5, 97.5].map((v) => expect.closeTo(v, 4)))
+  })
+
+  test('is clipped across its edge to the area', async () => {
+    const order = await fulfil(server.admin, orderOf(type, [{ clip: { aoi: polygon([-20, 0, 20, 10]) } }]))
+    const { image, samples } = await order.tiff('clip.tif')
+    expect(image.getBoundingBox()).toEqual([-20, 0, 20, 10])
+    expect([...samples]).toEqual([34, 90, 100, 1])
+  })
+
+  test('fills a world map in another projection', async () => {
+    const { image } = await reprojected({ reproject: { projection: 'ESRI:54009', resolution: 100_000 } })
+    // Mollweide's ellipse is 36,080 km by 18,040 km.
+    expect([image.getWidth(), image.getHeight()]).toEqual([361, 180])
+  })
+
+  test('is found by a narrow band that stops short of the antimeridian', async () => {
+    const bbox = [-179, 0, 179, 1]
+    const local = await collectionOf(server, [{ bands: { A: [7] }, epsg: 4326, bbox: [-10, 0, 10, 1] }])
+    expect(ok(await server.admin.post('/stac/search', { collections: [local], bbox })).features).toHaveLength(
+      1,
+    )
+    for (const geometry of [undefined, polygon(bbox)]) {
+      const request = requestFor(local, COPY, { width: 3, bounds: { bbox, geometry, properties: null } })
+      expect(await valuesOf(server.admin, request)).toEqual([0, 7, 0])
+    }
   })
 })

@@ -1,11 +1,10 @@
-import { isTransient } from '../../../errors.js'
-import { encodingOf } from '../../../text.js'
 import type { Files } from '../../files.js'
 import { pasteChunk } from '../../raster/chunks.js'
 import { allocate } from '../../raster/samples.js'
 import { nodataAs } from '../../raster/stored-type.js'
 import type { ImageFormat, ImageInfo } from '../format.js'
-import { type ImageFile, type ImagePart, imageFileFormat } from '../image-file.js'
+import { type ImageFile, type ImagePart, imageFileFormat, readPlacedHeader } from '../image-file.js'
+import { readSidecar } from '../sidecar.js'
 import { parseNodata } from '../tiff/metadata.js'
 import { type Codestream, tilesUnder } from './codestream.js'
 import { decodeTile } from './decode.js'
@@ -16,7 +15,6 @@ import { readTile, shareOf, type TileData } from './tile-packets.js'
 
 type Jpeg2000File = ImageFile<Jpeg2000Header>
 
-const MAX_SIDECAR_BYTES = 1024 * 1024
 const COLOUR_COMPONENTS = [0, 1, 2]
 
 export const jpeg2000: ImageFormat = {
@@ -33,24 +31,13 @@ export const jpeg2000: ImageFormat = {
 
 /** The format has no place for a no-data value, so GDAL writes it to a file beside the image. */
 async function inspect(files: Files, href: string): Promise<ImageInfo> {
-  const header = await readJpeg2000Header(files.open(href))
-  for (const text of (await readSidecar(files, `${href}.aux.xml`)).split('<PAMRasterBand').slice(1)) {
+  const header = await readPlacedHeader(readJpeg2000Header, files, files.open(href))
+  for (const text of (await readSidecar(files, href)).split('<PAMRasterBand').slice(1)) {
     const band = header.bands[Number(/^[^>]*\bband=["'](\d+)/.exec(text)?.[1]) - 1]
     const value = parseNodata(/<NoDataValue[^<>]*>([^<]*)</.exec(text)?.[1])
     if (band && value !== undefined) band.nodata = nodataAs(band.dataType, value)
   }
   return header
-}
-
-async function readSidecar(files: Files, href: string): Promise<string> {
-  try {
-    const range = await files.open(href).read(0, MAX_SIDECAR_BYTES)
-    return range ? new TextDecoder(encodingOf(range.bytes)).decode(range.bytes) : ''
-  } catch (error) {
-    // S3 denies access to a missing file if the caller may not list the bucket.
-    if (isTransient(error)) throw error
-    return ''
-  }
 }
 
 /** The components that must be decoded together to get these bands. */

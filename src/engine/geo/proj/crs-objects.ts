@@ -1,13 +1,6 @@
 // PROJ's CRS objects: how they are made from text, described, and written out again.
 import { badRequest } from '../../../errors.js'
-import {
-  cachedOperation,
-  type Operation,
-  type Pointer,
-  type Proj,
-  ProjError,
-  type Transformation,
-} from './library.js'
+import { type Pointer, type Proj, ProjError } from './library.js'
 
 /** Values of PJ_TYPE. */
 export const TYPE = {
@@ -97,30 +90,6 @@ export function hasNorthFirst(proj: Proj, crs: Pointer): boolean {
   // Around a pole, both axes point north or both point south.
   if (first.direction === second.direction) return /^northing/i.test(first.name)
   return first.direction === 'north' && second.direction === 'east'
-}
-
-/**
- * As cs2cs and pyproj choose it: for each point, the best transformation whose grids are present. The caller owns it.
- * We swap the axes ourselves, because PROJ takes four times as long to prepare it for another order.
- */
-export function createTransformation(proj: Proj, from: Pointer, to: Pointer): Transformation {
-  const pointer = proj.call('create_crs_to_crs_from_pj', from, to, 0, 0)
-  if (!pointer) throw new ProjError(proj.error || 'PROJ has no transformation for it')
-  return { pointer, swapsInput: hasNorthFirst(proj, from), swapsOutput: hasNorthFirst(proj, to) }
-}
-
-/** From longitudes and latitudes on the CRS's own datum. It lives until the end of `withProj`. */
-export function ownProjection(proj: Proj, crs: Pointer): Transformation {
-  const created = createTransformation(proj, proj.object('crs_get_geodetic_crs', crs), crs)
-  proj.defer('destroy', created.pointer)
-  return created
-}
-
-export function transformationBetween(from: string, to: string): Operation {
-  const create = (proj: Proj) => createTransformation(proj, createCrs(proj, from), createCrs(proj, to))
-  return namingCrs(`${from.slice(0, 90)}" with "${to.slice(0, 90)}`, () =>
-    cachedOperation(`${from}\0${to}`, create),
-  )
 }
 
 export const toJson = (proj: Proj, object: Pointer): ProjJson =>

@@ -1,5 +1,6 @@
-import { hasNorthFirst, ownProjection, semiAxesOf, toJson, toProjString, unbound } from './crs-objects.js'
+import { hasNorthFirst, semiAxesOf, toJson, toProjString, unbound } from './crs-objects.js'
 import type { Pointer, Proj } from './library.js'
+import { ownProjection } from './transformation.js'
 
 export interface CrsFacts {
   /** Whether its coordinates are angles. They are also on a rotated pole. */

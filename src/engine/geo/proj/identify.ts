@@ -1,7 +1,8 @@
 import { EQUATOR_METRES, WGS84 } from '../common-crs.js'
-import { createCrs, toJson, transformationBetween, unbound } from './crs-objects.js'
+import { createCrs, toJson, unbound } from './crs-objects.js'
 import { describeCrs } from './describe.js'
 import { type Pointer, type Proj, tryProj, withProj } from './library.js'
+import { transformationBetween } from './transformation.js'
 
 /** PROJ's confidence in a CRS that is equivalent, but has another name. */
 const EQUIVALENT = 70

@@ -7,33 +7,37 @@ import { assemble } from './assemble.js'
 /** How far the width of the world may be from a whole number of columns. Files round their pixel size. */
 const TOLERANCE = 0.05
 
+/**
+ * One turn of the Earth on a grid's pixels, with `x` in its middle. `first` is the grid's column at its left. Undefined
+ * unless the grid circles the Earth. It may go further, as when it has both 0° and 360°.
+ */
+export function turnAround(source: Grid, x: () => number): { grid: Grid; first: number } | undefined {
+  const [across, b, left, d] = source.transform
+  const exact = (periodOf(source.crs) ?? Number.NaN) / Math.abs(across)
+  const columns = Math.round(exact)
+  const circles = Math.abs(exact - columns) <= TOLERANCE && columns > 0 && columns <= source.width
+  if (!circles || b !== 0 || d !== 0) return undefined
+  const first = Math.round((x() - left) / across - columns / 2) || 0
+  return { grid: { ...source, width: columns, transform: translate(source.transform, first, 0) }, first }
+}
+
 /** A level of a raster that circles the Earth. Its columns repeat, so a kernel finds neighbours across its edge. */
 export class GlobalLevel {
   /** One turn of the Earth, around the target. A target on the raster's edge then needs only the columns near it. */
   readonly grid: Grid
   readonly #raster: Raster
   readonly #level: number
-  /** The raster's column at the left of `grid`. */
   readonly #first: number
 
-  /** Undefined unless the level circles the Earth. It may go further, as when it has both 0° and 360°. */
   static of(raster: Raster, level: number, target: Grid): GlobalLevel | undefined {
     const source = raster.levels[level]!
-    const [across, b, left, d] = source.transform
-    const exact = (periodOf(source.crs) ?? Number.NaN) / Math.abs(across)
-    const columns = Math.round(exact)
-    const circles = Math.abs(exact - columns) <= TOLERANCE && columns > 0 && columns <= source.width
-    if (!circles || b !== 0 || d !== 0) return undefined
-    const [x] = projection(
-      target.crs,
-      source.crs,
-    )(...apply(target.transform, target.width / 2, target.height / 2))
-    return new GlobalLevel(raster, level, columns, Math.round((x - left) / across - columns / 2) || 0)
+    const centre = apply(target.transform, target.width / 2, target.height / 2)
+    const turn = turnAround(source, () => projection(target.crs, source.crs)(...centre)[0])
+    return turn && new GlobalLevel(raster, level, turn.grid, turn.first)
   }
 
-  private constructor(raster: Raster, level: number, columns: number, first: number) {
-    const source = raster.levels[level]!
-    this.grid = { ...source, width: columns, transform: translate(source.transform, first, 0) }
+  private constructor(raster: Raster, level: number, grid: Grid, first: number) {
+    this.grid = grid
     this.#raster = raster
     this.#level = level
     this.#first = first

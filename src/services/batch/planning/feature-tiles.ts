@@ -1,9 +1,10 @@
 // Makes a tile of each feature of a file. This runs in a render thread.
 import { setImmediate } from 'node:timers/promises'
-import { isGeographic } from '../../../engine/geo/crs.js'
+import { unwrapArea } from '../../../engine/geo/antimeridian.js'
+import { isGeographic, periodOf } from '../../../engine/geo/crs.js'
 import { bboxOf, polygonsOf } from '../../../engine/geo/geometry.js'
 import { footprintOf, toWgs84 } from '../../../engine/geo/reproject.js'
-import { partsWithin } from '../../../engine/geo/within.js'
+import { wrappedPartsWithin } from '../../../engine/geo/within.js'
 import type { Region } from '../../../engine/tiling/cover.js'
 import {
   type Feature,
@@ -128,9 +129,12 @@ function sizeOf({ values }: Feature): Size {
 
 function overlapTest(region: Region): (feature: Region) => boolean {
   const onEarth = polygonsOf(toWgs84(region.area, region.crs))
-  return ({ area, crs }) => {
-    const [parts, wanted] =
-      crs === region.crs ? [area, polygonsOf(region.area)] : [toWgs84(area, crs), onEarth]
-    return polygonsOf(parts).some((polygon) => partsWithin(polygon, wanted).length > 0)
+  return ({ area: given, crs }) => {
+    const area = unwrapArea(given, periodOf(crs))
+    const [parts, wanted, period] =
+      crs === region.crs
+        ? [area, polygonsOf(region.area), periodOf(crs)]
+        : [toWgs84(area, crs), onEarth, undefined]
+    return polygonsOf(parts).some((polygon) => wrappedPartsWithin(polygon, wanted, period).length > 0)
   }
 }
