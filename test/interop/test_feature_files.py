@@ -157,6 +157,8 @@ WRITERS = {
     "Shapefile, not zipped": shapefile(4326),
     "Shapefile with heights, from macOS": zipped(with_heights(shapefile(25832)), "fields.*"),
     "Shapefile in a national CRS": zipped(shapefile(3003, encoding="cp1252"), "fields.*"),
+    "Shapefile in Czech Krovak": zipped(shapefile(5514), "fields.*"),
+    "Shapefile on a datum that EPSG renamed": zipped(shapefile(3067), "fields.*"),
     "Shapefile in capitals, without index": zipped(
         upper_case(
             shapefile(LOCAL.replace("+ellps=bessel +towgs84=577,90,464", "+datum=WGS84"), encoding="cp1250")

@@ -89,7 +89,10 @@ function validate(text: string): string | undefined {
 /** Quicker than preparing a shift to WGS 84, which a request may not need. */
 function checkProjection(proj: Proj, crs: Pointer): void {
   const { pointer } = ownProjection(proj, crs)
-  const inverse = proj.object('coordoperation_create_inverse', pointer)
+  // For some definitions PROJ prepares a choice of operations, which has no inverse of its own.
+  const inverse =
+    proj.object('coordoperation_create_inverse', pointer) ||
+    proj.object('coordoperation_create_inverse', proj.object('crs_get_coordoperation', crs))
   if (!proj.call('coordoperation_is_instantiable', inverse))
     throw new ProjError('PROJ cannot compute its projection in both directions')
 }

@@ -14,13 +14,18 @@ const SHARES = [0.1, 0.5, 0.9]
  * Writers edit definitions and leave the code in, or add a datum shift of their own.
  */
 export function epsgCodeOf(text: string): string | undefined {
-  const code = tryProj((proj) => {
-    const crs = unbound(proj, createCrs(proj, text))
+  const found = tryProj((proj) => {
+    const whole = createCrs(proj, text)
+    const crs = unbound(proj, whole)
     const match = toJson(proj, crs).id?.authority === 'EPSG' ? crs : matchingCandidate(proj, crs)
-    return match ? `EPSG:${toJson(proj, match).id?.code}` : undefined
+    // PROJ has compared a candidate already. Its code may also have shifts that the names in a .prj file do not find.
+    const isCompared = match !== crs && whole === crs
+    return match ? { code: `EPSG:${toJson(proj, match).id?.code}`, isCompared } : undefined
   })
+  if (!found) return undefined
+  const { code, isCompared } = found
   // The code may be newer than our database.
-  return code && tryProj((proj) => createCrs(proj, code)) && agree(text, code) ? code : undefined
+  return isCompared || (tryProj((proj) => createCrs(proj, code)) && agree(text, code)) ? code : undefined
 }
 
 function matchingCandidate(proj: Proj, crs: Pointer): Pointer {
