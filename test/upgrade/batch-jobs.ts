@@ -91,8 +91,11 @@ const APIS = {
     },
     async expectResults(site, _job, folder) {
       for (let id = 1; id <= TILES; id++) {
-        const { data } = JSON.parse(await site.read(`${folder}/${id}.json`)).response
+        const { data, geometryPixelCount } = JSON.parse(await site.read(`${folder}/${id}.json`)).response
         expect(data[0].outputs.a.bands.B0.stats.max).toBe(id)
+        // A job keeps the release's pixel rule, whichever build finishes it.
+        site.pixelCounts = { [id]: geometryPixelCount, ...site.pixelCounts }
+        expect(geometryPixelCount).toBe(site.pixelCounts[id])
       }
     },
   },
