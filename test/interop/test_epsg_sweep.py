@@ -113,8 +113,9 @@ def test_every_epsg_system_is_placed_or_rejected_by_name():
     assert len(placed) > 6000
 
 
-# An old datum, a compound system, grads from Paris, feet, northing first, reversed axes, and a pole.
-DEFINED = [5174, 7415, 4807, 27572, 2263, 31467, 2053, 3413]
+# An old datum, a compound system, grads from Paris, feet, northing first, reversed axes, a pole,
+# a projection that ESRI writes in its own way, and a code that is not a number.
+DEFINED = [5174, 7415, 4807, 27572, 2263, 31467, 2053, 3413, 5514, "IGNF:LAMB93"]
 
 
 @pytest.mark.filterwarnings("ignore:You will likely lose")

@@ -15,7 +15,7 @@ const DEFINITION = /^\{|^\w+\s*[[(]|(^|[\s+])(proj|init)=/
 /** How WKT 2 carries a PROJ string, which then overrides the rest. */
 const EMBEDDED_PROJ = /REMARK\["PROJ CRS string: (\+[^"]+)"\]\s*\]$/
 const CRS84 = /^([\w:/.-]*[:/])?CRS:?84h?$|^WGS ?84$/i
-const CODE = /^(?:\S*[:/=])?(EPSG|ESRI|IGNF|OGC)(?:[:/][\d.]*)?(?:[:/]|\.xml#)([\w.]+)(?: \+no_defs)?$/i
+const CODE = /^(?:\S*[:/=])?(EPSG|ESRI)(?:[:/][\d.]*)?(?:[:/]|\.xml#)(\d+)(?: \+no_defs)?$/i
 /** The short, URN and URL forms. Each captures the horizontal part. */
 const COMPOUND_CODE = /^(EPSG:\d+)\+(?:EPSG:)?\d+$|^urn:ogc:def:crs,crs:([^,]+),|\/crs-compound\?1=([^&]+)&/i
 /** Older software gives ESRI's codes as EPSG's. */
@@ -30,8 +30,19 @@ export function normalizeCrs(given: string): string {
   if (/\bproj=pipeline\b/.test(text)) throw unusableCrs(text, 'it is a pipeline, not a CRS')
   if (nestingOf(text) > MAX_NESTING)
     throw unusableCrs(text, `it is nested more than ${MAX_NESTING} levels deep`)
-  return recognizeCommonCrs(text) ?? normalizeDefinition(text)
+  try {
+    return recognizeCommonCrs(text) ?? normalizeDefinition(text)
+  } catch (error) {
+    // This build of PROJ fails on a code that it does not know, or that is not a number. A definition is whole without.
+    const plain = withoutCodes(text)
+    if (plain === text) throw error
+    return normalizeDefinition(plain)
+  }
 }
+
+/** PROJ ignores the members of PROJJSON that it does not know. */
+const withoutCodes = (text: string): string =>
+  text.replace(/,\s*(?:AUTHORITY|ID)\[[^[\]]*\]/g, '').replace(/"id"\s*:/g, '"former_id":')
 
 function codeIn(text: string): string | undefined {
   const name = COMPOUND_CODE.exec(text)?.slice(1).find(Boolean) ?? text
@@ -89,11 +100,9 @@ function validate(text: string): string | undefined {
 /** Quicker than preparing a shift to WGS 84, which a request may not need. */
 function checkProjection(proj: Proj, crs: Pointer): void {
   const { pointer } = ownProjection(proj, crs)
-  // For some definitions PROJ prepares a choice of operations, which has no inverse of its own.
-  const inverse =
-    proj.object('coordoperation_create_inverse', pointer) ||
-    proj.object('coordoperation_create_inverse', proj.object('crs_get_coordoperation', crs))
-  if (!proj.call('coordoperation_is_instantiable', inverse))
+  const inverse = proj.object('coordoperation_create_inverse', pointer)
+  // There is none where PROJ found several candidates, which it has then prepared already.
+  if (inverse && !proj.call('coordoperation_is_instantiable', inverse))
     throw new ProjError('PROJ cannot compute its projection in both directions')
 }
 

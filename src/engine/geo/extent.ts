@@ -17,7 +17,13 @@ export function boundsIn(crs: Crs, grid: Grid): Bbox {
   if (crs === grid.crs) return boundsOf(grid)
   const [project, period] = [projection(grid.crs, crs), periodOf(crs)]
   const outline = holdsBothPoles(grid) ? undefined : projectRing(outlineOf(grid), { project, period })
-  if (outline && period) return bboxOfPoints(outline)
+  if (outline && period) {
+    const [west, south, east, north] = bboxOfPoints(outline)
+    // A ring around the Earth may start at any longitude.
+    return east - west > period * (1 - 1e-9)
+      ? [-period / 2, south, period / 2, north]
+      : [west, south, east, north]
+  }
 
   const at = (across: number, down: number) =>
     project(...apply(grid.transform, across * grid.width, down * grid.height))
@@ -40,10 +46,22 @@ function extremesOf(locate: (across: number, down: number) => Point): Point[] {
   const shares = Array.from({ length: STEPS + 1 }, (_, i) => i / STEPS)
   const lattice = shares.flatMap((down) => shares.flatMap((across) => sampleAt(across, down)))
   if (lattice.length === 0) return []
+  // Coordinates change fastest where the Earth ends, so that edge is found exactly.
+  const edge = lattice.flatMap((start) =>
+    AROUND.flatMap(([x, y]) => {
+      if (sampleAt(start.across + x / STEPS, start.down + y / STEPS).length > 0) return []
+      let last = start
+      for (let i = 1; i <= HALVINGS; i++) {
+        const step = 1 / STEPS / 2 ** i
+        last = sampleAt(last.across + x * step, last.down + y * step)[0] ?? last
+      }
+      return last
+    }),
+  )
   return [0, 1, 2, 3].map((side) => {
     const reach = ({ point }: { point: Point }) => (side < 2 ? -1 : 1) * point[side % 2]!
     const farthest = (samples: typeof lattice) => samples.reduce((a, b) => (reach(b) > reach(a) ? b : a))
-    let best = farthest(lattice)
+    let best = farthest([...lattice, ...edge])
     for (let i = 1; i <= HALVINGS; i++) {
       const step = 1 / STEPS / 2 ** i
       best = farthest(AROUND.flatMap(([x, y]) => sampleAt(best.across + x * step, best.down + y * step)))

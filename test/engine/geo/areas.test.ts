@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest'
+import { boundsIn } from '../../../src/engine/geo/extent.js'
 import {
   areaOfBbox,
   areaSchema,
@@ -123,4 +124,17 @@ test.each([
   const probe = gridOver('EPSG:4326', [x - 0.1, y - 0.1, x + 0.1, y + 0.1], 1, 1)
   const footprint = footprintOf(gridOver(crs, bbox, 720, 720))
   expect([...new GeometryMask(footprint, 'EPSG:4326', probe).mask(wholeOf(probe))]).toEqual([1])
+})
+
+test("the bounds of a satellite's disc reach its limb, and those of a polar grid span the map", () => {
+  const disc = gridOver(
+    '+proj=geos +lon_0=0 +h=35785863 +R=6378137',
+    [-5.5e6, -5.5e6, 5.5e6, 5.5e6],
+    500,
+    500,
+  )
+  const limb = (Math.acos(6_378_137 / 42_164_000) * 180) / Math.PI
+  for (const edge of boundsIn('EPSG:4326', disc)) expect(limb - Math.abs(edge)).toBeLessThan(2)
+  const arctic = gridOver('EPSG:3413', [-1e6, -1e6, 1e6, 1e6], 10, 10)
+  expect(boundsIn('EPSG:4326', arctic)).toEqual([-180, expect.closeTo(77, 1), 180, 90])
 })

@@ -84,6 +84,13 @@ test('a definition that was edited is not replaced by the code that it still car
   expect(projection(WGS84, inGrads)(9, 45)).toEqual(near([10, 50], 7))
 })
 
+test.each(['"EPSG","99999"', '"SR-ORG","6974"', '"IGNF","UTM33"'])(
+  'a definition with the unknown code %s is read',
+  (code) => {
+    expect(projection(WGS84, parseCrs(esriUtm(16, `,AUTHORITY[${code}]`)))(16, 0)).toEqual(near([500_000, 0]))
+  },
+)
+
 test('the WKT that the last release stored is still read', () => {
   const terms = '+proj=laea +lat_0=52 +lon_0=10 +x_0=7 +y_0=9 +ellps=GRS80 +units=m'
   const datum = 'DATUM["unknown",ELLIPSOID["unknown",6378137,298.257222101]]'

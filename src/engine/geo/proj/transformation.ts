@@ -52,7 +52,9 @@ function createOnWgs84(proj: Proj, text: string): Pointer {
   const base = proj.object('crs_get_geodetic_crs', crs)
   const { datum, datum_ensemble, coordinate_system } = toJson(proj, base)
   const isFrame = TERRESTRIAL_FRAME.test((datum ?? datum_ensemble)?.name ?? '')
-  const isPlain = crs === unbound(proj, crs) && coordinate_system?.axis[0]?.unit === 'degree'
+  const unit = coordinate_system?.axis[0]?.unit
+  const isInDegrees = /^degree$/i.test(Object(unit).name ?? unit)
+  const isPlain = crs === unbound(proj, crs) && isInDegrees
   return isFrame && isPlain ? proj.object('crs_alter_geodetic_crs', crs, createCrs(proj, WGS84)) : crs
 }
 
