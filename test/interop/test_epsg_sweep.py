@@ -109,7 +109,7 @@ def test_every_epsg_system_is_placed_or_rejected_by_name():
             if off > 1 and metres_off(target, ours["points"], newer_reference(*case)) > 1:
                 misplaced[target] = off
     assert misplaced == {}
-    assert refused == {"PZ-90.02", "PZ-90.11"}
+    assert refused == {"PZ-90.02", "PZ-90.11", "Monte Mario (Rome)"}
     assert len(placed) > 6000
 
 

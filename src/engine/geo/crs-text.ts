@@ -68,6 +68,9 @@ function nestingOf(text: string): number {
 
 function normalizeCode(code: string, name: string): string {
   if (!tryProj((proj) => proj.object('create', code))) throw unknownCrs(name)
+  // Earlier versions of PROJ shift its datum by 78 m, and this one does not.
+  if (code === 'EPSG:26592')
+    throw unusableCrs(code, 'it is deprecated, and has no datum shift. Use EPSG:3004')
   const common = validate(code)
   // The horizontal part of a compound or 3D CRS has a code of its own.
   const id = withProj((proj) => toJson(proj, createCrs(proj, code)).id)

@@ -104,6 +104,7 @@ test.each([
   ['EPSG:4978', /"EPSG:4978".*neither geographic nor projected/],
   ['EPSG:5703', /"EPSG:5703".*neither geographic nor projected/],
   ['EPSG:22300', /"EPSG:22300".*Tunisia Mining Grid/],
+  ['EPSG:26592', /"EPSG:26592".*Use EPSG:3004/],
   ['ESRI:104905', /"ESRI:104905".*celestial body/],
   ['+proj=nothing', /"\+proj=nothing"/],
   ['+proj=pipeline +step +proj=merc', /"\+proj=pipeline/],
