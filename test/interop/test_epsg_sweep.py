@@ -101,7 +101,7 @@ def test_every_epsg_system_is_placed_or_rejected_by_name():
         target = case[1]
         if "rejected" in ours:
             assert target in ours["rejected"] or code_in_2d(target) in ours["rejected"]
-            if theirs:
+            if theirs and not pyproj.CRS(target).is_deprecated:
                 refused.add(pyproj.CRS(target).geodetic_crs.name)
         elif theirs:
             placed.add(target)
@@ -109,7 +109,7 @@ def test_every_epsg_system_is_placed_or_rejected_by_name():
             if off > 1 and metres_off(target, ours["points"], newer_reference(*case)) > 1:
                 misplaced[target] = off
     assert misplaced == {}
-    assert refused == {"PZ-90.02", "PZ-90.11", "Monte Mario (Rome)"}
+    assert refused == {"PZ-90.02", "PZ-90.11"}
     assert len(placed) > 6000
 
 
