@@ -23,8 +23,8 @@ export interface SceneOptions {
 
 /** Of Sentinel-1's IW products at high resolution. */
 const DEFAULT_LOOKS = 4.4
-/** Such as `localIncidenceAngle`, `scatteringArea` and `shadowMask`. */
-const WITHOUT_SPECKLE = /angle|area|mask/i
+/** Such as `localIncidenceAngle`, `scatteringArea` and `shadowMask`, and the other layers of terrain-corrected products. */
+const WITHOUT_SPECKLE = /angle|area|mask|map|looks|^dem$/i
 const NITROGEN_DIOXIDE = /NO2|nitrogendioxide/i
 const QUALITY_NAMES = ['qa_value', 'QA_VALUE', 'qa', 'QA']
 
