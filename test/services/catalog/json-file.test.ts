@@ -10,7 +10,7 @@ async function read(content, { name = 'items.json', chunk = 65_536 } = {}) {
   }
   const records = []
   for await (const found of jsonRecords(name, chunks())) records.push(...found)
-  return records
+  return records.map(({ inList, ...record }) => record)
 }
 
 const utf16 = (text) => Buffer.from(text, 'utf16le')

@@ -66,7 +66,7 @@ test.each([
   [{ REQUEST: 'GetFeatureInfo', I: 2, J: 0 }, 400, 'InvalidPoint'],
   [{ WIDTH: 4097 }, 400, null],
   [{ BBOX: '1,2,3' }, 400, null],
-  [{ BBOX: '3,3,1,1' }, 400, null],
+  [{ BBOX: '3,3,3,1' }, 400, null],
 ])('%j is a service exception', async (more, status, code) => {
   const reply = await map(more)
   const [exception] = xmlOf(reply).getElementsByTagName('ServiceException')
