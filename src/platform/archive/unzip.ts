@@ -12,6 +12,9 @@ const MAX_GROWTH = 200
 const ALWAYS_ALLOWED_BYTES = 64 * 2 ** 20
 const [FILE_TYPE, SYMBOLIC_LINK] = [0o170000, 0o120000]
 
+export const isSymbolicLink = (entry: Entry): boolean =>
+  ((entry.externalFileAttributes >>> 16) & FILE_TYPE) === SYMBOLIC_LINK
+
 class StoredZip extends yauzl.RandomAccessReader {
   readonly #open: (start: number, end: number) => Promise<Readable | undefined>
 
@@ -40,7 +43,7 @@ class StoredZip extends yauzl.RandomAccessReader {
  */
 export function unzip(store: Store, href: string, hrefOf: (name: string) => string): Promise<void> {
   return withZip(store, href, async (zip, files, size) => {
-    const link = files.find((entry) => ((entry.externalFileAttributes >>> 16) & FILE_TYPE) === SYMBOLIC_LINK)
+    const link = files.find(isSymbolicLink)
     if (link) throw unreadable(`The archive contains a symbolic link, ${JSON.stringify(link.fileName)}.`)
     if (sizeOf(files) > Math.max(size * MAX_GROWTH, ALWAYS_ALLOWED_BYTES)) {
       throw unreadable(`The archive would expand to more than ${MAX_GROWTH} times its size.`)
@@ -86,7 +89,7 @@ async function withZip<T>(
   }
 }
 
-function entriesOf(zip: ZipFile): Promise<Entry[]> {
+export function entriesOf(zip: ZipFile): Promise<Entry[]> {
   const entries: Entry[] = []
   return new Promise((resolve, reject) => {
     zip.on('entry', (entry) => {

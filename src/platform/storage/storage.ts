@@ -1,4 +1,5 @@
 import { forbidden } from '../../errors.js'
+import { BucketWithArchives } from './archives/index.js'
 import type { Bucket } from './bucket.js'
 import { FolderBucket } from './folder.js'
 import { HostAllowList, type HttpAuth } from './hosts.js'
@@ -69,7 +70,8 @@ export class Storage {
         ? this.#foreign(name, credentials.endpoint)
         : this.#granted(grants, name, key, permission)
       return () => {
-        const bucket = opened.get(name) ?? this.#open(config, credentials)
+        const bucket =
+          opened.get(name) ?? this.#open(config, credentials).then((plain) => new BucketWithArchives(plain))
         opened.set(name, bucket)
         return bucket
       }

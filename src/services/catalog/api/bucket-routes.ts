@@ -28,8 +28,9 @@ export function bucketsApi(
       async handle({ caller, params, query }) {
         const store = await loadStore(caller.accountId)
         const prefix = bucketHref(params.bucket, query.prefix)
-        store.check(prefix)
-        const lines = linesOf(store.list(prefix, query))
+        const entries = store.list(prefix, query)
+        // An error that comes before the first entry can still set the status.
+        const lines = linesOf(await entries.next(), entries)
         return new Response(lines, { headers: { 'content-type': NDJSON } })
       },
     }),
@@ -45,6 +46,10 @@ export function bucketsApi(
   return { name: 'Buckets', prefixes: ['/api/v1/buckets'], errorFormat: STANDARD, routes }
 }
 
-async function* linesOf(entries: AsyncIterable<FileEntry>): AsyncGenerator<Uint8Array> {
-  for await (const entry of entries) yield Buffer.from(`${JSON.stringify(entry)}\n`)
+async function* linesOf(first: IteratorResult<FileEntry>, rest: AsyncIterable<FileEntry>) {
+  const lineOf = (entry: FileEntry) =>
+    Buffer.from(`${JSON.stringify(entry)}
+`)
+  if (!first.done) yield lineOf(first.value)
+  for await (const entry of rest) yield lineOf(entry)
 }
