@@ -103,7 +103,7 @@ const MENTIONS = FORMATS.flatMap(({ id, mediaType, extensions }) => [
 /** A quick test on unparsed JSON for whether it may name a raster. */
 export const RASTER_MENTION = new RegExp(MENTIONS.join('|'), 'i')
 
-const UNREAD = /\.(j2k|nc4?|hdf[45]?|h5|grib2?|grb2?|img|vrt|ecw|sid|asc|hgt|zarr\.zip)$/i
+const UNREAD = /\.(j2k|nc4?|hdf[45]?|h5|grib2?|grb2?|img|vrt|ecw|sid|asc|hgt)$/i
 
 /** A raster that GDAL reads and Swath does not. */
 export const isUnreadRaster = (href: string): boolean => UNREAD.test(href) && !findFormat({ href })

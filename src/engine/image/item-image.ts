@@ -22,7 +22,7 @@ import {
 import type { Item } from './item.js'
 import { isEmpty, type Mask, maskOr, pixelsOf } from './masks.js'
 import { ItemOutline } from './outline.js'
-import { conversionOf, type UnitChoice } from './script-units.js'
+import { conversionOf, temperatureCurveOf, type UnitChoice } from './script-units.js'
 
 /** A band to read, with whatever its item says about it. */
 export interface BandSource extends DescribedBand {
@@ -49,6 +49,8 @@ interface OpenBand extends ImageBand {
   mistagged: boolean
   nodata: number | undefined
   conversion: Conversion | undefined
+  /** In place of `conversion`, where that is not linear. */
+  curve: ((stored: number) => number) | undefined
 }
 
 interface OpenFile {
@@ -105,12 +107,15 @@ function openBand(source: BandSource, raster: Raster, product: Product) {
   const header = raster.bands[index]
   if (!header) throw unreadable(`${raster.href} has no band ${index + 1}, which should be "${name}".`)
   const values = bandValuesOf(source, header, product)
+  const opened = { band: source, values, dataType: header.dataType, product }
+  const curve = units && temperatureCurveOf(opened, units)
   return {
     ...{ index, header, values, name: label, namedBy, commonName, irradiance, fill },
     nodata: values.nodata?.value,
     scale: values.scale?.value,
     offset: values.offset?.value || undefined,
-    conversion: units && conversionOf({ band: source, values, dataType: header.dataType, product }, units),
+    conversion: units && !curve ? conversionOf(opened, units) : undefined,
+    curve,
   }
 }
 
@@ -163,12 +168,14 @@ export class ItemImage implements Image {
     const pixels = pixelsOf(window)
     const planes: ImagePlane[] = []
     for (const [f, { bands }] of this.#files.entries()) {
-      for (const [b, { position, header, conversion }] of bands.entries()) {
+      for (const [b, { position, header, conversion, curve }] of bands.entries()) {
         const plane = read[f]?.[b] ?? {
           values: allocate(header.dataType, pixels),
           mask: new Uint8Array(pixels),
         }
-        planes[position] = { ...plane, conversion }
+        planes[position] = curve
+          ? { ...plane, values: Float64Array.from(plane.values, curve) }
+          : { ...plane, conversion }
       }
     }
     return applyMask(planes, cover)

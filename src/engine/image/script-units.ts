@@ -37,6 +37,17 @@ export function checkUnits(units: string | undefined): void {
 const snapToInteger = (value: number) =>
   Math.abs(value - Math.round(value)) < 1e-6 && Math.abs(value) >= 1 ? Math.round(value) : value
 
+const TEMPERATURES = ['PHYSICAL', 'BRIGHTNESS_TEMPERATURE', 'KELVIN']
+
+/** From stored values to kelvins, if the script wants the temperature of a band that holds radiance. It is not linear. */
+export function temperatureCurveOf(opened: OpenedBand, { units, defaultUnits }: UnitChoice) {
+  const { rule, scale, offset } = opened.values
+  const wanted = units === undefined ? isScaledByDefault(opened, defaultUnits) : TEMPERATURES.includes(units)
+  if (!rule.thermal || scale?.source === 'settings' || !wanted) return undefined
+  const [[k1, k2], gain, bias] = [rule.thermal, scale?.value ?? 1, offset?.value ?? 0]
+  return (stored: number) => k2 / Math.log(k1 / Math.max(stored * gain + bias, 0) + 1)
+}
+
 /** Throws a 400 if the band cannot be given in the units that the script names. */
 export function conversionOf(opened: OpenedBand, { units, defaultUnits, harmonize }: UnitChoice): Conversion {
   const { values } = opened

@@ -55,7 +55,7 @@ const TM = parseAliases(
 const MSS = parseAliases('B01 green', 'B02 red', 'B03 nir08', 'B04 nir09')
 
 /** The signed 16-bit bands of Collection 2. In those of level 2, -9999 means no data. */
-const AUXILIARY: Record<string, [unit: UnitName, scale: number]> = {
+export const AUXILIARY: Record<string, [unit: UnitName, scale: number]> = {
   ST_QA: ['KELVIN', 0.01],
   ST_TRAD: ['RADIANCE', 0.001],
   ST_URAD: ['RADIANCE', 0.001],
@@ -67,6 +67,9 @@ const AUXILIARY: Record<string, [unit: UnitName, scale: number]> = {
   SR_ATMOS_OPACITY: ['FRACTION', 0.001],
   ...Object.fromEntries(['VAA', 'VZA', 'SAA', 'SZA'].map((angle) => [angle, ['DEGREES', 0.01]])),
 }
+
+/** The property with K1 and K2 of each thermal band of level 1, which turn its radiance into a temperature. */
+export const THERMAL_CONSTANTS = 'swath:thermal_constants'
 
 const productIdOf = ({ id, properties }: Product, href = '') =>
   PRODUCT_ID.exec(`${id} ${properties['landsat:product_id']} ${href}`)
@@ -123,6 +126,10 @@ export const landsat: Mission = {
   aliases: (product) => [...bandsOf(product), ...QUALITY],
   rule(band, product) {
     const { number, header } = band
+    const [k1, k2] = [Object(product.properties[THERMAL_CONSTANTS])[band.stated.name ?? '']]
+      .flat()
+      .map(numberOf)
+    if (k1 && k2 && band.stated.scale !== undefined) return { thermal: [k1, k2] }
     if (number === undefined) return {}
     if (/^B\d/.test(number)) return spectralRule(band, product)
     const [unit, scale] = AUXILIARY[number] ?? []

@@ -23,6 +23,8 @@ export interface BandRule {
   packed?: boolean
   /** A Sentinel-2 reflectance band, to which `harmonizeValues` applies. */
   harmonizable?: boolean
+  /** K1 and K2, if the scale gives a radiance whose physical value is its brightness temperature. */
+  thermal?: [k1: number, k2: number]
   /** For known mistakes of catalogs. Only the owner's override outranks these. */
   corrections?: { offset?: number; nodata?: 'none' } | undefined
 }

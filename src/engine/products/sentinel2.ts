@@ -60,9 +60,14 @@ function spectralRule({ stated, href, header }: MissionBand, product: Product): 
 }
 
 export const sentinel2: Mission = {
-  matches: (product) =>
-    Number(product.properties['s2:processing_baseline']) > 0 ||
-    /sentinel[-_ ]?2|^S2[A-D] /i.test(platformOf(product)),
+  matches(product) {
+    // HLS has its own calibration.
+    if (product.id?.includes('HLS.S30.')) return false
+    return (
+      Number(product.properties['s2:processing_baseline']) > 0 ||
+      /sentinel[-_ ]?2|^S2[A-D] /i.test(platformOf(product))
+    )
+  },
   aliases: () => ALIASES,
   reflectanceScale: SCALE,
   rule(band, product) {

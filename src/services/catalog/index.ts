@@ -70,3 +70,4 @@ export function createCatalog({ database, storage }: Platform, accounts: Account
   ]
   return { apis }
 }
+export { STORED_HREF } from './api/documents.js'

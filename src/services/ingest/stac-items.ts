@@ -6,16 +6,28 @@ import { boundsOf, type Grid } from '../../engine/geo/grid.js'
 import type { RasterBand } from '../../engine/raster/raster.js'
 import { type Asset, STAC_VERSION, type StacCollection, type StacItem } from '../catalog/index.js'
 
+const schemaOf = (extension: string) => `https://stac-extensions.github.io/${extension}/schema.json`
+
 // The versions that odc-stac, stackstac and sentinelhub all read.
-const EXTENSIONS = ['projection/v1.2.0', 'raster/v1.1.0', 'eo/v1.1.0'].map(
-  (name) => `https://stac-extensions.github.io/${name}/schema.json`,
-)
+const EXTENSIONS = ['projection/v1.2.0', 'raster/v1.1.0', 'eo/v1.1.0'].map(schemaOf)
+const OF_PRODUCTS = { view: 'v1.0.0', sat: 'v1.0.0', grid: 'v1.1.0' }
+
+/** The usual extensions, and those that a product's properties need. */
+export function extensionsOf({ properties }: StacItem): string[] {
+  const stated = Object.keys(properties).filter((name) => properties[name] !== undefined)
+  const used = Object.entries(OF_PRODUCTS).filter(([prefix]) =>
+    stated.some((name) => name.startsWith(`${prefix}:`)),
+  )
+  return [...EXTENSIONS, ...used.map((extension) => schemaOf(extension.join('/')))]
+}
 
 /** A band without a name keeps its place in the file, and is not offered to scripts. */
 export interface NamedBand extends RasterBand {
   name?: string | undefined
   commonName?: string | undefined
   aliases?: string[] | undefined
+  /** In micrometres. */
+  wavelength?: number | undefined
 }
 
 function projectionFields(grid: Grid) {
@@ -44,17 +56,24 @@ export function rasterAsset(href: string, type: string, grid: Grid, bands: reado
     type,
     roles: ['data'],
     ...projectionFields(grid),
-    'eo:bands': bands.map(({ name, description, commonName, aliases }, index) =>
+    'eo:bands': bands.map(({ name, description, commonName, wavelength, aliases }, index) =>
       // pystac rejects a band without a name.
       name
-        ? { name, description, common_name: commonName, 'swath:aliases': aliases }
+        ? {
+            name,
+            description,
+            common_name: commonName,
+            center_wavelength: wavelength,
+            'swath:aliases': aliases,
+          }
         : { name: `unused${index + 1}`, description, 'swath:hidden': true },
     ),
-    'raster:bands': bands.map(({ dataType, nodata, scale, offset }) => ({
+    'raster:bands': bands.map(({ dataType, nodata, scale, offset, unit }) => ({
       data_type: dataType,
       nodata: nodataToJson(nodata),
       scale,
       offset,
+      unit,
     })),
   }
 }
@@ -65,7 +84,8 @@ export interface RasterItem {
   footprint: Polygonal
   /** The grid that covers the whole item. */
   grid: Grid
-  time: Date
+  /** As text, it may be more precise than a millisecond. */
+  time: Date | string
   /** Whether `time` is only when the file was added. */
   undated: boolean
   properties?: JsonObject
@@ -82,7 +102,7 @@ export function rasterItem({ id, footprint, grid, time, undated, properties, ass
     bbox: geographicBboxOf(footprint),
     properties: {
       ...properties,
-      datetime: isoTime(time),
+      datetime: typeof time === 'string' ? time : isoTime(time),
       ...(undated && { 'swath:undated': true }),
       ...projectionFields(grid),
     },

@@ -81,7 +81,7 @@ export function collectionJson(context: Context, origin: Origin, collection: Sto
  * The stored href of an asset that we serve, or null if we added the asset. It lets a client send the document
  * back unchanged.
  */
-const STORED_HREF = 'swath:href'
+export const STORED_HREF = 'swath:href'
 
 function withDownloadUrls({ storage }: Context, assets: string, owner: string): string {
   const prefixes = storage.buckets.map(({ name }) => `s3://${name}/`)

@@ -15,6 +15,7 @@ export interface Visit {
   defaultCollection: string
   /** The file was not named as a source, so it is skipped unless it contains STAC. */
   ifStac?: boolean
+  skips?(item: JsonObject): boolean
 }
 
 /** Loads STAC files and follows their links. */
@@ -62,7 +63,7 @@ export class Crawler {
   async #take(
     location: string,
     records: AsyncIterable<ImportRecord> | ImportRecord[],
-    { defaultCollection, ifStac }: Visit,
+    { defaultCollection, ifStac, skips }: Visit,
   ) {
     const parents: JsonObject[] = []
     let envelope: JsonObject | undefined
@@ -73,6 +74,7 @@ export class Crawler {
       if ('error' in found) this.#job.onError(found.at, found.error)
       else if (ifStac && count === 0 && !looksLikeStac(found.document)) break
       else if (kind === 'page') envelope = found.document
+      else if (kind === 'item' && skips?.(found.document)) continue
       else if (kind === 'item') await this.#item(found, location, defaultCollection)
       else if (kind) parents.push(await this.#parent(found.at, location, found.document))
       else this.#job.onError(found.at, 'This is not STAC: expected the type Feature, Collection or Catalog.')

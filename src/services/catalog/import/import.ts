@@ -1,5 +1,8 @@
+import { isArchive } from '../../../archive-paths.js'
+import type { JsonObject } from '../../../engine/exact-json.js'
 import type { FileEntry } from '../../../engine/files.js'
 import { findFormat, isInRasterFolder } from '../../../engine/formats/registry.js'
+import { findProducts } from '../../../engine/products/readers/index.js'
 import { Crawler } from './crawler.js'
 import { kindOf, mayHoldStac } from './documents.js'
 import { Hrefs } from './hrefs.js'
@@ -9,6 +12,7 @@ import { folderOf, isRemote, nameOf } from './locations.js'
 
 const ROOT_FILE = /(^|[/\\])(catalog|collection)\.json$/i
 const isImagery = (href: string) => findFormat({ href }) || isInRasterFolder(href)
+const mayBeImagery = (href: string) => isImagery(href) || isArchive(href)
 
 /** Loads files, folders (which end in a separator) and remote catalogs. An invalid record is reported and skipped. */
 export async function importSources(locations: readonly string[], given: ImportJob): Promise<void> {
@@ -22,7 +26,7 @@ export async function importSources(locations: readonly string[], given: ImportJ
   const loader = new Loader(job)
   const hrefs = new Hrefs(job)
   // Files that a shell listed one by one may be the bands of one scene, so they are read together.
-  const images = locations.filter((path) => !isRemote(path) && path !== folderOf(path) && isImagery(path))
+  const images = locations.filter((path) => !isRemote(path) && path !== folderOf(path) && mayBeImagery(path))
   const together = new Set(images.length > 1 ? images : [])
   for (const location of locations) {
     if (!together.has(location)) await new SourceImport(job, loader, hrefs, location).run()
@@ -73,14 +77,17 @@ class SourceImport {
   }
 
   images(hrefs: readonly string[]): Promise<void> {
-    return this.#imagery(hrefs.map((href) => ({ href, size: 0 })))
+    return this.#imagery(
+      hrefs.map((href) => ({ href, size: 0 })),
+      mayBeImagery,
+    )
   }
 
   async #file(): Promise<void> {
     const { files, progress, onError } = this.#job
     const href = this.#source
     const size = (await files.stat(href))?.size ?? 0
-    if (isImagery(href)) return this.#imagery([{ href, size }])
+    if (mayBeImagery(href)) return this.#imagery([{ href, size }], mayBeImagery)
     progress.bytesExpected += size
     const records = await this.#crawler.visit(href, { defaultCollection: this.#defaultCollection })
     if (records === 0 && !this.#loader.isFull) onError(href, 'The file contains no items or collections.')
@@ -93,7 +100,13 @@ class SourceImport {
       entries.push(entry)
       for (const path of [entry.href, ...this.#foldersAround(entry.href)]) this.#claimed.set(path, false)
     }
-    const candidates = entries.filter(({ href }) => mayHoldStac(href.slice(this.#source.length)))
+    const products = findProducts(entries.map(({ href }) => href))
+    const productImages = new Set(products.flatMap(({ images }) => [...images.values()]))
+    const productMetadata = new Set(products.flatMap(({ metadata }) => Object.values(metadata)))
+    const candidates = entries.filter(
+      ({ href }) => mayHoldStac(href.slice(this.#source.length)) && !productMetadata.has(href),
+    )
+    const remoteCopies: string[] = []
     for (const { size } of candidates) progress.bytesExpected += size
 
     const { visited, linkedFolders, collectionsIn } = this.#crawler
@@ -105,8 +118,11 @@ class SourceImport {
       const isUnlinked = !ROOT_FILE.test(href) && folders.some((folder) => linkedFolders.has(folder))
       const defaultCollection =
         folders.map((folder) => collectionsIn.get(folder)).find(Boolean) ?? this.#defaultCollection
+      const skips = (item: JsonObject) =>
+        remoteAssetNames(item).some((name) => productImages.has(folderOf(href) + name)) &&
+        remoteCopies.push(href) > 0
       if (isUnlinked || this.#isClaimed(href)) progress.bytesExpected -= size
-      else await this.#crawler.visit(href, { defaultCollection, ifStac: true })
+      else await this.#crawler.visit(href, { defaultCollection, ifStac: true, skips })
       if (isUnlinked && !this.#isClaimed(href)) unlinked.push(href)
     }
     if (unlinked.length > 0) {
@@ -114,23 +130,29 @@ class SourceImport {
         `Skipped files that their folder's catalog does not link to (${unlinked.length}, such as ${unlinked[0]}).`,
       )
     }
+    if (remoteCopies.length > 0)
+      onNote(
+        `Skipped STAC files that name remote copies of the product beside them (${remoteCopies.length}, such as ${remoteCopies[0]}).`,
+      )
     await this.#imagery(entries.filter(({ href }) => !this.#isClaimed(href)))
   }
 
-  async #imagery(entries: FileEntry[]): Promise<void> {
-    const { imagery, files, onError } = this.#job
+  /** It is an error if a file for which `isWanted` holds is outside the buckets. */
+  async #imagery(entries: FileEntry[], isWanted: (href: string) => unknown = isImagery): Promise<void> {
+    const { imagery, files, destination, collection, onError } = this.#job
     const stored = entries.flatMap(({ href, size }) => {
       const inBucket = this.#hrefs.inBucket(href)
       return inBucket ? [{ href: inBucket, size }] : []
     })
-    const outside = entries.find(({ href }) => isImagery(href) && !this.#hrefs.inBucket(href))
+    const outside = entries.find(({ href }) => isWanted(href) && !this.#hrefs.inBucket(href))
     if (outside) {
       onError(
         outside.href,
         "Imagery must be in one of the server's buckets. Start the server with --bucket NAME=FOLDER.",
       )
     }
-    for await (const found of imagery?.(stored, files, this.#defaultCollection) ?? []) {
+    const findCollections = collection ? undefined : destination.findCollections
+    for await (const found of imagery?.(stored, files, this.#defaultCollection, findCollections) ?? []) {
       if (this.#loader.isFull) break
       if ('note' in found) this.#job.onNote(found.note)
       else if ('error' in found) onError(found.at, found.error)
@@ -154,6 +176,13 @@ class SourceImport {
     return folder.length < this.#source.length ? [] : [folder, ...this.#foldersAround(folder.slice(0, -1))]
   }
 }
+
+/** The file names of an item's assets that are on other servers. */
+const remoteAssetNames = ({ assets }: JsonObject): string[] =>
+  Object.values(Object(assets))
+    .map((asset) => String(Object(asset).href))
+    .filter((href) => /^[a-z\d]+:\/\/[^/]/i.test(href))
+    .map((href) => nameOf(href.replace(/[?#].*/, '')))
 
 /** Catalogs and collections come before other files, and outer ones before inner ones. */
 const rankOf = (href: string): number =>

@@ -23,6 +23,20 @@ export interface ImportDocument {
 /** A STAC item or collection, or the error that prevented reading it. */
 export type ImportRecord = ImportDocument | { at: string; error: string }
 
+export interface KnownScene {
+  /** Its item id, then any that earlier releases gave to its files. */
+  ids: [string, ...string[]]
+  /** One of its files. */
+  href: string
+}
+
+/** For each scene of the source named `home`, the collection that an earlier import put it into. */
+export type FindCollections = (home: string, scenes: readonly KnownScene[]) => Promise<(string | undefined)[]>
+
+/** Whether a scan of the source named `home` may have made this collection. */
+export const isNamedAfter = (collection: string, home: string): boolean =>
+  collection === home || collection.startsWith(`${home}-`)
+
 /**
  * Creates STAC items for imagery that has none. It gets the files of one source that no STAC document names, as
  * `s3://BUCKET/key`, and skips unknown files. Its assets use the same form of href. An item that names no
@@ -32,6 +46,7 @@ export type ImageryReader = (
   entries: FileEntry[],
   files: SourceFiles,
   defaultCollection: string,
+  findCollections?: FindCollections,
 ) => AsyncIterable<ImportRecord | { note: string }>
 
 export interface Rejection {
@@ -46,6 +61,7 @@ export interface Destination {
   putCollection(document: JsonObject, options: { replace: boolean }): Promise<void>
   /** Upserts items, given as JSON text, and returns the rejected ones. */
   putItems(collectionId: string, items: string[]): Promise<Rejection[]>
+  findCollections: FindCollections
 }
 
 /** Counters that increase while an import runs. */

@@ -8,7 +8,7 @@ import { collectionBody, createCollection, updateCollection } from '../store/col
 import { validateItems } from '../store/item-row.js'
 import { type CollectionRef, deleteItems, writeRows } from '../store/items.js'
 import { collections, items } from '../tables.js'
-import type { Destination, Rejection } from './job.js'
+import { type Destination, type FindCollections, isNamedAfter, type Rejection } from './job.js'
 
 /** Synchronizes the catalog with a served folder. Folders that use the same collection id share that collection. */
 export class FolderDestination implements Destination {
@@ -58,6 +58,17 @@ export class FolderDestination implements Destination {
       })
     for (const { id } of rows) collection.itemIds.add(id)
     return rejected
+  }
+
+  readonly findCollections: FindCollections = async (home, scenes) => {
+    const stored = await this.#db
+      .select({ id: items.id, collection: collections.id })
+      .from(items)
+      .innerJoin(collections, eq(collections.key, items.collection))
+      .where(eq(items.folder, this.#folder))
+    const scanned = stored.filter(({ collection }) => isNamedAfter(collection, home))
+    const byId = new Map(scanned.map(({ id, collection }) => [id, collection]))
+    return scenes.map(({ ids }) => ids.map((id) => byId.get(id)).find(Boolean))
   }
 
   /** Removes items and collections that came from this folder earlier, but are no longer in it. */

@@ -1,13 +1,14 @@
 import pMap from 'p-map'
+import type { JsonObject } from '../../../engine/exact-json.js'
 import { imageFormatOf } from '../../../engine/formats/registry.js'
 import { footprintOf } from '../../../engine/geo/reproject.js'
 import { messageOf } from '../../../errors.js'
-import type { ImportRecord, SourceFiles } from '../../catalog/index.js'
+import type { SourceFiles } from '../../catalog/index.js'
 import { unionOf } from '../geometry.js'
 import { inspectImage } from '../image-files.js'
 import { toBandName, uniqueNames } from '../names.js'
 import { type PlainBand, rasterAsset, rasterItem } from '../stac-items.js'
-import { groupByBands } from './band-groups.js'
+import type { SceneBands } from './collections.js'
 import { dateOf } from './dates.js'
 import { datableNames } from './neighbours.js'
 import { fingerprintOf, idOf, loadModifiedTime, namesOf } from './paths.js'
@@ -17,7 +18,7 @@ import type { Summary } from './summary.js'
 
 const PARALLEL_FILES = 32
 
-type InspectedFile = Omit<ScannedFile, 'date'> & { names: string[]; tags: ReadonlyMap<string, string> }
+export type InspectedFile = Omit<ScannedFile, 'date'> & { names: string[]; tags: ReadonlyMap<string, string> }
 
 interface NamedScene extends FileGroup {
   id: string
@@ -25,17 +26,15 @@ interface NamedScene extends FileGroup {
   bandsByFile: PlainBand[][]
 }
 
-export async function* scanImages(
-  hrefs: string[],
-  home: string,
-  files: SourceFiles,
-  summary: Summary,
-): AsyncGenerator<ImportRecord> {
-  const inspected: InspectedFile[] = []
-  for (const result of await pMap(hrefs, (href) => scan(files, href), { concurrency: PARALLEL_FILES })) {
-    if ('error' in result) yield result
-    else inspected.push(result)
-  }
+/** A scene whose collection is still to be chosen. */
+export interface CataloguedScene extends SceneBands {
+  load(): Promise<JsonObject>
+}
+
+/** Describes images by their names and tags. */
+export async function scanImages(hrefs: string[], files: SourceFiles, summary: Summary) {
+  const results = await pMap(hrefs, (href) => inspect(files, href), { concurrency: PARALLEL_FILES })
+  const inspected = results.flatMap((result) => ('error' in result ? [] : result))
   const datable = datableNames(inspected)
   const scanned = inspected.map(({ names, tags, ...file }): ScannedFile => {
     const date = dateOf(datable(names), tags)
@@ -45,19 +44,34 @@ export async function* scanImages(
   })
   for (const { warning } of scanned) if (warning) summary.add('Files that are not cloud-optimized', warning)
 
+  const scenes = nameScenes(scanned).map((scene): CataloguedScene => {
+    const {
+      id,
+      names,
+      bands,
+      files: [first],
+    } = scene
+    return { ids: [id], href: first.href, names, bands, load: () => buildItem(scene, files, summary) }
+  })
+  return { scenes, errors: results.filter((result) => 'error' in result) }
+}
+
+function nameScenes(files: readonly ScannedFile[]): NamedScene[] {
   const unique = uniqueNames()
-  const scenes = groupScenes(scanned).map((scene): NamedScene => {
+  return groupScenes(files).map((scene) => {
     const bandsByFile = nameBands(scene)
     const bands = bandsByFile.flat().map(({ name = '' }) => name)
     return { ...scene, id: unique(idOf(scene.names) || 'scene'), bandsByFile, bands }
   })
-  for (const [collection, group] of groupByBands(scenes, home)) {
-    for (const scene of group) {
-      if (collection !== home)
-        summary.add(`Scenes with other bands, which go into the collection ${collection}`, scene.id)
-      yield { at: scene.files[0].href, document: { ...(await buildItem(scene, files, summary)), collection } }
-    }
-  }
+}
+
+/** The item ids, and each file's band names, that these files get if they are not recognised as a product. */
+export function plainScenesOf(files: readonly InspectedFile[]) {
+  const scenes = nameScenes(files.map((file) => ({ ...file, date: undefined })))
+  const names = scenes.flatMap(({ files: held, bandsByFile }) =>
+    held.map(({ href }, i) => [href, (bandsByFile[i] ?? []).map(({ name = '' }) => name)] as const),
+  )
+  return { ids: scenes.map(({ id }) => id), bandNames: new Map(names) }
 }
 
 async function buildItem(
@@ -88,7 +102,7 @@ async function buildItem(
   })
 }
 
-async function scan(
+export async function inspect(
   files: SourceFiles,
   href: string,
 ): Promise<InspectedFile | { at: string; error: string }> {

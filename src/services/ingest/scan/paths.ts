@@ -5,10 +5,14 @@ import type { SourceFiles } from '../../catalog/index.js'
 
 const MAX_ID_LENGTH = 400
 
-/** The name of a file or store without its extension, then those of its folders from the inside out. */
+/** The name of a file or store without its extension, then those of its folders and its archive, from the inside out. */
 export function namesOf(href: string): [own: string, ...folders: string[]] {
   const { bucket = '', key = '' } = parseHref(href) ?? {}
-  const [own = bucket, ...folders] = key.split('/').filter(Boolean).reverse()
+  const [own = bucket, ...folders] = key
+    .replace(/\.(zip|tar)!\//i, '/')
+    .split('/')
+    .filter(Boolean)
+    .reverse()
   return [own.replace(findFormat({ href }) ? /(?<=.)\.\w+$/ : /(?<=.)\.[a-z]+$/i, ''), ...folders]
 }
 

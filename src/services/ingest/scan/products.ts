@@ -1,0 +1,152 @@
+// Describes providers' products by their own metadata.
+import pMap from 'p-map'
+import { splitArchivePath } from '../../../archive-paths.js'
+import type { JsonObject } from '../../../engine/exact-json.js'
+import { imageFormatOf } from '../../../engine/formats/registry.js'
+import { footprintOf } from '../../../engine/geo/reproject.js'
+import type { FoundProduct } from '../../../engine/products/readers/index.js'
+import type { ProductAsset, ProductFiles, ProductImage } from '../../../engine/products/readers/product.js'
+import { messageOf, unreadable } from '../../../errors.js'
+import { decodeText } from '../../../text.js'
+import type { Asset, ImportRecord, SourceFiles } from '../../catalog/index.js'
+import { unionOf } from '../geometry.js'
+import { toBandName } from '../names.js'
+import { extensionsOf, type PlainBand, rasterAsset, rasterItem } from '../stac-items.js'
+import { type CataloguedScene, type InspectedFile, inspect, plainScenesOf } from './images.js'
+import { fingerprintOf, idOf, namesOf } from './paths.js'
+import type { Summary } from './summary.js'
+
+const MAX_METADATA_BYTES = 16 * 2 ** 20
+const PARALLEL = { products: 4, files: 8 }
+const METADATA_TYPES: Record<string, string> = { xml: 'application/xml', json: 'application/json' }
+
+type Image = ProductImage & { file: InspectedFile }
+
+export async function scanProducts(products: readonly FoundProduct[], files: SourceFiles, summary: Summary) {
+  const errors: ImportRecord[] = []
+  const ids = new Set<string>()
+  // Of a product and its archive, the unpacked one is faster to read.
+  const isPacked = ({ images }: FoundProduct) =>
+    Number([...images.values()].some((href) => splitArchivePath(href)))
+  const distinct = products
+    .toSorted((a, b) => isPacked(a) - isPacked(b))
+    .filter(({ path }) => {
+      const isNew = ids.size < ids.add(idOf(productNamesOf(path))).size
+      if (!isNew) summary.add('Products that were skipped because the folder has another copy', path)
+      return isNew
+    })
+  const scan = (product: FoundProduct) =>
+    scanProduct(product, files, errors).catch((error) => {
+      errors.push({
+        at: product.path,
+        error: `Cannot read this ${product.reader.name} product: ${messageOf(error).replace(/\.?$/, '.')}`,
+      })
+    })
+  const scenes = await pMap(distinct, scan, { concurrency: PARALLEL.products })
+  for (const [i, { reader, path, unused }] of distinct.entries()) {
+    if (scenes[i]) summary.add(`${reader.name} products`, path)
+    for (const href of unused)
+      summary.add('Previews and detector masks of products, which are not served', href)
+  }
+  return { scenes: scenes.filter((scene) => scene !== undefined), errors }
+}
+
+/** Leaves out the folders and archives that are named after the product, so that unpacking it changes no id. */
+function productNamesOf(path: string): string[] {
+  const [, name = '', ...folders] = namesOf(`${path}/-`)
+  return [name, ...folders.filter((folder) => !folder.startsWith(name))]
+}
+
+async function loadText(files: SourceFiles, href: string) {
+  const range = await files.open(href).read(0, MAX_METADATA_BYTES)
+  if (!range) throw unreadable(`${href} does not exist`)
+  if (range.size > MAX_METADATA_BYTES)
+    throw unreadable(`${href} is larger than the limit of ${MAX_METADATA_BYTES >> 20} MiB`)
+  return { text: decodeText(range.bytes), version: range.version }
+}
+
+/** An image that cannot be read is added to `errors`, and the product goes on without it. */
+async function scanProduct(
+  product: FoundProduct,
+  files: SourceFiles,
+  errors: ImportRecord[],
+): Promise<CataloguedScene> {
+  const inspected = await pMap(
+    product.images,
+    async ([part, href]) => {
+      const file = await inspect(files, href)
+      if ('error' in file) errors.push(file)
+      return 'error' in file
+        ? []
+        : [{ href, part, file, grid: file.grid, tags: file.tags, bands: file.bands }]
+    },
+    { concurrency: PARALLEL.files },
+  )
+  const [first, ...others]: Image[] = inspected.flat()
+  if (!first) throw unreadable('none of its images can be read')
+  const images: [Image, ...Image[]] = [first, ...others]
+  const metadata: ProductFiles['metadata'] = {}
+  const versions = images.map(({ file }) => file.version)
+  for (const [key, href] of Object.entries(product.metadata)) {
+    const { text, version } = await loadText(files, href)
+    metadata[key] = text
+    versions.push(version)
+  }
+
+  const names = productNamesOf(product.path)
+  const { family, datetime, footprint, properties, assetOf } = product.reader.describe({
+    name: names[0] ?? '',
+    images,
+    metadata,
+  })
+  const plain = plainScenesOf(images.map(({ file }) => file))
+  const assets = images.map((image) => [
+    image.part,
+    imageAsset(image, assetOf(image), plain.bandNames.get(image.href)),
+  ])
+  const documents = Object.entries(product.metadata).map(([key, href]) => {
+    const type = METADATA_TYPES[href.slice(href.lastIndexOf('.') + 1)] ?? 'text/plain'
+    return [key, { href, type, roles: ['metadata'] }]
+  })
+  const grid = unionOf([first.grid, ...others.map((image) => image.grid)])
+  const id = idOf(names)
+  const item = rasterItem({
+    ...{ id, grid, time: datetime, undated: false },
+    footprint: footprint ?? footprintOf(grid),
+    properties: { ...properties, ...fingerprintOf(versions) },
+    assets: Object.fromEntries([...assets, ...documents]),
+  })
+  // As text, the item no longer keeps the metadata in memory that its values were cut from.
+  const text = JSON.stringify({ ...item, stac_extensions: extensionsOf(item) })
+  const load = async (): Promise<JsonObject> => JSON.parse(text)
+  return { ids: [id, ...plain.ids], href: first.href, names, bands: [], family, load }
+}
+
+/** `plainNames` are those that the bands get without a reader. Scripts were written against them, so they stay. */
+function imageAsset(
+  { href, part, file }: Image,
+  { bands, visual }: ProductAsset,
+  plainNames: string[] = [],
+): Asset {
+  const described = file.bands.map((header, i): PlainBand => {
+    const {
+      name,
+      aliases = [],
+      ...stated
+    } = bands[i] ?? { name: file.bands.length === 1 ? part : `${part}_${i + 1}` }
+    const others = [...aliases, ...plainNames.slice(i, i + 1)].filter((alias) => alias !== name)
+    return {
+      ...stated,
+      name: toBandName(name),
+      aliases: others.length > 0 ? others : undefined,
+      description: header.description,
+      dataType: header.dataType,
+      scale: stated.scale ?? header.scale,
+      offset: stated.offset ?? header.offset,
+      // A file that declares another value was rewritten by someone.
+      nodata: header.nodata ?? stated.nodata,
+    }
+  })
+  const asset = rasterAsset(href, imageFormatOf(href).mediaType, file.grid, described)
+  return visual ? { ...asset, roles: ['visual'] } : asset
+}
