@@ -1,11 +1,19 @@
 import { printExact } from '../../engine/exact-json.js'
-import { type Destination, isNamedAfter, type Rejection, STORED_HREF } from '../../services/catalog/index.js'
+import {
+  type Destination,
+  FAMILY,
+  isNamedAfter,
+  type Rejection,
+  STORED_HREF,
+} from '../../services/catalog/index.js'
 import { type Client, readResponse } from '../commands/client.js'
 
 const IDS_PER_SEARCH = 100
 
 interface StoredItem {
+  id: string
   collection: string
+  properties?: { [FAMILY]?: string }
   assets?: Record<string, { [STORED_HREF]?: string }>
 }
 
@@ -24,23 +32,34 @@ export function serverDestination(client: Client, settings: { public: boolean })
       await created.body?.cancel()
       if (replace) await readResponse(await send('PUT', pathOf(document.id), body))
     },
-    async findCollections(home, scenes) {
-      const all = scenes.flatMap(({ ids }) => ids)
-      // Another folder may have given the same id to another file, so the files are compared.
-      const byFile = new Map<string | undefined, string>()
-      for (let i = 0; i < all.length; i += IDS_PER_SEARCH) {
+    async findScanned(home, scenes) {
+      async function search(criteria: object, query = {}) {
         const { features } = await client.json<{ features: StoredItem[] }>('POST', '/stac/search', {
-          ids: all.slice(i, i + IDS_PER_SEARCH),
-          query: { collection: { startsWith: home } },
-          fields: { include: ['assets'] },
-          limit: 1000,
+          query: { collection: { startsWith: home }, ...query },
+          fields: { include: ['assets', `properties.${FAMILY}`] },
+          ...criteria,
         })
-        for (const { collection, assets = {} } of features.filter((item) =>
-          isNamedAfter(item.collection, home),
-        ))
-          for (const asset of Object.values(assets)) byFile.set(asset[STORED_HREF], collection)
+        return features
+          .filter(({ collection }) => isNamedAfter(collection, home))
+          .map(({ id, collection, properties, assets = {} }) => {
+            const isOurs = Object.values(assets).some((asset) => hrefs.has(asset[STORED_HREF] ?? ''))
+            return { id, collection, family: properties?.[FAMILY], isOurs }
+          })
       }
-      return scenes.map(({ href }) => byFile.get(href))
+      const hrefs = new Set(scenes.map(({ href }) => href))
+      const ids = scenes.flatMap((scene) => scene.ids)
+      const found = ids.length > 0 ? await search({ collections: [home], limit: 1 }) : []
+      for (const family of new Set(scenes.flatMap((scene) => scene.family ?? [])))
+        found.push(
+          ...(await search(
+            { collections: [home, `${home}-${family}`], limit: 1 },
+            { [FAMILY]: { eq: family } },
+          )),
+        )
+      for (let i = 0; i < ids.length; i += IDS_PER_SEARCH)
+        found.push(...(await search({ ids: ids.slice(i, i + IDS_PER_SEARCH), limit: 1000 })))
+      // Another folder may have given the same id to another plain image.
+      return found.filter(({ family, isOurs }) => family || isOurs)
     },
     async putItems(collectionId, items) {
       const body = `{"method":"upsert","skip_invalid":true,"items":[${items.join(',')}]}`

@@ -68,6 +68,17 @@ describe.each(['local', 'remote'])('in the bucket %s', (bucket) => {
   })
 })
 
+test('an archive that is unpacked beside itself adds no items', async () => {
+  const name = unique('kept')
+  const unpacked = await server.put('local', `${name}/a/x.tif`, geotiff())
+  await server.put('local', `${name}/a.zip`, ARCHIVES['stored.zip']({ 'x.tif': geotiff() }))
+  await run(join(server.folder, name))
+  const { features } = (await server.admin.get(`/stac/collections/${name}/items`)).body
+  expect(features.map(({ id, assets }) => [id, assets.data['swath:href']])).toEqual([
+    [`${name}_a_x`, unpacked],
+  ])
+})
+
 test('an archive can be named as the source', async () => {
   const name = unique('named')
   await server.put(

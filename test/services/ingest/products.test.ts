@@ -3,14 +3,16 @@ import { mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import fc from 'fast-check'
 import { expect, onTestFinished, test } from 'vitest'
+import { findProducts } from '../../../src/engine/products/readers/index.js'
 import { scanImagery } from '../../../src/services/ingest/scan/index.js'
+import { productIdOf } from '../../../src/services/ingest/scan/products.js'
 import { ARCHIVES } from '../../support/archives.js'
 import { memoryFiles } from '../../support/fixtures.js'
 import { requestFor, script, valuesOf } from '../../support/imagery.js'
 import { swath, temporaryFolder } from '../../support/processes.js'
 import { landsat, planetScope, safe, tileXml } from '../../support/products.js'
 import { deployment, sharedServer, unique } from '../../support/server.js'
-import { ok } from '../../support/stac.js'
+import { item, ok } from '../../support/stac.js'
 import { geotiff } from '../../support/tiff.js'
 
 const L8 = 'LC08_L1TP_089074_20220506_20220512_02_T1'
@@ -216,7 +218,7 @@ test('a product has one item, with one id, whether it is packed, unpacked or bot
   await run(folder)
   expect([await ids(), await firstValue(type, 'B04')]).toEqual([[`${type}_${name}`], expect.closeTo(0.05, 6)])
   const { stderr } = await run(fill(folder, safe()))
-  expect(stderr).toMatch(/another copy: 1/)
+  expect(stderr).toMatch(/unpacked here too: 1/)
   expect(await ids()).toEqual([`${type}_${name}`])
 })
 
@@ -256,5 +258,60 @@ test.each(['serve', 'import'])(
       'home-sentinel-2-l1c sentinel-2a',
       SENTINEL,
     ])
+    rmSync(folder, { recursive: true })
+    const replaced = await contents({ ...scene('004'), ...scene('005'), ...safe({ day: '03' }) })
+    expect(new Set(replaced)).toEqual(
+      new Set([LANDSAT, SENTINEL, ...(own ? [] : ['home-sentinel-2-l1c sentinel-2a'])]),
+    )
   },
 )
+
+test('a folder that is itself a product is served, and files that a shell lists are read as one', async () => {
+  const inside = Object.entries(safe()).map(([path, bytes]) => [path.replace(/^[^/]*\//, ''), bytes])
+  expect((await scan(Object.fromEntries(inside))).items).toMatchObject([{ id: 'b' }])
+
+  const type = unique('listed')
+  const files = landsat(L8, {}, { B4: 10_000, GM_B4: 1 })
+  const folder = fill(join(server.folder, type), files)
+  await swath(['import', ...Object.keys(files).map((name) => join(folder, name)), '--url', server.url])
+  const { features } = ok(await server.admin.get(`/stac/collections/${type}/items`))
+  expect(features.map((item) => Object.keys(bandsOf(item)))).toEqual([['B4', 'GM_B4']])
+  expect(features[0].properties['eo:cloud_cover']).toBe(12.5)
+})
+
+test('each date and resolution of the AWS layout is kept', () => {
+  const names = [
+    'metadata.xml',
+    'tileInfo.json',
+    'R10m/B04.jp2',
+    'R20m/B04.jp2',
+    'qi/CLD_20m.jp2',
+    'preview.jp2',
+  ]
+  const hrefs = ['2020/1/12/0', '2020/12/12/0'].flatMap((day) => names.map((name) => `s3://b/${day}/${name}`))
+  const products = findProducts(hrefs)
+  expect(products.map(({ path }) => productIdOf(path))).toEqual(['2020_1_12_0', '2020_12_12_0'])
+  expect([...products[0].images.keys()]).toEqual(['B04_10m', 'B04_20m', 'CLD_20m'])
+})
+
+test('a STAC file is used if it names the local files, and skipped if it names copies of an archive', async () => {
+  const [type, own] = [unique('beside'), unique('own')]
+  const packed = L8.replace('074', '075')
+  const stac = (id, collection, href) =>
+    JSON.stringify(item(id, {}, { collection, assets: { red: { href } } }))
+  const { stdout } = await run(
+    fill(join(server.folder, type), {
+      ...landsat(L8, {}, { B4: 1 }),
+      'own.json': stac(L8, own, `s3://local/${type}/${L8}_B4.TIF`),
+      [`${packed}.tar`]: ARCHIVES['plain.tar'](landsat(packed)),
+      'remote.json': stac('other', unique('remote'), `s3://elsewhere/${packed}/${packed}_B4.TIF`),
+    }),
+  )
+  expect(JSON.parse(stdout)).toMatchObject({ collections: 2, faults: 0 })
+  expect(ok(await server.admin.get(`/stac/collections/${own}/items`)).features).toHaveLength(1)
+})
+
+test("the position in a MODIS layer's name is not taken for a band number", async () => {
+  const { items } = await scan({ 'MYD13A1.A2020153.h30v10.006.2020170024036_NDVI_B01.TIF': geotiff() })
+  expect(JSON.parse(JSON.stringify(items[0].assets.NDVI_B01['eo:bands']))).toEqual([{ name: 'NDVI' }])
+})

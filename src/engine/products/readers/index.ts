@@ -2,11 +2,10 @@
 import { findImageFormat } from '../../formats/registry.js'
 import { hlsReader } from './hls.js'
 import { landsatReader } from './landsat.js'
-import { folderOf } from './metadata.js'
 import { modisReader } from './modis.js'
 import { naipReader } from './naip.js'
 import { planetScopeReader } from './planetscope.js'
-import type { ProductReader } from './product.js'
+import type { FindFiles, ProductReader } from './product.js'
 import { sentinel1Reader } from './sentinel1.js'
 import { sentinel2Reader } from './sentinel2.js'
 
@@ -31,19 +30,31 @@ export interface FoundProduct {
   metadata: Record<string, string>
 }
 
+/** One folder may hold tens of thousands of files, and each image looks for its metadata. */
+function prefixSearch(hrefs: readonly string[]): FindFiles {
+  const sorted = hrefs.toSorted()
+  return (prefix) => {
+    let [start, end] = [0, sorted.length]
+    while (start < end) {
+      const middle = (start + end) >> 1
+      if (sorted[middle]! < prefix) start = middle + 1
+      else end = middle
+    }
+    while (sorted[end]?.startsWith(prefix)) end++
+    return sorted.slice(start, end)
+  }
+}
+
 /** Judges by paths alone. `images` are those of `hrefs` that may be read. */
 export function findProducts(
   hrefs: readonly string[],
   images = hrefs.filter(findImageFormat),
 ): FoundProduct[] {
-  const folders = new Map<string, string[]>()
-  for (const href of hrefs) if (!folders.get(folderOf(href))?.push(href)) folders.set(folderOf(href), [href])
-  const list = (folder: string) => folders.get(folder) ?? []
-
+  const find = prefixSearch(hrefs)
   const products = new Map<string, FoundProduct>()
   for (const href of images) {
     for (const reader of READERS) {
-      const { path, part, metadata = {} } = reader.identify(href, list) ?? {}
+      const { path, part, metadata = {} } = reader.identify(href, find) ?? {}
       if (path === undefined) continue
       const product: FoundProduct = products.get(path) ?? {
         reader,

@@ -1,10 +1,10 @@
 // Landsat Collection 2, levels 1 and 2, of all sensors.
 import { AUXILIARY, THERMAL_CONSTANTS } from '../landsat.js'
-import { asAzimuth, asCloudCover, folderOf, ifOriginal, required, toDatetime, toNumber } from './metadata.js'
+import { asAzimuth, asCloudCover, ifOriginal, required, toDatetime, toNumber } from './metadata.js'
 import type { ProductBand, ProductImage, ProductReader } from './product.js'
 
 const IMAGE =
-  /^(.*\/L[COTEM]0\d_L[12][A-Z]{2}_\d{6}_\d{8}_\d{8}_02_(?:T1|T2|RT))_((?:S[RT]|QA)_[A-Z\d_]+|B6_VCID_\d|[A-Za-z\d]+)\.\w+$/
+  /^(.*\/L[COTEM]0\d_L[12][A-Z]{2}_\d{6}_\d{8}_\d{8}_02_(?:T1|T2|RT))_((?:S[RT]|QA|GM)_[A-Z\d_]+|B6_VCID_\d|[A-Za-z\d]+)\.\w+$/
 /** One field in the MTL's text, JSON or XML. */
 const FIELD = /(?<![\w/])([A-Z][A-Z\d_]{1,60})(?:"\s{0,9}:|\s{1,9}=|>)[ \t]{0,9}"?([^"<>\r\n{]{1,200})/g
 
@@ -44,10 +44,10 @@ function parseMtl(text: string): Map<string, string> {
 
 export const landsatReader: ProductReader = {
   name: 'Landsat',
-  identify(href, list) {
+  identify(href, find) {
     const [, path, part] = IMAGE.exec(href) ?? []
     if (!path) return undefined
-    const files = list(folderOf(href))
+    const files = find(`${path}_MTL.`)
     const mtl = ['txt', 'xml', 'json']
       .map((type) => `${path}_MTL.${type}`)
       .find((name) => files.includes(name))

@@ -19,16 +19,13 @@ export const naipReader: ProductReader = {
     return path ? { path, part: 'data' } : undefined
   },
 
-  describe({ name }) {
-    const [kind = '', , , , , day] = name.split('_')
+  describe({ name, images: [{ bands }] }) {
+    // An image of fewer bands was computed from the original, as an NDVI is.
+    const colours = bands.length < 3 ? [] : (BANDS[name.charAt(0)] ?? [])
     return {
-      family: 'naip',
-      datetime: required(toDatetime(`${day}T000000`), 'day'),
-      // An image of fewer bands was computed from the original, as an NDVI is.
-      assetOf: ({ bands }) => ({
-        bands:
-          bands.length < 3 ? [] : (BANDS[kind] ?? []).map((colour) => ({ name: colour, commonName: colour })),
-      }),
+      family: colours.length > 0 ? 'naip' : 'naip-derived',
+      datetime: required(toDatetime(`${name.split('_')[5]}T000000`), 'day'),
+      assetOf: () => ({ bands: colours.map((colour) => ({ name: colour, commonName: colour })) }),
       properties: { mission: 'naip' },
     }
   },

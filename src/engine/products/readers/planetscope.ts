@@ -3,7 +3,6 @@ import type { Fields } from '../../image/item.js'
 import {
   asCloudCover,
   elementsIn,
-  folderOf,
   ifOriginal,
   numberIn,
   parseJson,
@@ -67,10 +66,10 @@ function assetOf(image: ProductImage, main: ProductImage | undefined, xml: strin
 
 export const planetScopeReader: ProductReader = {
   name: 'PlanetScope',
-  identify(href, list) {
+  identify(href, find) {
     const [, path, part] = IMAGE.exec(href) ?? []
     if (!path) return undefined
-    const own = list(folderOf(href)).filter((file) => file.startsWith(`${path}_`))
+    const own = find(`${path}_`)
     const json = own.find((file) => file === `${path}_metadata.json`)
     return {
       path,

@@ -4,8 +4,8 @@ import type { Polygonal } from '../../geo/geometry.js'
 import type { Grid } from '../../geo/grid.js'
 import type { RasterBand } from '../../raster/raster.js'
 
-/** The paths of the files that lie directly in a folder. A folder ends in a slash. */
-export type ListFolder = (folder: string) => readonly string[]
+/** The paths that begin with a prefix, in order. */
+export type FindFiles = (prefix: string) => string[]
 
 /** Where an image belongs, judging by paths alone. */
 export interface Membership {
@@ -66,7 +66,7 @@ export interface ProductReader {
   /** For messages. */
   name: string
   /** Undefined if the image is not from one of this reader's products. */
-  identify(href: string, list: ListFolder): Membership | undefined
+  identify(href: string, find: FindFiles): Membership | undefined
   /** Throws if the metadata lacks something without which a value or the date would be wrong. */
   describe(files: ProductFiles): ProductDescription
 }

@@ -18,7 +18,7 @@ import {
   toNumber,
 } from './metadata.js'
 import type {
-  ListFolder,
+  FindFiles,
   Membership,
   ProductAsset,
   ProductFiles,
@@ -52,16 +52,18 @@ const PART =
   /(?:^|_)(B0[1-9]|B1[0-2]|B8A|TCI|SCL|AOT|WVP|CLD|SNW)(?:PRB)?(?:_(?:L2A|L1C)\w*?)?(_[126]0m)?\.\w+$/
 
 function partOf(href: string): string | undefined {
-  const [, band, resolution = ''] = PART.exec(fileNameOf(href)) ?? []
+  const inFolder = /\/R(\d0m)\/[^/]+$/.exec(href)?.[1]
+  const [, band, resolution = inFolder ? `_${inFolder}` : ''] = PART.exec(fileNameOf(href)) ?? []
   // The quality folder has a mask for each band, which is named after the band.
   const isMask = /\/(QI_DATA|qi|preview)\/[^/]+$/.test(href) && band !== 'CLD' && band !== 'SNW'
   return band && !isMask ? band + resolution : undefined
 }
 
-function inSafe(href: string, list: ListFolder): Membership | undefined {
+function inSafe(href: string, find: FindFiles): Membership | undefined {
   const [, root, granule] = IN_SAFE.exec(href) ?? []
   if (!root || !granule) return undefined
-  const xmlIn = (folder: string, name: RegExp) => list(folder).find((path) => name.test(fileNameOf(path)))
+  const xmlIn = (folder: string, name: RegExp) =>
+    [...find(`${folder}MTD_`), ...find(`${folder}S2`)].find((path) => name.test(fileNameOf(path)))
   const tile = xmlIn(`${root}GRANULE/${granule}/`, /MTD_(L1C_|L2A_)?TL.*\.xml$/)
   const product = root.slice(0, -1).replace(/\.SAFE$/i, '')
   // Until December 2016, a product had many tiles, whose folders had long names.
@@ -70,13 +72,14 @@ function inSafe(href: string, list: ListFolder): Membership | undefined {
   return tile ? { path, part: partOf(href), metadata } : undefined
 }
 
-function inTile(href: string, list: ListFolder): Membership | undefined {
+function inTile(href: string, find: FindFiles): Membership | undefined {
+  // Copies in other formats often have the offset removed, and keep the metadata that says otherwise.
+  if (!href.endsWith('.jp2')) return undefined
   const [, root = ''] = IN_TILE.exec(href) ?? []
   const [tile, info] = ['metadata.xml', 'tileInfo.json'].map((name) =>
-    list(root).find((path) => path === root + name),
+    find(root + name).find((path) => path === root + name),
   )
-  // Copies in other formats often have the offset removed, and keep the metadata that says otherwise.
-  if (!tile || !info || !href.endsWith('.jp2')) return undefined
+  if (!tile || !info) return undefined
   return {
     path: root.slice(0, -1),
     part: partOf(href),
@@ -158,7 +161,7 @@ function assetReader(product: string | undefined, baseline: string): (image: Pro
 
 export const sentinel2Reader: ProductReader = {
   name: 'Sentinel-2',
-  identify: (href, list) => inSafe(href, list) ?? inTile(href, list),
+  identify: (href, find) => inSafe(href, find) ?? inTile(href, find),
   describe(files) {
     const { granule_metadata: tile, product_metadata: product, tileinfo_metadata: info } = files.metadata
     const tileId = textIn(tile, 'TILE_ID_2A') ?? textIn(tile, 'TILE_ID') ?? ''

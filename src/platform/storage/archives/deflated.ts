@@ -30,6 +30,9 @@ const copies = new LRUCache<string, Promise<FileHandle>>({
   dispose: (copy) => void copy.then((file) => file.close()).catch(() => {}),
 })
 
+/** Copies are written one at a time, so that those under way cannot fill the disk. */
+let lastCopy: Promise<unknown> = Promise.resolve()
+
 /** Throws as soon as there are more bytes than the index states, and at the end if they are not the right ones. */
 export async function* inflate({ stored, size, crc32: expected }: Deflated): AsyncGenerator<Buffer> {
   const source = Readable.from(stored(), { objectMode: false })
@@ -60,7 +63,8 @@ export async function readDeflated(file: Deflated, start: number, length: number
   }
   let copy = copies.get(file.key)
   if (!copy) {
-    copy = writeCopy(file)
+    copy = lastCopy.then(() => writeCopy(file))
+    lastCopy = copy.catch(() => {})
     copies.set(file.key, copy, { size: file.size })
     copy.catch(() => copies.delete(file.key))
   }

@@ -1,18 +1,21 @@
-import { isArchive } from '../../../archive-paths.js'
+import { isArchive, splitArchivePath } from '../../../archive-paths.js'
 import type { JsonObject } from '../../../engine/exact-json.js'
 import type { FileEntry } from '../../../engine/files.js'
 import { findFormat, isInRasterFolder } from '../../../engine/formats/registry.js'
-import { findProducts } from '../../../engine/products/readers/index.js'
+import { type FoundProduct, findProducts } from '../../../engine/products/readers/index.js'
 import { Crawler } from './crawler.js'
 import { kindOf, mayHoldStac } from './documents.js'
 import { Hrefs } from './hrefs.js'
 import type { ImportJob } from './job.js'
 import { Loader } from './loader.js'
 import { folderOf, isRemote, nameOf } from './locations.js'
+import { remoteCopyTest } from './remote-copies.js'
 
 const ROOT_FILE = /(^|[/\\])(catalog|collection)\.json$/i
 const isImagery = (href: string) => findFormat({ href }) || isInRasterFolder(href)
 const mayBeImagery = (href: string) => isImagery(href) || isArchive(href)
+const metadataFilesOf = (products: FoundProduct[]) =>
+  products.flatMap(({ metadata }) => Object.values(metadata))
 
 /** Loads files, folders (which end in a separator) and remote catalogs. An invalid record is reported and skipped. */
 export async function importSources(locations: readonly string[], given: ImportJob): Promise<void> {
@@ -26,7 +29,8 @@ export async function importSources(locations: readonly string[], given: ImportJ
   const loader = new Loader(job)
   const hrefs = new Hrefs(job)
   // Files that a shell listed one by one may be the bands of one scene, so they are read together.
-  const images = locations.filter((path) => !isRemote(path) && path !== folderOf(path) && mayBeImagery(path))
+  const listed = locations.filter((path) => !isRemote(path) && path !== folderOf(path))
+  const images = [...listed.filter(mayBeImagery), ...metadataFilesOf(findProducts(listed))]
   const together = new Set(images.length > 1 ? images : [])
   for (const location of locations) {
     if (!together.has(location)) await new SourceImport(job, loader, hrefs, location).run()
@@ -60,7 +64,8 @@ class SourceImport {
     this.#source = source
     this.#defaultCollection = job.collection ?? defaultCollectionId(source)
     this.#crawler = new Crawler(job, loader, hrefs, (asset) => {
-      for (const path of [asset, `${asset}/`]) if (this.#claimed.has(path)) this.#claimed.set(path, true)
+      const [file] = splitArchivePath(asset) ?? [asset]
+      for (const path of [file, `${file}/`]) if (this.#claimed.has(path)) this.#claimed.set(path, true)
     })
   }
 
@@ -100,9 +105,15 @@ class SourceImport {
       entries.push(entry)
       for (const path of [entry.href, ...this.#foldersAround(entry.href)]) this.#claimed.set(path, false)
     }
-    const products = findProducts(entries.map(({ href }) => href))
-    const productImages = new Set(products.flatMap(({ images }) => [...images.values()]))
-    const productMetadata = new Set(products.flatMap(({ metadata }) => Object.values(metadata)))
+    const paths = entries.map(({ href }) => href)
+    const products = findProducts(paths)
+    const productMetadata = new Set(metadataFilesOf(products))
+    const isOwn = (href: string) => this.#hrefs.inBucket(href) !== undefined
+    const isRemoteCopy = remoteCopyTest(
+      products.map(({ path }) => path),
+      paths,
+      isOwn,
+    )
     const candidates = entries.filter(
       ({ href }) => mayHoldStac(href.slice(this.#source.length)) && !productMetadata.has(href),
     )
@@ -118,9 +129,7 @@ class SourceImport {
       const isUnlinked = !ROOT_FILE.test(href) && folders.some((folder) => linkedFolders.has(folder))
       const defaultCollection =
         folders.map((folder) => collectionsIn.get(folder)).find(Boolean) ?? this.#defaultCollection
-      const skips = (item: JsonObject) =>
-        remoteAssetNames(item).some((name) => productImages.has(folderOf(href) + name)) &&
-        remoteCopies.push(href) > 0
+      const skips = (item: JsonObject) => isRemoteCopy(href, item) && remoteCopies.push(href) > 0
       if (isUnlinked || this.#isClaimed(href)) progress.bytesExpected -= size
       else await this.#crawler.visit(href, { defaultCollection, ifStac: true, skips })
       if (isUnlinked && !this.#isClaimed(href)) unlinked.push(href)
@@ -151,8 +160,8 @@ class SourceImport {
         "Imagery must be in one of the server's buckets. Start the server with --bucket NAME=FOLDER.",
       )
     }
-    const findCollections = collection ? undefined : destination.findCollections
-    for await (const found of imagery?.(stored, files, this.#defaultCollection, findCollections) ?? []) {
+    const findScanned = collection ? undefined : destination.findScanned
+    for await (const found of imagery?.(stored, files, this.#defaultCollection, findScanned) ?? []) {
       if (this.#loader.isFull) break
       if ('note' in found) this.#job.onNote(found.note)
       else if ('error' in found) onError(found.at, found.error)
@@ -176,13 +185,6 @@ class SourceImport {
     return folder.length < this.#source.length ? [] : [folder, ...this.#foldersAround(folder.slice(0, -1))]
   }
 }
-
-/** The file names of an item's assets that are on other servers. */
-const remoteAssetNames = ({ assets }: JsonObject): string[] =>
-  Object.values(Object(assets))
-    .map((asset) => String(Object(asset).href))
-    .filter((href) => /^[a-z\d]+:\/\/[^/]/i.test(href))
-    .map((href) => nameOf(href.replace(/[?#].*/, '')))
 
 /** Catalogs and collections come before other files, and outer ones before inner ones. */
 const rankOf = (href: string): number =>

@@ -23,15 +23,29 @@ export interface ImportDocument {
 /** A STAC item or collection, or the error that prevented reading it. */
 export type ImportRecord = ImportDocument | { at: string; error: string }
 
+/** The item property that says which kind of product a scan found. */
+export const FAMILY = 'swath:family'
+
 export interface KnownScene {
   /** Its item id, then any that earlier releases gave to its files. */
   ids: [string, ...string[]]
   /** One of its files. */
   href: string
+  /** Of a provider's product. */
+  family?: string | undefined
 }
 
-/** For each scene of the source named `home`, the collection that an earlier import put it into. */
-export type FindCollections = (home: string, scenes: readonly KnownScene[]) => Promise<(string | undefined)[]>
+export interface ScannedItem {
+  id: string
+  collection: string
+  family: string | undefined
+}
+
+/**
+ * Items from earlier scans of the source named `home`: at least those of these scenes, one of each of their families,
+ * and one of the collection `home` if that holds products.
+ */
+export type FindScanned = (home: string, scenes: readonly KnownScene[]) => Promise<ScannedItem[]>
 
 /** Whether a scan of the source named `home` may have made this collection. */
 export const isNamedAfter = (collection: string, home: string): boolean =>
@@ -46,7 +60,7 @@ export type ImageryReader = (
   entries: FileEntry[],
   files: SourceFiles,
   defaultCollection: string,
-  findCollections?: FindCollections,
+  findScanned?: FindScanned,
 ) => AsyncIterable<ImportRecord | { note: string }>
 
 export interface Rejection {
@@ -61,7 +75,7 @@ export interface Destination {
   putCollection(document: JsonObject, options: { replace: boolean }): Promise<void>
   /** Upserts items, given as JSON text, and returns the rejected ones. */
   putItems(collectionId: string, items: string[]): Promise<Rejection[]>
-  findCollections: FindCollections
+  findScanned: FindScanned
 }
 
 /** Counters that increase while an import runs. */

@@ -1,4 +1,4 @@
-import { and, eq, isNotNull, not, notExists } from 'drizzle-orm'
+import { and, eq, isNotNull, not, notExists, sql } from 'drizzle-orm'
 import { type JsonObject, parseExact } from '../../../engine/exact-json.js'
 import { conflict } from '../../../errors.js'
 import { type Db, explainDatabaseError, isAnyOf } from '../../../platform/database/index.js'
@@ -8,7 +8,7 @@ import { collectionBody, createCollection, updateCollection } from '../store/col
 import { validateItems } from '../store/item-row.js'
 import { type CollectionRef, deleteItems, writeRows } from '../store/items.js'
 import { collections, items } from '../tables.js'
-import { type Destination, type FindCollections, isNamedAfter, type Rejection } from './job.js'
+import { type Destination, FAMILY, type FindScanned, isNamedAfter, type Rejection } from './job.js'
 
 /** Synchronizes the catalog with a served folder. Folders that use the same collection id share that collection. */
 export class FolderDestination implements Destination {
@@ -60,15 +60,16 @@ export class FolderDestination implements Destination {
     return rejected
   }
 
-  readonly findCollections: FindCollections = async (home, scenes) => {
+  readonly findScanned: FindScanned = async (home) => {
+    const family = sql<string | null>`${items.properties} ->> ${FAMILY}::text`
     const stored = await this.#db
-      .select({ id: items.id, collection: collections.id })
+      .select({ id: items.id, collection: collections.id, family })
       .from(items)
       .innerJoin(collections, eq(collections.key, items.collection))
       .where(eq(items.folder, this.#folder))
-    const scanned = stored.filter(({ collection }) => isNamedAfter(collection, home))
-    const byId = new Map(scanned.map(({ id, collection }) => [id, collection]))
-    return scenes.map(({ ids }) => ids.map((id) => byId.get(id)).find(Boolean))
+    return stored.flatMap((item) =>
+      isNamedAfter(item.collection, home) ? { ...item, family: item.family ?? undefined } : [],
+    )
   }
 
   /** Removes items and collections that came from this folder earlier, but are no longer in it. */

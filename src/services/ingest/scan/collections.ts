@@ -1,16 +1,17 @@
 // Which collection each scene of a folder goes into.
-import type { FindCollections, KnownScene } from '../../catalog/index.js'
+import type { FindScanned, KnownScene } from '../../catalog/index.js'
 import { uniqueNames } from '../names.js'
 import { withoutDate } from './dates.js'
 
 export interface SceneBands extends KnownScene {
   names: readonly string[]
   bands: readonly string[]
-  /** Of a provider's product. It replaces the comparison of bands, since missions use the same names. */
-  family?: string | undefined
 }
 
-/** Scenes that have no band in common cannot be used by one script. The largest group comes first. */
+/**
+ * Scenes that have no band in common cannot be used by one script. Products are grouped by family instead,
+ * since missions give the same names to different bands. The largest group comes first.
+ */
 function groupByBands<Scene extends SceneBands>(scenes: readonly Scene[]): [band: string, scenes: Scene[]][] {
   const links = new Map<string, string>()
   const rootOf = (band = ''): string => (links.has(band) ? rootOf(links.get(band)) : band)
@@ -29,25 +30,29 @@ function groupByBands<Scene extends SceneBands>(scenes: readonly Scene[]): [band
 
 /**
  * A scene stays in the collection that it is in, and a new one joins the others of its group, so an id keeps its
- * meaning as a folder grows. In a new folder, the largest group is named `home`. Other names add a word to that.
+ * meaning as a folder grows. The largest new group is named `home` if that is free. Other names add a word to it.
  */
 export async function assignCollections<Scene extends SceneBands>(
   scenes: readonly Scene[],
   home: string,
-  findCollections: FindCollections | undefined,
+  findScanned: FindScanned | undefined,
 ): Promise<[collection: string, scene: Scene][]> {
-  const found = (await findCollections?.(home, scenes)) ?? []
-  const known = new Map(scenes.map((scene, i) => [scene, found[i]]))
-  const taken = new Set(found.filter((id) => id !== undefined))
+  const stored = (await findScanned?.(home, scenes)) ?? []
+  const byId = new Map(stored.map(({ id, collection }) => [id, collection]))
+  const known = new Map(scenes.map((scene) => [scene, scene.ids.map((id) => byId.get(id)).find(Boolean)]))
+  const products = stored.filter(({ family }) => family)
+  const taken = new Set([...known.values(), ...products.map(({ collection }) => collection)])
   const unique = uniqueNames()
-  for (const id of taken) unique(id)
+  for (const id of taken) if (id) unique(id)
 
-  return groupByBands(scenes).flatMap(([band, members], rank) => {
+  return groupByBands(scenes).flatMap(([band, members]) => {
     const { family, names = [] } = members[0] ?? {}
     const word = family ?? /\p{L}[\p{L}\d]*/u.exec(names.map(withoutDate).join(' '))?.[0] ?? band
     const shared =
       members.map((scene) => known.get(scene)).find(Boolean) ??
-      unique(rank === 0 && taken.size === 0 ? home : `${home}-${word}`)
+      products.find((item) => item.family === family)?.collection ??
+      unique(taken.has(home) ? `${home}-${word}` : home)
+    taken.add(shared)
     return members.map((scene): [string, Scene] => [known.get(scene) ?? shared, scene])
   })
 }

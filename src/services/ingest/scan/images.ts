@@ -1,4 +1,5 @@
 import pMap from 'p-map'
+import { splitArchivePath } from '../../../archive-paths.js'
 import type { JsonObject } from '../../../engine/exact-json.js'
 import { imageFormatOf } from '../../../engine/formats/registry.js'
 import { footprintOf } from '../../../engine/geo/reproject.js'
@@ -58,7 +59,9 @@ export async function scanImages(hrefs: string[], files: SourceFiles, summary: S
 
 function nameScenes(files: readonly ScannedFile[]): NamedScene[] {
   const unique = uniqueNames()
-  return groupScenes(files).map((scene) => {
+  // Earlier releases did not read archives, so a file outside them keeps its id.
+  const isPacked = ({ href }: ScannedFile) => Number(splitArchivePath(href) !== undefined)
+  return groupScenes(files.toSorted((a, b) => isPacked(a) - isPacked(b))).map((scene) => {
     const bandsByFile = nameBands(scene)
     const bands = bandsByFile.flat().map(({ name = '' }) => name)
     return { ...scene, id: unique(idOf(scene.names) || 'scene'), bandsByFile, bands }

@@ -7,7 +7,7 @@ import {
   preferredFiles,
 } from '../../../engine/formats/registry.js'
 import { findProducts } from '../../../engine/products/readers/index.js'
-import type { FindCollections, ImportRecord, SourceFiles } from '../../catalog/index.js'
+import type { FindScanned, ImportRecord, SourceFiles } from '../../catalog/index.js'
 import { listArchives } from './archives.js'
 import { assignCollections } from './collections.js'
 import { findCubes, scanCube } from './cubes.js'
@@ -21,7 +21,7 @@ export async function* scanImagery(
   given: FileEntry[],
   files: SourceFiles,
   home: string,
-  findCollections?: FindCollections,
+  findScanned?: FindScanned,
 ): AsyncGenerator<ImportRecord | { note: string }> {
   const summary = new Summary()
   const { entries, errors } = await listArchives(given, files, summary)
@@ -40,7 +40,7 @@ export async function* scanImagery(
   ]
   yield* results.flatMap((result) => result.errors)
   const scenes = results.flatMap((result) => result.scenes)
-  for (const [collection, { ids, href, load }] of await assignCollections(scenes, home, findCollections)) {
+  for (const [collection, { ids, href, load }] of await assignCollections(scenes, home, findScanned)) {
     if (collection !== home)
       summary.add(`Scenes with other bands, which go into the collection ${collection}`, ids[0])
     yield { at: href, document: { ...(await load()), collection } }

@@ -8,7 +8,7 @@ import type { FoundProduct } from '../../../engine/products/readers/index.js'
 import type { ProductAsset, ProductFiles, ProductImage } from '../../../engine/products/readers/product.js'
 import { messageOf, unreadable } from '../../../errors.js'
 import { decodeText } from '../../../text.js'
-import type { Asset, ImportRecord, SourceFiles } from '../../catalog/index.js'
+import { type Asset, FAMILY, type ImportRecord, type SourceFiles } from '../../catalog/index.js'
 import { unionOf } from '../geometry.js'
 import { toBandName } from '../names.js'
 import { extensionsOf, type PlainBand, rasterAsset, rasterItem } from '../stac-items.js'
@@ -31,7 +31,7 @@ export async function scanProducts(products: readonly FoundProduct[], files: Sou
   const distinct = products
     .toSorted((a, b) => isPacked(a) - isPacked(b))
     .filter(({ path }) => {
-      const isNew = ids.size < ids.add(idOf(productNamesOf(path))).size
+      const isNew = ids.size < ids.add(productIdOf(path)).size
       if (!isNew) summary.add('Products that were skipped because the folder has another copy', path)
       return isNew
     })
@@ -53,9 +53,13 @@ export async function scanProducts(products: readonly FoundProduct[], files: Sou
 
 /** Leaves out the folders and archives that are named after the product, so that unpacking it changes no id. */
 function productNamesOf(path: string): string[] {
-  const [, name = '', ...folders] = namesOf(`${path}/-`)
+  const [, name = namesOf(path)[0], ...folders] = namesOf(`${path}/-`)
+  // The AWS layout has only numbers, as in 2020/1/12/0, all of which are needed.
+  if (/^\d+$/.test(name)) return [[name, ...folders].reverse().join('_')]
   return [name, ...folders.filter((folder) => !folder.startsWith(name))]
 }
+
+export const productIdOf = (path: string): string => idOf(productNamesOf(path))
 
 async function loadText(files: SourceFiles, href: string) {
   const range = await files.open(href).read(0, MAX_METADATA_BYTES)
@@ -109,11 +113,11 @@ async function scanProduct(
     return [key, { href, type, roles: ['metadata'] }]
   })
   const grid = unionOf([first.grid, ...others.map((image) => image.grid)])
-  const id = idOf(names)
+  const id = productIdOf(product.path)
   const item = rasterItem({
     ...{ id, grid, time: datetime, undated: false },
     footprint: footprint ?? footprintOf(grid),
-    properties: { ...properties, ...fingerprintOf(versions) },
+    properties: { ...properties, [FAMILY]: family, ...fingerprintOf(versions) },
     assets: Object.fromEntries([...assets, ...documents]),
   })
   // As text, the item no longer keeps the metadata in memory that its values were cut from.
@@ -134,7 +138,9 @@ function imageAsset(
       aliases = [],
       ...stated
     } = bands[i] ?? { name: file.bands.length === 1 ? part : `${part}_${i + 1}` }
-    const others = [...aliases, ...plainNames.slice(i, i + 1)].filter((alias) => alias !== name)
+    // A number belongs to the mission: in a file called NDVI_B01 it is not the band B01.
+    const former = plainNames.slice(i, i + 1).filter((plain) => !/^B\d+$/.test(plain))
+    const others = [...aliases, ...former].filter((alias) => alias !== name)
     return {
       ...stated,
       name: toBandName(name),
