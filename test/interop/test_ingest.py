@@ -65,8 +65,13 @@ def process(swath, collection, band, epsg, bounds, shape, units="DN", time=None)
       }}
       function evaluatePixel(s) {{ return [s.{band}, s.dataMask] }}"""
     data = {"type": collection, "dataFilter": {"timeRange": time} if time else {}}
+    values, valid = run_script(swath, evalscript, [data], epsg, bounds, shape)
+    return values, valid == 1
+
+
+def run_script(swath, evalscript, data, epsg, bounds, shape):
     request = {
-        "input": {"bounds": {"bbox": list(bounds), "properties": {"crs": f"EPSG:{epsg}"}}, "data": [data]},
+        "input": {"bounds": {"bbox": list(bounds), "properties": {"crs": f"EPSG:{epsg}"}}, "data": data},
         "output": {
             "width": shape[1],
             "height": shape[0],
@@ -77,7 +82,7 @@ def process(swath, collection, band, epsg, bounds, shape, units="DN", time=None)
     reply = swath.admin.post(f"{swath.url}/api/v1/process", json=request)
     assert reply.status_code == 200, reply.text
     with rasterio.MemoryFile(reply.content) as memory, memory.open() as image:
-        return image.read(1), image.read(2) == 1
+        return image.read()
 
 
 def busiest_window(file, side=1024):

@@ -25,7 +25,7 @@ def served(tmp_path_factory):
 
 
 def items_of(swath, collection):
-    search = {"collections": collection, "sortby": "datetime"}
+    search = {"collections": collection, "sortby": "datetime", "limit": 100}
     return swath.admin.get(f"{swath.url}/stac/search", params=search).json()["features"]
 
 

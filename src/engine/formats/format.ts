@@ -21,6 +21,8 @@ interface Format<Kind, Info> {
   extensions: readonly string[]
   /** For a format that is a folder: the names of the files that mark one. */
   folderMarkers?: readonly string[]
+  /** Whether an asset is a raster only if it names a variable of its file, in `swath:variable`. */
+  needsVariable?: boolean
   /** Of two copies of a band, the one with the lower rank is read. */
   rank: number
   /** Reads all that ingestion needs, without a cache and without pixels. */
@@ -40,6 +42,8 @@ export interface InspectOptions {
   crs?: Crs | undefined
   /** Treat a cube's unlabelled x and y as degrees if their values fit. */
   guessDegrees?: boolean
+  /** For a cube that is one file: the path of a group in it. */
+  group?: readonly string[]
 }
 
 export interface ImageInfo {
@@ -64,7 +68,7 @@ export interface CubeInfo {
   times?: number[]
   /** The reason for each variable that cannot be used. */
   skipped: Map<string, string>
-  /** Subfolders that may be cubes too. */
+  /** Subfolders or groups that may be cubes too. */
   groups: string[]
 }
 
@@ -72,6 +76,8 @@ export interface CubeVariable {
   name: string
   /** What `open` gets. If it is the cube's own href, `open` gets the name too, as `variable`. */
   href: string
+  /** Used there in place of the name, for a variable in a group. */
+  path?: string
   grid: Grid
   /** Whether the CRS was guessed from the range of the coordinates. */
   guessed: boolean

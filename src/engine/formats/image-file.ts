@@ -5,7 +5,7 @@ import type { Files, StoredFile } from '../files.js'
 import type { Crs } from '../geo/crs.js'
 import type { Window } from '../geo/grid.js'
 import type { RasterCache, Sized } from '../raster/cache.js'
-import { mergingReader, replaced } from '../raster/ranges.js'
+import { mergingReader, replaced, WEAK_VERSION } from '../raster/ranges.js'
 import type { Plane, Raster, RasterRef } from '../raster/raster.js'
 import type { Samples } from '../raster/samples.js'
 import type { ImageFormat, ImageInfo } from './format.js'
@@ -49,9 +49,6 @@ export interface ImageReader<Header extends ImageHeader> {
 
 /** The file is no longer the one whose header was cached. */
 class StaleHeader extends Error {}
-
-/** No version, a weak ETag or a date in whole seconds: these may stay the same when the file changes. */
-const WEAK_VERSION = /^$|^W\/| GMT$/
 
 export function imageFileFormat<Header extends ImageHeader>(
   reader: ImageReader<Header>,

@@ -5,28 +5,36 @@ import type { RasterCache } from '../raster/cache.js'
 import type { OpenRaster, RasterRef } from '../raster/raster.js'
 import type { ImageFormat, RasterFormat } from './format.js'
 import { jpeg2000 } from './jpeg2000/index.js'
+import { hdf5, netcdf } from './netcdf/index.js'
 import { tiff } from './tiff/index.js'
 import { zarr } from './zarr/index.js'
 
-export const FORMATS: RasterFormat[] = [tiff, zarr, jpeg2000]
+export const FORMATS: RasterFormat[] = [tiff, zarr, jpeg2000, netcdf, hdf5]
 
 export { jpeg2000, tiff, zarr }
 
-/** Such as "GeoTIFF, Zarr or JPEG 2000". */
+/** Those that an asset can simply have, such as "GeoTIFF, Zarr or JPEG 2000". */
 export const formatNames = (kind?: RasterFormat['kind']): string =>
-  FORMATS.flatMap((format) => (kind && format.kind !== kind ? [] : format.name))
+  FORMATS.flatMap((format) => (format.needsVariable || (kind && format.kind !== kind) ? [] : format.name))
     .join(', ')
     .replace(/, (?!.*, )/, ' or ')
 
 /** The format of an asset or a file: by its media type, or else by its extension. */
-export function findFormat({ href, type }: { href?: unknown; type?: unknown }): RasterFormat | undefined {
+export function findFormat(
+  { href, type }: { href?: unknown; type?: unknown },
+  formats = FORMATS,
+): RasterFormat | undefined {
   if (typeof href !== 'string') return undefined
-  const byType = FORMATS.find(({ mediaTypes }) => mediaTypes.test(String(type)))
+  const byType = formats.find(({ mediaTypes }) => mediaTypes.test(String(type)))
   if (byType) return byType
   // A URL may name the file before its query, or at the end of it.
   const found = [...href.toLowerCase().matchAll(/\.(\w+)(?:\?|$)/g)].map((match) => match[1]!)
-  return FORMATS.find((one) => !one.folderMarkers && found.some((end) => one.extensions.includes(end)))
+  return formats.find((one) => !one.folderMarkers && found.some((end) => one.extensions.includes(end)))
 }
+
+/** Catalogs list whole NetCDF files, often beside COGs of the same data. Such an asset is not an image. */
+export const findAssetFormat = (asset: Record<string, unknown>): RasterFormat | undefined =>
+  findFormat(asset, asset['swath:variable'] ? FORMATS : FORMATS.filter((one) => !one.needsVariable))
 
 export function findImageFormat(href: string): ImageFormat | undefined {
   const format = findFormat({ href })
@@ -94,16 +102,16 @@ const IN_FOLDER = new RegExp(`\\.(${FOLDER_EXTENSIONS.join('|')})([/\\\\]|$)`, '
 export const isInRasterFolder = (path: string): boolean =>
   IN_FOLDER.test(path) || Boolean(findFolderFormat(path))
 
-const MENTIONS = FORMATS.flatMap(({ id, mediaType, extensions }) => [
+const MENTIONS = FORMATS.filter((one) => !one.needsVariable).flatMap(({ id, mediaType, extensions }) => [
   id,
   mediaType.replace(/;.*/, '').replaceAll('+', '\\+'),
   ...extensions.map((extension) => `\\.${extension}`),
 ])
 
 /** A quick test on unparsed JSON for whether it may name a raster. */
-export const RASTER_MENTION = new RegExp(MENTIONS.join('|'), 'i')
+export const RASTER_MENTION = new RegExp([...MENTIONS, 'swath:variable'].join('|'), 'i')
 
-const UNREAD = /\.(j2k|nc4?|hdf[45]?|h5|grib2?|grb2?|img|vrt|ecw|sid|asc|hgt)$/i
+const UNREAD = /\.(j2k|hdf4?|grib2?|grb2?|img|vrt|ecw|sid|asc|hgt)$/i
 
 /** A raster that GDAL reads and Swath does not. */
 export const isUnreadRaster = (href: string): boolean => UNREAD.test(href) && !findFormat({ href })

@@ -1,5 +1,5 @@
 // Lists the bands of a STAC item and finds them by name. This is the only place that decides band identity.
-import { findFormat, rankOf, withoutSuffix } from '../formats/registry.js'
+import { findAssetFormat, rankOf, withoutSuffix } from '../formats/registry.js'
 import { alternatesOf } from '../locate.js'
 import type { BandAliases } from '../products/mission.js'
 import { missionOf } from '../products/registry.js'
@@ -58,7 +58,7 @@ function crsOf(fields: Fields): string | undefined {
 }
 
 function refOf(item: Item, asset: Fields): RasterRef {
-  const format = findFormat(asset)!
+  const format = findAssetFormat(asset)!
   const timeIndex = numberOf(asset['swath:time_index'])
   return {
     href: asset.href as string,
@@ -153,7 +153,7 @@ export class ItemBands {
     const fields = new BandFields(item)
     const rasters = Object.keys(item.assets)
       .map((key) => ({ key, asset: fields.asset(key) }))
-      .filter(({ asset }) => findFormat(asset))
+      .filter(({ asset }) => findAssetFormat(asset))
     const measured = rasters.filter(({ asset }) => !isPreview(asset))
     const previews = rasters.filter(({ asset }) => isPreview(asset))
     const main = measured.length > 0 ? measured : previews

@@ -21,6 +21,9 @@ interface Run {
 
 export type ReadRange = (offset: number, length: number) => Promise<FileRange>
 
+/** No version, a weak ETag or a date in whole seconds: these may stay the same when the file changes. */
+export const WEAK_VERSION = /^$|^W\/| GMT$/
+
 export const replaced = (href: string) =>
   unavailable(`${href} was replaced while it was being read. Try again.`)
 

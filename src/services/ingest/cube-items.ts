@@ -75,10 +75,12 @@ export function* cubeItems(
 ): Generator<StacItem> {
   const grid = gridOf(dataset)
   const footprint = footprintOf(grid)
-  const assets = namedVariables(dataset).map(({ variable: { name, href, grid, hasTime }, key, bands }) => {
-    const asset = rasterAsset(href, mediaType, grid, bands)
-    return { key, hasTime, asset: href === dataset.href ? { ...asset, 'swath:variable': name } : asset }
-  })
+  const assets = namedVariables(dataset).map(
+    ({ variable: { name, path = name, href, grid, hasTime }, key, bands }) => {
+      const asset = rasterAsset(href, mediaType, grid, bands)
+      return { key, hasTime, asset: href === dataset.href ? { ...asset, 'swath:variable': path } : asset }
+    },
+  )
   if (bandCountOf(dataset) * (dataset.times?.length ?? 1) > MAX_BAND_STEPS) {
     throw unreadable(`${dataset.href} has more than ${MAX_BAND_STEPS} time steps in all its bands together.`)
   }

@@ -118,7 +118,7 @@ test('a format that is only added to the registry is scanned and read', async ()
   const { files, items } = await scan({
     's3://b/weather.toy': Buffer.from('{"rain": [1, 2], "wind": [3, 4]}'),
   })
-  expect(items.map(({ collection }) => collection)).toEqual(['weather', 'weather'])
+  expect(items.map(({ collection }) => collection)).toEqual(['home', 'home'])
   expect(await firstValue(rasterOpener(files)(bandsOf(items[1].assets).find('wind').ref))).toBe(4)
 })
 

@@ -127,7 +127,7 @@ test('swath import catalogues a folder, says what it assumed, and changes nothin
     '2020-05-01/._B08.tif': 'a twin',
     'dem.tif': HERE,
     'broken.tif': HERE.subarray(0, 300),
-    'other.nc': 'x',
+    'other.ecw': 'x',
     ...under(`${cube}.zarr`, zarrFixture('v2_mixed')),
   })
   const run = (...sources) => swath(['import', ...sources, '--url', server.url, '--json'])
@@ -139,7 +139,7 @@ test('swath import catalogues a folder, says what it assumed, and changes nothin
     /without a date.*dem/,
     /B04, B08/,
     /other bands.*-dem: 1/,
-    /other\.nc/,
+    /other\.ecw/,
     /arrays that cannot be used: 2/,
   ]) {
     expect(stderr).toMatch(line)

@@ -1,8 +1,7 @@
 // The grid mappings of the CF conventions, appendix F.
 import { composeCrs, type Earth } from '../../geo/compose-crs.js'
 import { type Crs, WGS84 } from '../../geo/crs.js'
-
-type Attributes = Record<string, unknown>
+import type { Attributes } from './group.js'
 
 /** Reads attributes as numbers, which some writers give as text or as lists of one. */
 class Parameters {

@@ -1,7 +1,6 @@
 // The time coordinates of the CF conventions, such as "days since 2020-01-01".
 import { CALENDARS, type Calendar, customCalendar, DAY, toGregorian, utc } from './calendars.js'
-
-type Attributes = Record<string, unknown>
+import type { Attributes } from './group.js'
 
 const UNITS: [RegExp, number][] = [
   [/^(nanoseconds?|ns)$/i, 1e-6],
@@ -77,4 +76,14 @@ export function cfTime(attributes: Attributes): (value: number) => number {
     const day = Math.floor(elapsed / DAY)
     return Number.isSafeInteger(elapsed) ? toGregorian(calendar.dateOf(day), elapsed - day * DAY) : Number.NaN
   }
+}
+
+/** Throws unless every value is a date from the year 1 to 9999. */
+export function toTimes(values: Float64Array, decode: (value: number) => number): number[] {
+  return Array.from(values, (value, index) => {
+    const time = Math.round(decode(value))
+    // NumPy's "not a time" is the least int64, which in nanoseconds would look like the year 1677.
+    if (value > -(2 ** 63) && time >= utc(1, 1, 1) && time < utc(10_000, 1, 1)) return time
+    throw new Error(`step ${index} is not a date`)
+  })
 }

@@ -3,8 +3,9 @@ import type { Files } from '../../files.js'
 import type { RasterCache } from '../../raster/cache.js'
 import { mergingReader, type ReadRange, replaced } from '../../raster/ranges.js'
 import { bytesPerSample, type Samples } from '../../raster/samples.js'
+import { product } from '../cf/group.js'
 import { decodeChunk, maxStoredBytes, type Pipeline } from './codecs.js'
-import { product, type ZarrArray } from './metadata.js'
+import type { ZarrArray } from './metadata.js'
 
 /** A shard's index marks a chunk that was never written with 2⁶⁴ − 1. */
 const ABSENT = 2 ** 64

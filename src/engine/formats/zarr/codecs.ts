@@ -1,4 +1,4 @@
-import { inflate, unzstd } from '../../raster/decompress.js'
+import { inflate, uint32At, unblosc, unlz4, unshuffle, unzstd } from '../../raster/decompress.js'
 import { allocate, type DataType, type Samples } from '../../raster/samples.js'
 import { dataTypeOf, owned, type StoredType, samplesOf, toMachineOrder } from '../../raster/stored-type.js'
 import { crc32c } from './crc32c.js'
@@ -25,37 +25,19 @@ type ByteCodec = (
   configuration: Codec['configuration'],
 ) => Uint8Array | Promise<Uint8Array>
 
-const uint32At = (bytes: Uint8Array, at: number): number =>
-  new DataView(bytes.buffer, bytes.byteOffset, bytes.length).getUint32(at, true)
-
-function checkClaim(claimed: number, maxBytes: number): void {
-  if (claimed > maxBytes) throw new Error(`it claims ${claimed} bytes`)
-}
-
 const BYTE_CODECS = new Map(
   Object.entries<ByteCodec>({
     gzip: inflate,
     zlib: inflate,
     zstd: unzstd,
-    async blosc(bytes, maxBytes) {
-      checkClaim(uint32At(bytes, 4), maxBytes)
-      if (uint32At(bytes, 12) > bytes.length) throw new Error('it is truncated')
-      return (await import('numcodecs/blosc')).default.fromConfig({ id: 'blosc' }).decode(bytes)
-    },
-    async lz4(bytes, maxBytes) {
-      checkClaim(uint32At(bytes, 0), maxBytes)
-      return (await import('numcodecs/lz4')).default.fromConfig({ id: 'lz4' }).decode(bytes)
-    },
+    blosc: unblosc,
+    lz4: unlz4,
     crc32c(bytes) {
       const body = bytes.subarray(0, -4)
       if (crc32c(body) !== uint32At(bytes, body.length)) throw new Error('its checksum is wrong')
       return body
     },
-    shuffle(bytes, _, { elementsize = 4 }) {
-      const size = Math.max(1, Number(elementsize))
-      const count = bytes.length / size
-      return new Uint8Array(bytes.length).map((_, i) => bytes[(i % size) * count + Math.floor(i / size)]!)
-    },
+    shuffle: (bytes, _, { elementsize = 4 }) => unshuffle(bytes, Math.max(1, Number(elementsize))),
   }),
 )
 

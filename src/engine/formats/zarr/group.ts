@@ -3,13 +3,14 @@ import { z } from 'zod'
 import { unreadable } from '../../../errors.js'
 import type { Files } from '../../files.js'
 import type { RasterCache } from '../../raster/cache.js'
+import { type Attributes, type CfGroup, checkCoordinateSize, unpack } from '../cf/group.js'
 import { ChunkReader } from './chunk-reader.js'
-import { isArray, parseArray, type ZarrNode } from './metadata.js'
+import { isArray, nodeOf, parseArray, type ZarrNode } from './metadata.js'
+import { loadTexts } from './texts.js'
+import { decodeTimes } from './time.js'
 
 const MAX_DOCUMENT_BYTES = 16 * 1024 * 1024
 const MAX_DEPTH = 64
-const MAX_COORDINATES = 2 ** 22
-const MAX_COORDINATE_CHUNKS = 100_000
 const PARALLEL_CHUNKS = 64
 
 /** Strings are matched only so that their contents are skipped. */
@@ -19,7 +20,8 @@ const jsonObject = z.record(z.string(), z.unknown())
 const consolidated = z.object({ metadata: jsonObject })
 
 /** The metadata and coordinates of one Zarr group. What it reads is kept in the cache, under a revision. */
-export class ZarrGroup {
+export class ZarrGroup implements CfGroup {
+  readonly wording = { container: 'store', crsRemedy: 'give one in "crs"' }
   readonly href: string
   readonly #files: Files
   readonly #cache: RasterCache
@@ -37,18 +39,38 @@ export class ZarrGroup {
     if (name !== undefined && !/^(?!\.\.?$)[^/\\\0]+$/.test(name)) return undefined
     const href = name === undefined ? this.href : `${this.href}/${name}`
     const v3 = await this.#document(`${href}/zarr.json`)
-    if (v3) return { href, metadata: v3, attributes: jsonObject.safeParse(v3.attributes).data ?? {} }
+    if (v3) return nodeOf(href, v3, jsonObject.safeParse(v3.attributes).data ?? {})
     const [array, attributes = {}] = await Promise.all([
       this.#document(`${href}/.zarray`),
       this.#document(`${href}/.zattrs`),
     ])
     const metadata = array ?? (await this.#document(`${href}/.zgroup`))
-    return metadata && { href, metadata, attributes }
+    return metadata && nodeOf(href, metadata, attributes)
   }
 
   async array(name: string): Promise<ZarrNode | undefined> {
     const node = await this.node(name)
     return node && isArray(node) ? node : undefined
+  }
+
+  async attributes(): Promise<Attributes> {
+    return (await this.node())?.attributes ?? {}
+  }
+
+  coordinate(node: ZarrNode, dimension: number): Promise<ZarrNode | undefined> {
+    return this.array(node.dimensions![dimension]!)
+  }
+
+  texts(node: ZarrNode, length: number): Promise<string[] | undefined> {
+    return loadTexts(this.#files, node, length)
+  }
+
+  times(node: ZarrNode, values: Float64Array): number[] {
+    return decodeTimes(node, values)
+  }
+
+  isFloat32(node: ZarrNode): boolean {
+    return parseArray(node).dataType === 'float32'
   }
 
   /** The names of possible children. Storage that cannot list, such as a web server, needs consolidated metadata. */
@@ -66,16 +88,13 @@ export class ZarrGroup {
       .sort()
   }
 
-  /** All of a coordinate, or the one value of a scalar, unpacked. Fill values are left as they are. */
   async values(node: ZarrNode): Promise<Float64Array> {
     const array = parseArray(node)
     const [length = 1] = array.shape
     const [perChunk = 1] = array.chunkShape
     const chunks = Math.ceil(length / perChunk)
     if (array.shape.length > 1) throw new Error('it has more than one dimension')
-    if (length > MAX_COORDINATES || chunks > MAX_COORDINATE_CHUNKS) {
-      throw new Error(`it has ${length} values in ${chunks} chunks, which is too many`)
-    }
+    checkCoordinateSize(length, chunks)
     const reader = new ChunkReader(this.#files, this.#cache, array, this.#revision)
     const values = new Float64Array(length).fill(array.fill ?? 0)
     async function copyChunk(index: number) {
@@ -83,8 +102,7 @@ export class ZarrGroup {
       if (samples) values.set(samples.subarray(0, length - index * perChunk), index * perChunk)
     }
     await pMap(Array(chunks).keys(), copyChunk, { concurrency: PARALLEL_CHUNKS })
-    const { scale_factor: scale = 1, add_offset: offset = 0 } = node.attributes
-    return values.map((value) => value * Number(scale) + Number(offset))
+    return unpack(values, node.attributes)
   }
 
   async #document(href: string): Promise<Record<string, unknown> | undefined> {

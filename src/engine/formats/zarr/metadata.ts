@@ -2,10 +2,9 @@ import { z } from 'zod'
 import { MAX_CHUNK_BYTES } from '../../raster/chunks.js'
 import { bytesPerSample, type DataType } from '../../raster/samples.js'
 import { dataTypeOf } from '../../raster/stored-type.js'
+import { type Attributes, type CfArray, product } from '../cf/group.js'
 import { type Codec, type Pipeline, pipelineOf } from './codecs.js'
 import { parseDataType, parseDtype, parseFill, type ZarrType } from './dtype.js'
-
-export type Attributes = Record<string, unknown>
 
 /** An array of Zarr version 2 or 3. */
 export interface ZarrArray {
@@ -25,10 +24,9 @@ export interface ZarrArray {
 }
 
 /** The documents of an array or group, as the store has them. */
-export interface ZarrNode {
+export interface ZarrNode extends CfArray {
   href: string
   metadata: Record<string, unknown>
-  attributes: Attributes
 }
 
 const MAX_CHUNKS_PER_SHARD = 2 ** 22
@@ -73,13 +71,17 @@ const shardingV3 = z.object({
   index_location: z.enum(['start', 'end']).default('end'),
 })
 
-export const product = (factors: readonly number[]): number => factors.reduce((a, b) => a * b, 1)
-
 export const isArray = ({ metadata }: ZarrNode): boolean => 'shape' in metadata
 
-export function dimensionsOf({ metadata, attributes }: ZarrNode): string[] | undefined {
-  return z.array(z.string()).safeParse(metadata.dimension_names ?? attributes._ARRAY_DIMENSIONS).data
-}
+export const nodeOf = (href: string, metadata: ZarrNode['metadata'], attributes: Attributes): ZarrNode => ({
+  href,
+  metadata,
+  attributes,
+  name: href.slice(href.lastIndexOf('/') + 1),
+  shape: Array.isArray(metadata.shape) ? metadata.shape : [],
+  dimensions: z.array(z.string()).safeParse(metadata.dimension_names ?? attributes._ARRAY_DIMENSIONS).data,
+  holdsDates: /M8|datetime64/.test(JSON.stringify(metadata.dtype ?? metadata.data_type ?? '')),
+})
 
 /** Throws a plain error that says why the array cannot be read. */
 export function parseArray({ href, metadata, attributes }: ZarrNode): ZarrArray {

@@ -161,7 +161,8 @@ class SourceImport {
       )
     }
     const findScanned = collection ? undefined : destination.findScanned
-    for await (const found of imagery?.(stored, files, this.#defaultCollection, findScanned) ?? []) {
+    const home = this.#defaultCollection
+    for await (const found of imagery?.(stored, files, home, findScanned, this.#loader.has(home)) ?? []) {
       if (this.#loader.isFull) break
       if ('note' in found) this.#job.onNote(found.note)
       else if ('error' in found) onError(found.at, found.error)

@@ -61,6 +61,8 @@ export type ImageryReader = (
   files: SourceFiles,
   defaultCollection: string,
   findScanned?: FindScanned,
+  /** Whether STAC documents have already used the default collection. */
+  hasStac?: boolean,
 ) => AsyncIterable<ImportRecord | { note: string }>
 
 export interface Rejection {

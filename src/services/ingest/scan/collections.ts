@@ -6,36 +6,43 @@ import { withoutDate } from './dates.js'
 export interface SceneBands extends KnownScene {
   names: readonly string[]
   bands: readonly string[]
+  /** Of a cube file. Its word is for the name of the collection. */
+  series?: { key: string; word: string } | undefined
 }
 
 /**
  * Scenes that have no band in common cannot be used by one script. Products are grouped by family instead,
- * since missions give the same names to different bands. The largest group comes first.
+ * since missions give the same names to different bands, and cube files by series. The largest group comes first,
+ * but images come before cube files, so that they get the names that they would get without them.
  */
 function groupByBands<Scene extends SceneBands>(scenes: readonly Scene[]): [band: string, scenes: Scene[]][] {
   const links = new Map<string, string>()
   const rootOf = (band = ''): string => (links.has(band) ? rootOf(links.get(band)) : band)
-  for (const { bands } of scenes.filter(({ family }) => !family)) {
+  for (const { bands } of scenes.filter(({ family, series }) => !family && !series)) {
     const root = rootOf(bands[0])
     for (const other of bands.map(rootOf)) if (other !== root) links.set(other, root)
   }
 
   const groups = new Map<string, Scene[]>()
   for (const scene of scenes) {
-    const key = scene.family ? `family ${scene.family}` : rootOf(scene.bands[0])
+    const { family, series, bands } = scene
+    const key = series ? `series ${series.key}` : family ? `family ${family}` : rootOf(bands[0])
     if (!groups.get(key)?.push(scene)) groups.set(key, [scene])
   }
-  return [...groups].sort(([, a], [, b]) => b.length - a.length)
+  const isCube = ([first]: Scene[]) => Number(Boolean(first?.series))
+  return [...groups].sort(([, a], [, b]) => isCube(a) - isCube(b) || b.length - a.length)
 }
 
 /**
  * A scene stays in the collection that it is in, and a new one joins the others of its group, so an id keeps its
  * meaning as a folder grows. The largest new group is named `home` if that is free. Other names add a word to it.
+ * A series of cube files is named `home` only if nothing else is in the folder, not even STAC items (`hasStac`).
  */
 export async function assignCollections<Scene extends SceneBands>(
   scenes: readonly Scene[],
   home: string,
   findScanned: FindScanned | undefined,
+  hasStac = false,
 ): Promise<[collection: string, scene: Scene][]> {
   const stored = (await findScanned?.(home, scenes)) ?? []
   const byId = new Map(stored.map(({ id, collection }) => [id, collection]))
@@ -45,13 +52,15 @@ export async function assignCollections<Scene extends SceneBands>(
   const unique = uniqueNames()
   for (const id of taken) if (id) unique(id)
 
-  return groupByBands(scenes).flatMap(([band, members]) => {
-    const { family, names = [] } = members[0] ?? {}
-    const word = family ?? /\p{L}[\p{L}\d]*/u.exec(names.map(withoutDate).join(' '))?.[0] ?? band
+  return groupByBands(scenes).flatMap(([band, members], _, groups) => {
+    const { family, series, names = [] } = members[0] ?? {}
+    const word =
+      series?.word ?? family ?? /\p{L}[\p{L}\d]*/u.exec(names.map(withoutDate).join(' '))?.[0] ?? band
+    const mayBeHome = !taken.has(home) && (!series || (groups.length === 1 && !hasStac))
     const shared =
       members.map((scene) => known.get(scene)).find(Boolean) ??
       products.find((item) => item.family === family)?.collection ??
-      unique(taken.has(home) ? `${home}-${word}` : home)
+      unique(mayBeHome ? home : `${home}-${word}`)
     taken.add(shared)
     return members.map((scene): [string, Scene] => [known.get(scene) ?? shared, scene])
   })

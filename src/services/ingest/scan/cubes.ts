@@ -2,15 +2,15 @@ import type { FileEntry } from '../../../engine/files.js'
 import type { CubeFormat, CubeInfo } from '../../../engine/formats/format.js'
 import { findFolderFormat, findFormat } from '../../../engine/formats/registry.js'
 import { messageOf } from '../../../errors.js'
-import type { ImportRecord, SourceFiles } from '../../catalog/index.js'
+import type { ImportRecord, SourceFiles, StacItem } from '../../catalog/index.js'
 import { bandsOf, cubeItems, gridOf, skippedArrays } from '../cube-items.js'
 import { withBands } from '../stac-items.js'
-import { dateOf, withoutDate } from './dates.js'
+import { dateOf, type FoundDate, withoutDate } from './dates.js'
 import { datableNames } from './neighbours.js'
 import { fingerprintOf, idOf, loadModifiedTime, namesOf } from './paths.js'
 import type { Summary } from './summary.js'
 
-const MAX_GROUPS = 1000
+export const MAX_GROUPS = 1000
 
 interface Cube {
   format: CubeFormat
@@ -22,7 +22,7 @@ interface Cube {
 }
 
 /** With those of its names that may hold a date. */
-type NamedCube = Cube & { datable: string[] }
+export type NamedCube = Cube & { datable: string[] }
 
 /** Sorts files into the cubes that they belong to, and the rest. */
 export function findCubes(entries: readonly FileEntry[]): { cubes: NamedCube[]; others: string[] } {
@@ -45,7 +45,7 @@ export function findCubes(entries: readonly FileEntry[]): { cubes: NamedCube[]; 
   return { cubes: cubes.map((cube) => ({ ...cube, datable: datable(namesOf(cube.root)) })), others }
 }
 
-/** Each group with arrays is a collection. Cubes whose names differ only in a date share theirs. */
+/** For a cube that is a folder. Each group with arrays is a collection. Cubes whose names differ only in a date share theirs. */
 export async function* scanCube(
   cube: NamedCube,
   files: SourceFiles,
@@ -75,25 +75,45 @@ async function* describe(
   files: SourceFiles,
   summary: Summary,
 ) {
-  const at = dataset.href
   const names = namesOf(cube.root)
-  const bands = bandsOf(dataset)
   const collection = idOf([[withoutDate(names[0]) || (names[1] ?? cube.format.id), ...path].join('-')])
-  yield { at, document: { type: 'Collection', ...withBands({ id: collection }, bands) } }
+  yield collectionRecord(collection, dataset)
+  const date = dataset.times ? undefined : dateOf(cube.datable, tagsOf(dataset))
+  const items = await describeItems(cube, path, dataset, date, files, summary)
+  for (const document of items(collection)) yield { at: dataset.href, document }
+}
 
+export const collectionRecord = (id: string, dataset: CubeInfo): ImportRecord => ({
+  at: dataset.href,
+  document: { type: 'Collection', ...withBands({ id }, bandsOf(dataset)) },
+})
+
+export const tagsOf = ({ attributes }: CubeInfo): Map<string, string> =>
+  new Map(Object.entries(attributes).map(([name, value]) => [name, String(value)]))
+
+/** Notes what was assumed, and returns a function that makes the items. `date` is for a cube without times. */
+export async function describeItems(
+  cube: NamedCube,
+  path: string[],
+  dataset: CubeInfo,
+  date: FoundDate | undefined,
+  files: SourceFiles,
+  summary: Summary,
+): Promise<(collection: string) => Generator<StacItem>> {
+  const at = dataset.href
   for (const reason of skippedArrays(dataset))
     summary.add(`${cube.format.name} arrays that cannot be used`, `${at}: ${reason}`)
   if (dataset.variables.some(({ guessed }) => guessed))
     summary.add(`${cube.format.name} groups without a CRS whose x and y were treated as degrees`, at)
-  const tags = new Map(Object.entries(dataset.attributes).map(([name, value]) => [name, String(value)]))
-  const date = dataset.times ? undefined : dateOf(cube.datable, tags)
   if (!dataset.times) summary.addDate(date?.from, at)
 
   const modified = await loadModifiedTime(files, cube.marker)
   const properties = fingerprintOf([modified, cube.entries.map(({ href, size }) => `${href} ${size}`).sort()])
   const dated = date ? { ...dataset, times: [date.time.getTime()] } : dataset
-  const prefix = idOf([...path.toReversed(), ...names])
-  for (const item of cubeItems(cube.format, dated, modified, properties)) {
-    yield { at, document: { ...item, id: dataset.times ? `${prefix}_${item.id}` : prefix, collection } }
+  const prefix = idOf([...path.toReversed(), ...namesOf(cube.root)])
+  return function* (collection) {
+    for (const item of cubeItems(cube.format, dated, modified, properties)) {
+      yield { ...item, id: dataset.times ? `${prefix}_${item.id}` : prefix, collection }
+    }
   }
 }

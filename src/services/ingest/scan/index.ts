@@ -10,6 +10,7 @@ import { findProducts } from '../../../engine/products/readers/index.js'
 import type { FindScanned, ImportRecord, SourceFiles } from '../../catalog/index.js'
 import { listArchives } from './archives.js'
 import { assignCollections } from './collections.js'
+import { scanCubeFiles } from './cube-files.js'
 import { findCubes, scanCube } from './cubes.js'
 import { scanImages } from './images.js'
 import { isHidden } from './paths.js'
@@ -22,6 +23,7 @@ export async function* scanImagery(
   files: SourceFiles,
   home: string,
   findScanned?: FindScanned,
+  hasStac?: boolean,
 ): AsyncGenerator<ImportRecord | { note: string }> {
   const summary = new Summary()
   const { entries, errors } = await listArchives(given, files, summary)
@@ -38,16 +40,30 @@ export async function* scanImagery(
       summary,
     ),
   ]
-  yield* results.flatMap((result) => result.errors)
-  const scenes = results.flatMap((result) => result.scenes)
-  for (const [collection, { ids, href, load }] of await assignCollections(scenes, home, findScanned)) {
+  // OPERA's products have their metadata in X.h5, beside images such as X_VV.tif.
+  const productStems = new Set([...inProducts].map((href) => href.replace(/_[^_/]*$/, '')))
+  const cubeFiles = cubes.filter(({ format, root }) => {
+    if (format.folderMarkers || isHidden(root)) return false
+    if (!productStems.has(root.replace(/\.\w+$/, ''))) return true
+    summary.add(`${format.name} files that were skipped because they belong to a product of images`, root)
+    return false
+  })
+  const series = await scanCubeFiles(cubeFiles, files, summary)
+  yield* [...results, series].flatMap((result) => result.errors)
+  const scenes = [...results.flatMap((result) => result.scenes), ...series.scenes]
+  for (const [collection, scene] of await assignCollections(scenes, home, findScanned, hasStac)) {
+    if ('records' in scene) {
+      yield* scene.records(collection)
+      continue
+    }
+    const { ids, href, load } = scene
     if (collection !== home)
       summary.add(`Scenes with other bands, which go into the collection ${collection}`, ids[0])
     yield { at: href, document: { ...(await load()), collection } }
   }
   for (const cube of cubes) {
     if (isHidden(cube.root)) summary.add('Hidden files that were skipped', cube.root)
-    else yield* scanCube(cube, files, summary)
+    else if (cube.format.folderMarkers) yield* scanCube(cube, files, summary)
   }
   for (const href of others) {
     const reason = !images.has(href) && skipReason(href)

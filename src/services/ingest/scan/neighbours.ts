@@ -11,7 +11,7 @@ export interface Named {
 /** A long series of full dates stays one although a few names are mistyped. */
 const MISTYPED_SHARE = 0.1
 
-function groupBy<T>(values: Iterable<T>, keyOf: (value: T) => string): T[][] {
+export function groupBy<T>(values: Iterable<T>, keyOf: (value: T) => string): T[][] {
   const groups = new Map<string, T[]>()
   for (const value of values) {
     const key = keyOf(value)

@@ -1,37 +1,12 @@
-// Labels for the bands of an array that has dimensions other than x, y and time.
+// Coordinates that hold text.
 import type { Files } from '../../files.js'
-import { type Axis, withValues } from './axes.js'
 import { decodeBytes } from './codecs.js'
-import type { ZarrGroup } from './group.js'
 import { parseArray, type ZarrNode } from './metadata.js'
 
 const MAX_TEXT_BYTES = 1 << 20
 
-/** One for each band, such as `850` or `850_red`. The last dimension varies fastest. */
-export async function loadLabels(files: Files, group: ZarrGroup, axes: readonly Axis[]): Promise<string[]> {
-  const lists = await Promise.all(axes.map((axis) => labelsOfAxis(files, group, axis)))
-  return lists.reduce((outer, inner) => outer.flatMap((first) => inner.map((last) => `${first}_${last}`)))
-}
-
-async function labelsOfAxis(files: Files, group: ZarrGroup, axis: Axis): Promise<string[]> {
-  const { name, length, coordinate } = axis
-  if (!coordinate) return Array.from({ length }, (_, i) => String(i + 1))
-  const split = textSplitter(coordinate)
-  if (!split) return withValues(group, axis, (values) => Array.from(values, formatNumber))
-  const labels = await loadTexts(files, coordinate, split, length)
-  if (labels.length === length) return labels
-  throw new Error(`its coordinate "${name}" has ${labels.length} labels for ${length} steps`)
-}
-
-/** A 32-bit 0.1 is 0.1 again. Band names cannot contain a minus sign. */
-function formatNumber(value: number): string {
-  const shortest = Number.isInteger(value) ? value : Number(value.toPrecision(7))
-  return String(shortest).replace('-', 'minus')
-}
-
 type Splitter = (bytes: Buffer) => string[]
 
-/** Undefined for an array of numbers. */
 function textSplitter({ metadata: { dtype, data_type } }: ZarrNode): Splitter | undefined {
   const { name = data_type ?? dtype, configuration } = Object(data_type)
   if (name === 'string' || name === '|O') return splitVariable
@@ -60,7 +35,10 @@ function splitVariable(bytes: Buffer): string[] {
   return texts
 }
 
-async function loadTexts(files: Files, node: ZarrNode, split: Splitter, length: number): Promise<string[]> {
+/** Undefined for an array of numbers. */
+export async function loadTexts(files: Files, node: ZarrNode, length: number): Promise<string[] | undefined> {
+  const split = textSplitter(node)
+  if (!split) return undefined
   const { filters, codecs } = node.metadata
   const others = (list: unknown) =>
     Array.isArray(list) ? list.filter((codec) => (codec?.id ?? codec?.name) !== 'vlen-utf8') : list

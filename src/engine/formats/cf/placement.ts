@@ -3,12 +3,11 @@ import { messageOf } from '../../../errors.js'
 import type { Affine } from '../../geo/affine.js'
 import { type Crs, isGeographic, parseCrs, periodOf, WGS84 } from '../../geo/crs.js'
 import { boundsOf, type Grid } from '../../geo/grid.js'
-import { coordinateFactor, metresIn } from '../cf/coordinate-units.js'
-import { crsOfGridMapping } from '../cf/grid-mapping.js'
 import type { InspectOptions } from '../format.js'
 import { type Axes, type Axis, labelsOf, withValues } from './axes.js'
-import type { ZarrGroup } from './group.js'
-import { type Attributes, parseArray, type ZarrNode } from './metadata.js'
+import { coordinateFactor, metresIn } from './coordinate-units.js'
+import { crsOfGridMapping } from './grid-mapping.js'
+import { type Attributes, asDecimal, type CfArray, type CfGroup } from './group.js'
 
 /** How far a coordinate may deviate from even spacing, in pixels. */
 const MAX_DEVIATION = 0.05
@@ -35,15 +34,16 @@ const sixNumbers = z
   .transform((numbers) => numbers.slice(0, 6) as [...Affine])
 
 /** The position of an array, from its coordinates and from the conventions of CF, rioxarray, GDAL and GeoZarr. */
-export async function loadPlacement(group: ZarrGroup, node: ZarrNode, axes: Axes, options: InspectOptions) {
+export async function loadPlacement(group: CfGroup, node: CfArray, axes: Axes, options: InspectOptions) {
   const mapping = await gridMappingOf(group, node, axes)
   // Nearest first.
-  const sources = [node.attributes, mapping ?? {}, (await group.node())?.attributes ?? {}]
-  const stated = options.crs ? parseCrs(options.crs) : statedCrs(sources, axes)
+  const sources = [node.attributes, mapping ?? {}, await group.attributes()]
+  const { container, crsRemedy } = group.wording
+  const stated = options.crs ? parseCrs(options.crs) : statedCrs(sources, axes, crsRemedy)
   const labels = labelsOf(axes.x)
   const guessed = !stated && !labels.some((label) => DEGREES.test(label))
   const unplaced = new Error(
-    'the store names no CRS for it, so its georeferencing is incomplete; give one in "crs"',
+    `the ${container} names no CRS for it, so its georeferencing is incomplete; ${crsRemedy}`,
   )
   const notLonLat =
     labels.some((label) => ROTATED.test(label)) || metresIn(axes.x.coordinate?.attributes.units)
@@ -72,8 +72,8 @@ function fitsGlobe(grid: Grid): boolean {
 
 /** CF's long form, such as `osgb: x y wgs84: lat lon`, gives a mapping for each set of coordinates. */
 async function gridMappingOf(
-  group: ZarrGroup,
-  { attributes }: ZarrNode,
+  group: CfGroup,
+  { attributes }: CfArray,
   { x }: Axes,
 ): Promise<Attributes | undefined> {
   const text = typeof attributes.grid_mapping === 'string' ? attributes.grid_mapping.trim() : ''
@@ -85,7 +85,7 @@ async function gridMappingOf(
   return mapping?.attributes
 }
 
-function statedCrs(sources: Attributes[], { x }: Axes): Crs | undefined {
+function statedCrs(sources: Attributes[], { x }: Axes, remedy: string): Crs | undefined {
   for (const attributes of sources) {
     const fromText = (key: string) => [key, () => crsOfAttribute(attributes[key])] as const
     const fromParameters = () => crsOfGridMapping(attributes, metresIn(x.coordinate?.attributes.units))
@@ -99,9 +99,7 @@ function statedCrs(sources: Attributes[], { x }: Axes): Crs | undefined {
         const crs = read()
         if (crs) return crs
       } catch (error) {
-        throw new Error(
-          `its "${key}" is not a CRS that Swath can use; give one in "crs". ${messageOf(error)}`,
-        )
+        throw new Error(`its "${key}" is not a CRS that Swath can use; ${remedy}. ${messageOf(error)}`)
       }
     }
   }
@@ -120,7 +118,7 @@ function crsOfAttribute(value: unknown): Crs | undefined {
 
 /** Coordinates override a stated transform, because xarray does not update that when it slices. */
 async function loadTransform(
-  group: ZarrGroup,
+  group: CfGroup,
   { x, y }: Axes,
   sources: Attributes[],
   crs: Crs,
@@ -139,7 +137,7 @@ async function loadTransform(
       if (!factor)
         throw new Error(`its unit "${String(units).slice(0, 50)}" is unknown, or does not suit its CRS`)
       const period = isGeographic(crs) ? periodOf(crs)! / factor : undefined
-      const spacing = spacingOf(values, coordinate, period, step && step / factor)
+      const spacing = spacingOf(values, group.isFloat32(coordinate), period, step && step / factor)
       return { step: spacing.step * factor, edge: spacing.edge * factor }
     })
   const [across, down] = await Promise.all([along(x, stated?.[0]), along(y, stated?.[4])])
@@ -155,18 +153,8 @@ function statedTransform(attributes: Attributes): Affine | undefined {
 }
 
 /** Coordinates are the centres of pixels. */
-function spacingOf(
-  values: Float64Array,
-  coordinate: ZarrNode,
-  period: number | undefined,
-  statedStep?: number,
-) {
-  const single = parseArray(coordinate).dataType === 'float32'
-  // A float32 that reads 40.01 was meant as that decimal.
-  const meant = (value: number) => {
-    const short = Number(value.toPrecision(7))
-    return single && Math.fround(short) === value ? short : value
-  }
+function spacingOf(values: Float64Array, single: boolean, period: number | undefined, statedStep?: number) {
+  const meant = (value: number) => (single ? asDecimal(value) : value)
   const first = meant(values[0] ?? Number.NaN)
   let last = meant(values.at(-1) ?? Number.NaN)
   // Longitudes may wrap at the antimeridian.
