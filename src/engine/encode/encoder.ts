@@ -7,6 +7,8 @@ export interface ImageLayout {
   bands: number
   dataType: DataType
   nodata?: number | undefined
+  /** TIFF: whether the blocks' masks are stored too. */
+  hasMask?: boolean | undefined
   /** For the formats that can name their bands. */
   bandNames?: readonly (string | undefined)[] | undefined
   /** For the formats that can say how each band's numbers become physical values. */

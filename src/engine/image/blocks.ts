@@ -4,7 +4,7 @@ import { blocksOf, type Grid, type Window, wholeOf } from '../geo/grid.js'
 import type { Block } from '../raster/blocks.js'
 import type { Plane } from '../raster/raster.js'
 import { allocate, type Samples } from '../raster/samples.js'
-import { castToDataType, type Image } from './image.js'
+import { castToDataType, type Image, pixelMask } from './image.js'
 import { isEmpty, pixelsOf } from './masks.js'
 
 export const BLOCK_SIDE = 512
@@ -41,10 +41,14 @@ export const layoutOf = ({ grid, bands, dataType, nodata }: Image): ImageLayout 
 })
 
 /** The blocks that an encoder takes: interleaved, in the image's type, with masked pixels filled. */
-export const readBlocks = (image: Image, signal?: AbortSignal): AsyncGenerator<Block> =>
+export const readBlocks = (image: Image, signal?: AbortSignal, withMask = false): AsyncGenerator<Block> =>
   mapBlocks(windowsOf(image.grid), async (window) => {
     signal?.throwIfAborted()
-    return { window, samples: interleave(image, await image.read(window), pixelsOf(window)) }
+    const [planes, pixels] = [await image.read(window), pixelsOf(window)]
+    const samples = interleave(image, planes, pixels)
+    return withMask
+      ? { window, samples, mask: planes ? pixelMask(planes) : new Uint8Array(pixels) }
+      : { window, samples }
   })
 
 function interleave(image: Image, planes: Plane[] | undefined, pixels: number): Samples {

@@ -6,6 +6,8 @@ import { allocate, type DataType, type Samples } from './samples.js'
 export interface Block {
   window: Window
   samples: Samples
+  /** For a file that stores a mask: 0 where a pixel has no data. */
+  mask?: Uint8Array | undefined
 }
 
 /** Copies the pixels that two blocks have in common, and gives their number. */

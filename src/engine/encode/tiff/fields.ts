@@ -54,6 +54,19 @@ export function imageFields(
   return fields
 }
 
+/** A mask of one bit for each pixel, as GDAL writes it. */
+export function maskFields(layout: ImageLayout, level: StoredLevel, big: boolean): Field[] {
+  const own: Field[] = [
+    ['NewSubfileType', 'long', [level.overview ? 5 : 4]],
+    ['BitsPerSample', 'short', [1]],
+    ['Photometric', 'short', [4]],
+  ]
+  const shared = imageFields(maskLayoutOf(layout), { ...level, predictor: false }, big)
+  return [...shared.filter(([tag]) => !own.some(([other]) => other === tag)), ...own]
+}
+
+export const maskLayoutOf = ({ grid }: ImageLayout): ImageLayout => ({ grid, bands: 1, dataType: 'uint8' })
+
 /** The tags of the full-resolution image only: its georeferencing and its band names. */
 export function describingFields({ grid, bands, bandNames = [], bandScales = [] }: ImageLayout): Field[] {
   const item = (band: number, role: string, value: string | number | undefined) =>

@@ -6,7 +6,7 @@ import { bytesOf, isFloat, type Samples } from '../../raster/samples.js'
 import type { EncodeOptions, Encoder, ImageLayout } from '../encoder.js'
 import { Spool, type Spooled } from '../spool.js'
 import { type Field, packDirectories } from './directory.js'
-import { describingFields, imageFields, type TileStorage } from './fields.js'
+import { describingFields, imageFields, maskFields, maskLayoutOf, type TileStorage } from './fields.js'
 import { lzw } from './lzw.js'
 import { downsample2x } from './overview.js'
 
@@ -37,6 +37,8 @@ export class TiffEncoder implements Encoder {
   readonly #storage: TileStorage
   readonly #resampling: 'average' | 'nearest'
   readonly #levels: Level[]
+  /** Empty unless the layout has a mask. */
+  readonly #maskLevels: Level[]
   readonly #spool = new Spool()
   readonly #compressing: Promise<void>[] = []
 
@@ -51,15 +53,21 @@ export class TiffEncoder implements Encoder {
     this.#storage = { tileSize, predictor, compression: options.compression ?? 'deflate' }
     this.#resampling = options.overviewResampling ?? 'average'
     this.#levels = levelsOf(layout, tileSize, options)
+    this.#maskLevels = layout.hasMask ? levelsOf(maskLayoutOf(layout), tileSize, options) : []
   }
 
-  write(block: Block): Promise<void> {
-    return this.#add(0, block)
+  async write(block: Block): Promise<void> {
+    await this.#add(this.#levels, 0, block)
+    if (!this.#layout.hasMask) return
+    const { window, mask = new Uint8Array(window.width * window.height).fill(1) } = block
+    await this.#add(this.#maskLevels, 0, { window, samples: mask })
   }
 
   async end(): Promise<void> {
     await Promise.all(this.#compressing)
-    const levels = this.#levels.filter(({ kept }) => kept)
+    const levels = this.#levels
+      .flatMap((level, depth) => [level, ...this.#maskLevels.slice(depth, depth + 1)])
+      .filter(({ kept }) => kept)
     // The coarsest first, in the order that a viewer reads them.
     const tiles = levels.toReversed().flatMap((level) => level.tiles)
     const big = tiles.reduce((sum, { length }) => sum + length, 0) > MAX_CLASSIC_BYTES
@@ -80,34 +88,42 @@ export class TiffEncoder implements Encoder {
   }
 
   #header(levels: Level[], offsets: Map<Spooled, number>, big: boolean): Buffer {
-    const directories = levels.map(({ width, height, tiles }, i) => {
+    const directories = levels.map((level, i) => {
+      const { width, height, tiles } = level
       const stored = {
         ...this.#storage,
         width,
         height,
-        overview: i > 0,
+        overview: level !== this.#levels[0] && level !== this.#maskLevels[0],
         offsets: tiles.map((tile) => offsets.get(tile) ?? 0),
         byteCounts: tiles.map(({ length }) => length),
       }
+      if (this.#maskLevels.includes(level)) return maskFields(this.#layout, stored, big)
       return [...imageFields(this.#layout, stored, big), ...(i === 0 ? this.#description : [])]
     })
     return packDirectories(directories, PREAMBLE, big)
   }
 
-  async #add(depth: number, block: Block): Promise<void> {
-    const level = this.#levels[depth]!
+  async #add(levels: Level[], depth: number, block: Block): Promise<void> {
+    const level = levels[depth]!
+    const isMask = levels === this.#maskLevels
+    const layout = isMask ? maskLayoutOf(this.#layout) : this.#layout
+    const { tileSize, predictor } = this.#storage
     for (const { index, chunk, inside } of level.completeTiles(block)) {
-      if (this.#levels[depth + 1])
-        await this.#add(depth + 1, downsample2x(chunk, inside, this.#layout, this.#resampling))
-      if (level.kept) await this.#compress(level, index, chunk.samples)
+      if (levels[depth + 1])
+        await this.#add(
+          levels,
+          depth + 1,
+          downsample2x(chunk, inside, layout, isMask ? 'nearest' : this.#resampling),
+        )
+      if (!level.kept) continue
+      if (predictor && !isMask) difference(chunk.samples, tileSize * layout.bands, layout.bands)
+      await this.#compress(level, index, isMask ? packBits(chunk.samples) : bytesOf(chunk.samples))
     }
   }
 
-  async #compress(level: Level, index: number, samples: Samples): Promise<void> {
-    const { tileSize, compression, predictor } = this.#storage
-    if (predictor) difference(samples, tileSize * this.#layout.bands, this.#layout.bands)
-    const bytes = bytesOf(samples)
-    if (compression === 'lzw') {
+  async #compress(level: Level, index: number, bytes: Uint8Array): Promise<void> {
+    if (this.#storage.compression === 'lzw') {
       level.tiles[index] = this.#spool.keep(lzw(bytes))
       return
     }
@@ -132,6 +148,13 @@ function levelsOf({ grid, bands, dataType }: ImageLayout, tileSize: number, opti
     const side = Math.max(size.width, size.height)
     if (side === 1 || (wanted ? factor >= Math.max(...wanted) : side <= minSize)) return levels
   }
+}
+
+/** A tile's rows are multiples of 16 pixels, so none needs padding. */
+function packBits(mask: Samples): Uint8Array {
+  const bytes = new Uint8Array(mask.length / 8)
+  for (let i = 0; i < mask.length; i++) if (mask[i]) bytes[i >> 3]! |= 0x80 >> (i & 7)
+  return bytes
 }
 
 function difference(samples: Samples, rowLength: number, bands: number): void {
