@@ -22,6 +22,8 @@ interface Credentials {
 export class ClientFiles implements SourceFiles {
   readonly #client: Client
   readonly #web: HttpClient
+  /** Set once the server has listed its buckets. */
+  inBucket: SourceFiles['inBucket']
 
   constructor(client: Client, { headers, origins }: Credentials) {
     this.#client = client

@@ -1,7 +1,7 @@
 import { realpath, stat } from 'node:fs/promises'
 import { sep } from 'node:path'
 import { setFlagsFromString } from 'node:v8'
-import { parseHref } from '../../platform/storage/index.js'
+import { bucketLocator, parseHref } from '../../platform/storage/index.js'
 import { type BucketLocation, isRemote } from '../../services/catalog/index.js'
 import { Client, type ClientFlags } from '../commands/client.js'
 import { ClientFiles } from './client-files.js'
@@ -28,6 +28,7 @@ export async function runImport(sources: string[], flags: ImportFlags): Promise<
   const { buckets } = await client.json<{ buckets: BucketLocation[] }>('GET', '/api/v1/buckets')
   const unknown = mounts.find((mount) => !buckets.some(({ name }) => name === mount.name))
   if (unknown) throw new Error(`The server has no bucket "${unknown.name}" that this account may read.`)
+  files.inBucket = bucketLocator([...mounts, ...buckets])
 
   const progress = await importWithProgress(locations, {
     files,

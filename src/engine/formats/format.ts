@@ -32,7 +32,10 @@ interface Format<Kind, Info> {
 }
 
 /** One image of one or more bands, such as a GeoTIFF. */
-export type ImageFormat = Format<'image', ImageInfo>
+export interface ImageFormat extends Format<'image', ImageInfo> {
+  /** Those of the names of files beside an image that are its sidecars. */
+  sidecarsAmong(href: string, names: readonly string[]): string[]
+}
 /** Named variables, which may have time steps, such as a Zarr group. */
 export type CubeFormat = Format<'cube', CubeInfo>
 export type RasterFormat = ImageFormat | CubeFormat
@@ -44,10 +47,12 @@ export interface InspectOptions {
   guessDegrees?: boolean
   /** For a cube that is one file: the path of a group in it. */
   group?: readonly string[]
+  /** The names of an image's sidecars, from a listing. Without them, the storage is asked for each possible name. */
+  sidecars?: readonly string[] | undefined
 }
 
 export interface ImageInfo {
-  /** The storage's version of the file. */
+  /** Changes with the file, its sidecars and its sources. */
   version: string
   /** Full resolution first, then the overviews. */
   levels: [Grid, ...Grid[]]
@@ -57,6 +62,10 @@ export interface ImageInfo {
   tags: Map<string, string>
   /** Why it will be slow to read. Each completes "x.tif …". */
   slowBecause: string[]
+  /** The names of the sidecars that `open` needs. */
+  sidecars?: string[] | undefined
+  /** For a VRT: the files that it is made of, at any depth. */
+  sources?: string[] | undefined
 }
 
 export interface CubeInfo {

@@ -1,121 +1,189 @@
-// What the formats have in common whose image is one file: caching, replaced files and alpha bands.
+// What the formats have in common whose image is one file: caching, replaced files, sidecars and alpha bands.
 import { isDeepStrictEqual } from 'node:util'
 import { unreadable } from '../../errors.js'
-import type { Files, StoredFile } from '../files.js'
-import type { Crs } from '../geo/crs.js'
-import type { Window } from '../geo/grid.js'
-import type { RasterCache, Sized } from '../raster/cache.js'
+import { scale } from '../geo/affine.js'
+import type { Grid } from '../geo/grid.js'
+import { RasterCache } from '../raster/cache.js'
 import { mergingReader, replaced, WEAK_VERSION } from '../raster/ranges.js'
-import type { Plane, Raster, RasterRef } from '../raster/raster.js'
+import type { Plane, Raster } from '../raster/raster.js'
 import type { Samples } from '../raster/samples.js'
-import type { ImageFormat, ImageInfo } from './format.js'
-import { MissingCrs } from './georeference.js'
-import { crsInSidecar, readSidecar } from './sidecar.js'
+import type { ImageFormat } from './format.js'
+import type { ImageFile, ImageHeader, ImagePart, ImageReader, OpenContext } from './image-reader.js'
+import {
+  type DescribedImage,
+  type DescribeOptions,
+  describeImage,
+  type SidecarLevel,
+} from './sidecars/describe.js'
+import { SIDECAR_KINDS, siblingHref, sidecarNames } from './sidecars/names.js'
+import { tiffReader } from './tiff/reader.js'
 
-/** Plain data, because callers share it through the cache. */
-export interface ImageHeader extends ImageInfo, Sized {
-  /** The band that hides the others where it is 0. */
-  alphaBand?: number | undefined
+/** An image with its sidecars, in pixel coordinates. */
+export interface OpenImage extends Pick<Raster, 'read' | 'bytesToRead'> {
+  described: DescribedImage
+  inspectSources(): Promise<Map<string, string>>
 }
 
-export type ReadBytes = (offset: number, length: number) => Promise<Buffer>
-
-/** The version of a file that a header describes. */
-export interface ImageFile<Header> {
-  href: string
-  header: Header
-  /** Reads that start in the same turn of the event loop are merged. */
-  read: ReadBytes
-  cached<T extends Sized>(key: string, load: () => Promise<T>): Promise<T>
+export interface OpenImageOptions extends DescribeOptions {
+  notAlpha?: number[] | undefined
 }
 
-/** A window of one level. The bands exist, and none is repeated. */
-export interface ImagePart {
-  level: number
-  window: Window
-  bands: readonly number[]
-}
-
-export interface ImageReader<Header extends ImageHeader> {
-  /** `fallbackCrs` places a file that names no CRS, or none that we can use. */
-  readHeader(file: StoredFile, fallbackCrs?: Crs): Promise<Header>
-  /** A plane for each band of `part`, and a mask that is 0 where the file hides them. */
-  readPart(
-    file: ImageFile<Header>,
-    part: ImagePart,
-  ): Promise<{ planes: Samples[]; mask?: Samples | undefined }>
-  bytesToRead(file: ImageFile<Header>, part: ImagePart): number | Promise<number>
+/** A format whose files can be the sources of a VRT. */
+export interface ImageFileFormat extends ImageFormat {
+  openImage(context: OpenContext, href: string, options: OpenImageOptions): Promise<OpenImage>
 }
 
 /** The file is no longer the one whose header was cached. */
 class StaleHeader extends Error {}
 
+/** For the headers of a VRT's sources. */
+const INSPECTION_CACHE_BYTES = 64 * 2 ** 20
+
 export function imageFileFormat<Header extends ImageHeader>(
   reader: ImageReader<Header>,
-): Pick<ImageFormat, 'kind' | 'inspect' | 'open'> {
+): Pick<ImageFileFormat, 'kind' | 'inspect' | 'open' | 'openImage' | 'sidecarsAmong'> {
   return {
     kind: 'image',
-    inspect: (files, href) => readPlacedHeader(reader.readHeader, files, files.open(href)),
-    open: async (files, cache, ref) => openImage(reader, files, cache, ref),
+    openImage: (...args) => openImage(reader, ...args),
+    sidecarsAmong: (href, names) => sidecarNames(href, reader.worldExtensions, names),
+    async inspect(files, href, { sidecars } = {}) {
+      const context = { files, cache: new RasterCache(INSPECTION_CACHE_BYTES), containers: [] }
+      const image = await openImage(reader, context, href, { sidecars, lookFor: SIDECAR_KINDS })
+      const { header, bands, tags, slowBecause, sidecars: used } = image.described
+      const sources = await image.inspectSources()
+      return {
+        ...{ bands, tags, slowBecause, sampleType: header.sampleType, levels: gridsOf(image.described) },
+        version: [header.version, ...used.map(({ version }) => version), ...sources.values()].join(' '),
+        sidecars: used.length > 0 ? used.map(({ name }) => name) : undefined,
+        sources: header.container && [...sources.keys()],
+      }
+    },
+    async open(files, cache, { href, revision, crs, sidecars, notAlpha }) {
+      const context = { files, cache, revision, containers: [] }
+      const { described, read, bytesToRead } = await openImage(reader, context, href, {
+        crs,
+        sidecars,
+        notAlpha,
+      })
+      const { header, bands, maskBands, alphaBand } = described
+      return {
+        ...{ href, bands, read, bytesToRead, levels: gridsOf(described) },
+        hasMask: header.hasMask || maskBands.length > 0 || alphaBand !== undefined,
+        needsOtherFiles:
+          Boolean(header.container) || described.sidecars.some(({ kind }) => kind !== 'overviews'),
+      }
+    },
   }
 }
 
-/** GDAL keeps a CRS that the format cannot express, such as a rotated pole, in a file beside the image. */
-export async function readPlacedHeader<Header extends ImageHeader>(
-  readHeader: ImageReader<Header>['readHeader'],
-  files: Files,
-  file: StoredFile,
-  fallbackCrs?: Crs,
-): Promise<Header> {
-  try {
-    return await readHeader(file, fallbackCrs)
-  } catch (error) {
-    const crs = error instanceof MissingCrs && crsInSidecar(await readSidecar(files, file.href))
-    if (!crs) throw error
-    return readHeader(file, crs)
+/** As in GDAL, every level spans the whole extent. */
+function gridsOf({ levels, placement }: DescribedImage): [Grid, ...Grid[]] {
+  const { crs, transform } = placement!
+  const [full] = levels
+  return levels.map(({ width, height }) => ({
+    ...{ crs, width, height },
+    transform: scale(transform, full.width / width, full.height / height),
+  })) as [Grid, ...Grid[]]
+}
+
+/** A header gives its file's version, under which all items share the chunks. */
+function openFile<Header extends ImageHeader>(
+  context: OpenContext,
+  href: string,
+  header: Header,
+): ImageFile<Header> {
+  const readRange = mergingReader(context.files.open(href))
+  const { version } = header
+  const prefix = JSON.stringify([href, version, WEAK_VERSION.test(version) && context.revision])
+  async function read(offset: number, length: number) {
+    const { bytes, ...range } = await readRange(offset, length)
+    if (range.version !== version) throw new StaleHeader()
+    return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
+  }
+  return { href, header, context, read, cached: (key, load) => context.cache.get(prefix + key, load) }
+}
+
+/** Reads the levels of an image, each from the files that hold its pixels and its mask. */
+function openLevels<Header extends ImageHeader>(
+  reader: ImageReader<Header>,
+  context: OpenContext,
+  href: string,
+  described: DescribedImage<Header>,
+) {
+  // What a sidecar says may be cached, and this caller must be allowed to read it too.
+  for (const { name } of described.sidecars) context.files.open(siblingHref(href, name))
+  const own = openFile(context, href, described.header)
+  const sidecars = new Map<string, ImageFile<SidecarLevel['header']>>()
+  function inSidecar({ href, header, level }: SidecarLevel, part: ImagePart) {
+    if (!sidecars.has(href)) sidecars.set(href, openFile(context, href, header))
+    return [sidecars.get(href)!, { ...part, level }] as const
+  }
+  function locate(part: ImagePart) {
+    const { pixels, mask } = described.levels[part.level]!
+    const bands = [...new Set(part.bands.flatMap((band) => described.maskBands[band] ?? []))]
+    return { pixels, mask: mask && bands.length > 0 ? inSidecar(mask, { ...part, bands }) : undefined }
+  }
+  return {
+    described,
+    own,
+    /** Planes, and for each what hides it where it is 0. */
+    async read(part: ImagePart) {
+      const { pixels, mask } = locate(part)
+      const [image, masks] = await Promise.all([
+        typeof pixels === 'number'
+          ? reader.readPart(own, { ...part, level: pixels })
+          : tiffReader.readPart(...inSidecar(pixels, part)),
+        mask && tiffReader.readPart(...mask),
+      ])
+      const coverOf = (band: number) =>
+        masks?.planes[mask![1].bands.indexOf(described.maskBands[band] ?? -1)] ?? image.mask
+      return { planes: image.planes, covers: part.bands.map(coverOf) }
+    },
+    async bytesToRead(part: ImagePart) {
+      const { pixels, mask } = locate(part)
+      const bytes = await (typeof pixels === 'number'
+        ? reader.bytesToRead(own, { ...part, level: pixels })
+        : tiffReader.bytesToRead(...inSidecar(pixels, part)))
+      return bytes + (mask ? await tiffReader.bytesToRead(...mask) : 0)
+    },
   }
 }
 
-/** The header is read again for each revision. It gives the file's version, under which all items share the chunks. */
+/** The headers are read again for each revision. */
 async function openImage<Header extends ImageHeader>(
   reader: ImageReader<Header>,
-  files: Files,
-  cache: RasterCache,
-  { href, revision, crs, notAlpha }: RasterRef,
-): Promise<Raster> {
-  const stored = files.open(href)
-  const headerKey = JSON.stringify(['header', href, revision, crs])
-  const readRange = mergingReader(stored)
-
-  async function loadFile(): Promise<ImageFile<Header>> {
-    const header = await cache.get(headerKey, () => readPlacedHeader(reader.readHeader, files, stored, crs))
-    const { version } = header
-    const prefix = JSON.stringify([href, version, WEAK_VERSION.test(version) && revision])
-    async function read(offset: number, length: number) {
-      const { bytes, ...range } = await readRange(offset, length)
-      if (range.version !== version) throw new StaleHeader()
-      return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
-    }
-    return { href, header, read, cached: (key, load) => cache.get(prefix + key, load) }
+  context: OpenContext,
+  href: string,
+  { notAlpha, ...options }: OpenImageOptions,
+): Promise<OpenImage> {
+  const { files, cache, revision, containers } = context
+  // Checks access before the cache is used.
+  files.open(href)
+  // With the depth in the key, two VRTs that name each other cannot wait for each other.
+  const headerKey = JSON.stringify(['header', href, revision, containers.length, options])
+  async function load() {
+    const described = await cache.get(headerKey, () => describeImage(reader, context, href, options))
+    return openLevels(reader, context, href, described)
   }
 
-  let file = await loadFile()
-  const { levels, bands, alphaBand: tagged } = file.header
+  let image = await load()
+  const { described } = image
+  const { bands, alphaBand: tagged } = described
   const alphaBand = tagged !== undefined && notAlpha?.includes(tagged) ? undefined : tagged
 
-  async function withCurrentFile<T>(use: (current: typeof file) => T | Promise<T>): Promise<T> {
+  async function withCurrentFiles<T>(use: (current: typeof image) => Promise<T>): Promise<T> {
     for (let attempt = 1; ; attempt++) {
       try {
-        return await use(file)
+        return await use(image)
       } catch (error) {
         if (!(error instanceof StaleHeader)) throw error
       }
       cache.delete(headerKey)
-      const current = await loadFile()
+      const current = await load()
       // The caller planned with the old grids and bands, so the new file must have the same.
-      if (attempt > 1 || !isDeepStrictEqual(layoutOf(current.header), layoutOf(file.header)))
+      if (attempt > 1 || !isDeepStrictEqual(layoutOf(current.described), layoutOf(described)))
         throw replaced(href)
-      file = current
+      image = current
     }
   }
 
@@ -126,28 +194,32 @@ async function openImage<Header extends ImageHeader>(
   }
 
   return {
-    href,
-    bands,
-    levels,
+    described,
     async read(level, window, wanted) {
       const part = { level, window, bands: bandsToRead(wanted) }
-      const { planes, mask } = await withCurrentFile((current) => reader.readPart(current, part))
-      const planeOf = (band: number) => planes[part.bands.indexOf(band)]!
-      const cover = alphaBand === undefined ? mask : planeOf(alphaBand)
-      const shown = cover && toMask(cover)
+      const { planes, covers } = await withCurrentFiles((current) => current.read(part))
+      const alpha = alphaBand === undefined ? undefined : planes[part.bands.indexOf(alphaBand)]
+      const masks = new Map<Samples, Uint8Array>()
       return wanted.map((band): Plane => {
-        const values = planeOf(band)
-        return shown && band !== alphaBand ? { values, mask: shown } : { values }
+        const at = part.bands.indexOf(band)
+        const [values, cover] = [planes[at]!, alpha ?? covers[at]]
+        if (!cover || band === alphaBand) return { values }
+        if (!masks.has(cover)) masks.set(cover, toMask(cover))
+        return { values, mask: masks.get(cover)! }
       })
     },
     bytesToRead: (level, window, wanted) =>
-      withCurrentFile((current) =>
-        reader.bytesToRead(current, { level, window, bands: bandsToRead(wanted) }),
-      ),
+      withCurrentFiles((current) => current.bytesToRead({ level, window, bands: bandsToRead(wanted) })),
+    inspectSources: async () => (await reader.inspectSources?.(image.own)) ?? new Map(),
   }
 }
 
-const layoutOf = ({ levels, bands, alphaBand }: ImageHeader) => [levels, bands, alphaBand]
+const layoutOf = ({ levels, placement, bands, alphaBand }: DescribedImage) => [
+  levels.map(({ width, height }) => [width, height]),
+  placement,
+  bands,
+  alphaBand,
+]
 
 function toMask(cover: Samples): Uint8Array {
   const mask = new Uint8Array(cover.length)

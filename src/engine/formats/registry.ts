@@ -4,14 +4,25 @@ import { candidatesOf, fileExists, firstExisting } from '../locate.js'
 import type { RasterCache } from '../raster/cache.js'
 import type { OpenRaster, RasterRef } from '../raster/raster.js'
 import type { ImageFormat, RasterFormat } from './format.js'
+import type { ImageFileFormat } from './image-file.js'
 import { jpeg2000 } from './jpeg2000/index.js'
 import { hdf5, netcdf } from './netcdf/index.js'
+import { jpeg } from './pictures/jpeg.js'
+import { png } from './pictures/png.js'
 import { tiff } from './tiff/index.js'
+import { vrtFormat } from './vrt/index.js'
 import { zarr } from './zarr/index.js'
 
 export const FORMATS: RasterFormat[] = [tiff, zarr, jpeg2000, netcdf, hdf5]
 
+export { Unplaced } from './georeference.js'
+export { SIDECAR_SUFFIX, siblingHref } from './sidecars/names.js'
 export { jpeg2000, tiff, zarr }
+
+export const vrt: ImageFormat = vrtFormat((href) => imageFormatOf(href) as ImageFileFormat)
+
+/** Most such files are previews, or views of other files, so `findFormat` does not give these formats. */
+const SECONDARY_FORMATS: ImageFormat[] = [png, jpeg, vrt]
 
 /** Those that an asset can simply have, such as "GeoTIFF, Zarr or JPEG 2000". */
 export const formatNames = (kind?: RasterFormat['kind']): string =>
@@ -20,10 +31,14 @@ export const formatNames = (kind?: RasterFormat['kind']): string =>
     .replace(/, (?!.*, )/, ' or ')
 
 /** The format of an asset or a file: by its media type, or else by its extension. */
-export function findFormat(
-  { href, type }: { href?: unknown; type?: unknown },
-  formats = FORMATS,
-): RasterFormat | undefined {
+export const findFormat = (file: Typed): RasterFormat | undefined => findAmong(FORMATS, file)
+
+type Typed = { href?: unknown; type?: unknown }
+
+function findAmong<Format extends RasterFormat>(
+  formats: Format[],
+  { href, type }: Typed,
+): Format | undefined {
   if (typeof href !== 'string') return undefined
   const byType = formats.find(({ mediaTypes }) => mediaTypes.test(String(type)))
   if (byType) return byType
@@ -32,21 +47,40 @@ export function findFormat(
   return formats.find((one) => !one.folderMarkers && found.some((end) => one.extensions.includes(end)))
 }
 
-/** Catalogs list whole NetCDF files, often beside COGs of the same data. Such an asset is not an image. */
-export const findAssetFormat = (asset: Record<string, unknown>): RasterFormat | undefined =>
-  findFormat(asset, asset['swath:variable'] ? FORMATS : FORMATS.filter((one) => !one.needsVariable))
-
 export function findImageFormat(href: string): ImageFormat | undefined {
   const format = findFormat({ href })
   return format?.kind === 'image' ? format : undefined
 }
 
+/** PNG, JPEG or VRT. */
+export const findSecondaryFormat = (href: string): ImageFormat | undefined =>
+  findFormat({ href }) ? undefined : findAmong(SECONDARY_FORMATS, { href })
+
+/** The field of an asset that lists the names of its file's sidecars. */
+export const SIDECARS_FIELD = 'swath:sidecars'
+
+export function sidecarsOf(asset: Record<string, unknown>): string[] | undefined {
+  const names = asset[SIDECARS_FIELD]
+  return Array.isArray(names) ? names.filter((name) => typeof name === 'string') : undefined
+}
+
+/**
+ * Catalogs list whole NetCDF files, often beside COGs of the same data. Such an asset is not an image. A PNG or JPEG
+ * is one only if its asset lists sidecars, so a thumbnail never is.
+ */
+export const findAssetFormat = (asset: Record<string, unknown>): RasterFormat | undefined =>
+  findAmong(asset['swath:variable'] ? FORMATS : FORMATS.filter((one) => !one.needsVariable), asset) ??
+  findAmong(sidecarsOf(asset)?.length ? SECONDARY_FORMATS : [vrt], asset)
+
 /** A file that the user named is treated as a GeoTIFF if its extension is unknown. */
-export const imageFormatOf = (href: string): ImageFormat => findImageFormat(href) ?? tiff
+export const imageFormatOf = (href: string): ImageFormat =>
+  findImageFormat(href) ?? findSecondaryFormat(href) ?? tiff
 
 /** Jobs of version 0.1.0 stored no format. They have a time index only for Zarr. */
 const formatOf = ({ format, href, timeIndex }: RasterRef): RasterFormat =>
-  FORMATS.find(({ id }) => id === format) ?? (timeIndex === undefined ? imageFormatOf(href) : zarr)
+  FORMATS.find(({ id }) => id === format) ??
+  SECONDARY_FORMATS.find(({ id }) => id === format) ??
+  (timeIndex === undefined ? imageFormatOf(href) : zarr)
 
 export const rasterOpener =
   (files: Files, cache: RasterCache): OpenRaster =>
@@ -109,13 +143,16 @@ const MENTIONS = FORMATS.filter((one) => !one.needsVariable).flatMap(({ id, medi
 ])
 
 /** A quick test on unparsed JSON for whether it may name a raster. */
-export const RASTER_MENTION = new RegExp([...MENTIONS, 'swath:variable'].join('|'), 'i')
+export const RASTER_MENTION = new RegExp(
+  [...MENTIONS, 'swath:variable', '\\.vrt"', SIDECARS_FIELD].join('|'),
+  'i',
+)
 
-const UNREAD = /\.(j2k|hdf4?|grib2?|grb2?|img|vrt|ecw|sid|asc|hgt)$/i
+const UNREAD = /\.(j2k|hdf4?|grib2?|grb2?|img|ecw|sid|asc|hgt)$/i
 
 /** A raster that GDAL reads and Swath does not. */
 export const isUnreadRaster = (href: string): boolean => UNREAD.test(href) && !findFormat({ href })
 
-/** GDAL's external mask of an image, which Swath does not apply. */
+/** GDAL's external mask of an image. */
 export const isExternalMask = (href: string): boolean =>
   /\.msk$/i.test(href) && Boolean(findImageFormat(href.slice(0, -4)))

@@ -1,5 +1,5 @@
 // Lists the bands of a STAC item and finds them by name. This is the only place that decides band identity.
-import { findAssetFormat, rankOf, withoutSuffix } from '../formats/registry.js'
+import { findAssetFormat, rankOf, sidecarsOf, vrt, withoutSuffix } from '../formats/registry.js'
 import { alternatesOf } from '../locate.js'
 import type { BandAliases } from '../products/mission.js'
 import { missionOf } from '../products/registry.js'
@@ -64,6 +64,7 @@ function refOf(item: Item, asset: Fields): RasterRef {
     href: asset.href as string,
     alternates: alternatesOf(asset),
     format: format.id,
+    sidecars: sidecarsOf(asset),
     crs: crsOf(asset) ?? crsOf(item.properties),
     // The time steps of a cube are separate items, but must share cached chunks.
     revision: (timeIndex === undefined ? undefined : item.collectionVersion) ?? item.revision,
@@ -151,9 +152,13 @@ export class ItemBands {
   constructor(item: Item, { assumeList = true } = {}) {
     this.#aliases = missionOf(item).aliases(item)
     const fields = new BandFields(item)
-    const rasters = Object.keys(item.assets)
+    const found = Object.keys(item.assets)
       .map((key) => ({ key, asset: fields.asset(key) }))
-      .filter(({ asset }) => findAssetFormat(asset))
+      .map(({ key, asset }) => ({ key, asset, format: findAssetFormat(asset) }))
+      .filter(({ format }) => format)
+    const stored = found.filter(({ format }) => format !== vrt)
+    // Beside the files that hold an item's measurements, a VRT only repeats them.
+    const rasters = stored.some(({ asset }) => !isPreview(asset)) ? stored : found
     const measured = rasters.filter(({ asset }) => !isPreview(asset))
     const previews = rasters.filter(({ asset }) => isPreview(asset))
     const main = measured.length > 0 ? measured : previews

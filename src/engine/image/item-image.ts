@@ -198,11 +198,12 @@ export class ItemImage implements Image {
     return { assets: await Promise.all(assets), bands }
   }
 
-  /** The file's href, if this is one whole file, and neither its tags nor its pixels contradict the item. */
+  /** The file's href, if this is one whole file that needs no other, and neither its tags nor its pixels contradict the item. */
   equalFile(): string | undefined {
     const [{ raster, bands }, second] = this.#files as [OpenFile, OpenFile?]
     const equal =
       !second &&
+      !raster.needsOtherFiles &&
       this.grid === raster.levels[0] &&
       bands.length === raster.bands.length &&
       bands.every(agreesWithTags) &&

@@ -12,6 +12,8 @@ export interface RasterRef extends Locations {
   timeIndex?: number
   /** For a source that names no CRS of its own. */
   crs?: string
+  /** The names of the file's sidecars. Without them, sidecars are looked for only if it cannot be placed. */
+  sidecars?: string[] | undefined
   /** Under a new revision, the reader checks the storage again before it uses anything cached. */
   revision?: string
   /** Bands that hide no other, even if the file tags them as alpha. */
@@ -32,7 +34,7 @@ export interface RasterBand {
 /** One band over a window, row by row. */
 export interface Plane {
   values: Samples
-  /** 0 where an internal mask or alpha band hides the pixel. The no-data value is not applied here. */
+  /** 0 where a mask or alpha band hides the pixel. The no-data value is not applied here. */
   mask?: Uint8Array
 }
 
@@ -41,6 +43,10 @@ export interface Raster {
   readonly bands: readonly RasterBand[]
   /** Full resolution first, then the overviews from fine to coarse. */
   readonly levels: readonly [Grid, ...Grid[]]
+  /** Whether a mask or an alpha band may hide pixels. */
+  readonly hasMask?: boolean
+  /** Whether a copy of the file alone would lack something, because of its sidecars or sources. */
+  readonly needsOtherFiles?: boolean
   /** Reads bands (from 0) over a window inside a level. The planes may be shared: do not write to them. */
   read(level: number, window: Window, bands: readonly number[]): Promise<Plane[]>
   /** The stored bytes that `read` would fetch with an empty cache. */
@@ -49,8 +55,16 @@ export interface Raster {
 
 /** The same raster with another `read`. */
 export function withRead(raster: Raster, read: Raster['read']): Raster {
-  const { href, bands, levels } = raster
-  return { href, bands, levels, read, bytesToRead: (...args) => raster.bytesToRead(...args) }
+  const { href, bands, levels, hasMask, needsOtherFiles } = raster
+  return {
+    href,
+    bands,
+    levels,
+    hasMask,
+    needsOtherFiles,
+    read,
+    bytesToRead: (...args) => raster.bytesToRead(...args),
+  }
 }
 
 /** Opens rasters for one caller, through caches that all callers of a thread share. */

@@ -11,7 +11,7 @@ export interface StoredType extends SampleType {
 }
 
 /** The narrowest type that holds the samples. 64-bit integers become doubles, as a script would see them. */
-export function dataTypeOf({ kind, bits }: StoredType): DataType | undefined {
+export function dataTypeOf({ kind, bits }: SampleType): DataType | undefined {
   if (bits === 64) return 'float64'
   if (kind === 'float') return bits === 16 || bits === 32 ? 'float32' : undefined
   if (bits === 8 || bits === 16 || bits === 32) return `${kind}${bits}`

@@ -5,7 +5,7 @@ import { FolderBucket } from './folder.js'
 import { HostAllowList, type HttpAuth } from './hosts.js'
 import { parseHref } from './href.js'
 import type { S3Credentials } from './s3.js'
-import { type Permission, Store } from './store.js'
+import { type BucketResolver, type Permission, Store } from './store.js'
 
 /** The bucket behind `--storage`, where the server keeps order results and deliveries. */
 export const OWN_BUCKET = 'swath-storage'
@@ -65,7 +65,7 @@ export class Storage {
 
   #store(grants: Grants, credentials: S3Credentials | undefined, hosts: HostAllowList): Store {
     const opened = credentials ? new Map<string, Promise<Bucket>>() : this.#buckets
-    return new Store((name, key, permission) => {
+    const resolve: BucketResolver = (name, key, permission) => {
       const config = credentials?.endpoint
         ? this.#foreign(name, credentials.endpoint)
         : this.#granted(grants, name, key, permission)
@@ -75,7 +75,10 @@ export class Storage {
         opened.set(name, bucket)
         return bucket
       }
-    }, hosts)
+    }
+    const isGranted = ({ name }: BucketConfig) =>
+      grants === 'all' || grants.some(({ bucket }) => bucket === name)
+    return new Store(resolve, hosts, credentials?.endpoint ? [] : this.#config.buckets.filter(isGranted))
   }
 
   #foreign(name: string, endpoint: string): BucketConfig {

@@ -3,7 +3,7 @@ import type { FileEntry, Files, StoredFile } from '../../engine/files.js'
 import { badRequest } from '../../errors.js'
 import type { Bucket, FileInfo, Produce, Source } from './bucket.js'
 import type { HostAllowList } from './hosts.js'
-import { bucketHref, parseHref } from './href.js'
+import { type BucketLocation, bucketHref, bucketLocator, parseHref } from './href.js'
 import { WebSource } from './web.js'
 
 export type Permission = 'read' | 'write'
@@ -18,8 +18,10 @@ export type BucketResolver = (bucket: string, key: string, permission: Permissio
 export class Store implements Files {
   readonly #reach: BucketResolver
   readonly #hosts: HostAllowList
+  readonly #buckets: readonly BucketLocation[]
 
-  constructor(reach: BucketResolver, hosts: HostAllowList) {
+  constructor(reach: BucketResolver, hosts: HostAllowList, buckets: readonly BucketLocation[]) {
+    this.#buckets = buckets
     this.#reach = reach
     this.#hosts = hosts
   }
@@ -33,6 +35,10 @@ export class Store implements Files {
   open(href: string): StoredFile {
     const { source, key } = this.#source(href)
     return { href, read: async (offset, length) => (await source()).read(key, offset, length) }
+  }
+
+  inBucket(location: string, preferred?: string): string | undefined {
+    return bucketLocator(this.#buckets)(location, preferred)
   }
 
   async stat(href: string): Promise<FileInfo | undefined> {

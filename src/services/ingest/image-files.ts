@@ -15,15 +15,16 @@ export interface ImageFile {
   bitDepth: number
   sampleFormat: SampleFormat
   bands: PlainBand[]
+  /** The names of the files beside it that change how it is read. */
+  sidecars?: string[] | undefined
   /** Why it will be slow to read, and how to fix that. */
   warning?: string | undefined
 }
 
-export async function inspectImage(files: Files, href: string) {
-  const { levels, sampleType, bands, slowBecause, version, tags } = await imageFormatOf(href).inspect(
-    files,
-    href,
-  )
+/** Without `listed`, the names of its sidecars, the storage is asked for each that it may have. */
+export async function inspectImage(files: Files, href: string, listed?: readonly string[]) {
+  const info = await imageFormatOf(href).inspect(files, href, { sidecars: listed })
+  const { levels, sampleType, bands, slowBecause, version, tags, sidecars, sources } = info
   const [grid] = levels
   checkCoordinates(grid, href)
   const image: ImageFile = {
@@ -32,9 +33,10 @@ export async function inspectImage(files: Files, href: string) {
     bitDepth: Math.max(8, 2 ** Math.ceil(Math.log2(sampleType.bits))),
     sampleFormat: sampleType.kind.toUpperCase() as SampleFormat,
     bands: bands.map((band) => ({ ...band, nodata: nodataToJson(band.nodata) })),
+    sidecars,
     warning: slowBecause.length > 0 ? slowFileWarning(href, slowBecause) : undefined,
   }
-  return { image, version, tags }
+  return { image, version, tags, sources }
 }
 
 function checkCoordinates(grid: Grid, href: string): void {

@@ -1,5 +1,6 @@
 // How rasters are described in STAC, whichever way they arrived.
 import type { JsonObject } from '../../engine/exact-json.js'
+import { imageFormatOf, SIDECARS_FIELD } from '../../engine/formats/registry.js'
 import { epsgOf, wktOf } from '../../engine/geo/crs.js'
 import { geographicBboxOf, type Polygonal } from '../../engine/geo/geometry.js'
 import { boundsOf, type Grid } from '../../engine/geo/grid.js'
@@ -76,6 +77,16 @@ export function rasterAsset(href: string, type: string, grid: Grid, bands: reado
       unit,
     })),
   }
+}
+
+/** The asset of an image file. It lists the sidecars, so that reading the file need not look for them. */
+export function imageFileAsset(
+  href: string,
+  { grid, sidecars }: { grid: Grid; sidecars?: string[] | undefined },
+  bands: readonly PlainBand[],
+): Asset {
+  const asset = rasterAsset(href, imageFormatOf(href).mediaType, grid, bands)
+  return sidecars ? { ...asset, [SIDECARS_FIELD]: sidecars } : asset
 }
 
 export interface RasterItem {

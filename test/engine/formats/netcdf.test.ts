@@ -113,7 +113,7 @@ describe('the collections of a folder', () => {
     const files = { ...memoryFiles(contents), stat: async () => undefined }
     const entries = Object.keys(contents).map((href) => ({ href, size: 1 }))
     const counts = {}
-    for await (const { document, error } of scanImagery(entries, files, 'home', findScanned)) {
+    for await (const { document, error } of scanImagery(entries, files, 'home', { findScanned })) {
       expect(error).toBeUndefined()
       if (document?.type === 'Feature') counts[document.collection] = (counts[document.collection] ?? 0) + 1
     }

@@ -7,9 +7,10 @@ import { geotiff } from '../../support/tiff.js'
 
 const FILE = geotiff()
 
-/** An S3 server that has the same small file under every key, and misbehaves as the key asks. */
+/** An S3 server that has the same small file under every .tif key, and misbehaves as the key asks. */
 const s3 = { stalled: true, tries: new Map() }
 const listener = await serve((request, response) => {
+  if (!/\.tif(\?|$)/.test(request.url)) return response.writeHead(404).end()
   const [name] = request.url.split('/').at(-1).split('.')
   const tries = (s3.tries.get(name) ?? 0) + 1
   s3.tries.set(name, tries)

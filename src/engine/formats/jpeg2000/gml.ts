@@ -1,8 +1,9 @@
 // GMLJP2, versions 1 and 2: a RectifiedGrid places the image.
-import type { Element } from '@xmldom/xmldom'
 import { type Affine, translate } from '../../geo/affine.js'
 import { isNorthFirst, parseCrs } from '../../geo/crs.js'
+import { crsParser } from '../gdal-fields.js'
 import type { Georeference } from '../georeference.js'
+import { type Element, parseXml } from '../xml.js'
 import { Damaged } from './errors.js'
 
 /** Old versions of GDAL wrote the offset vectors in another order, and said so in this comment. */
@@ -19,6 +20,7 @@ const pairIn = (element: Element | undefined): [number, number] => {
 
 export async function parseGml(text: string): Promise<Georeference> {
   const root = await parseXml(text.replaceAll('\0', '').trim())
+  if (!root) throw new Damaged('its GML is not well-formed XML')
   const [grid] = all(root, 'RectifiedGrid')
   const [origin] = all(all(grid, 'origin')[0], 'Point')
   const vectors = all(grid, 'offsetVector').slice(0, 2)
@@ -37,7 +39,7 @@ export async function parseGml(text: string): Promise<Georeference> {
   ) as [[number, number], [number, number], [number, number]]
   const centres: Affine = [a, b, x, d, e, y]
   // The origin is the centre of the first pixel.
-  return { transform: translate(centres, -0.5, -0.5), parseCrs: () => (name ? parseCrs(name) : undefined) }
+  return { transform: translate(centres, -0.5, -0.5), parseCrs: crsParser(name || undefined) }
 }
 
 /** An unknown CRS is reported later, unless the item gives another. */
@@ -46,17 +48,5 @@ function hasNorthFirst(name: string): boolean {
     return isNorthFirst(parseCrs(name))
   } catch {
     return false
-  }
-}
-
-async function parseXml(text: string): Promise<Element | undefined> {
-  const { DOMParser } = await import('@xmldom/xmldom')
-  try {
-    const onError = (level: string, message: string) => {
-      if (level !== 'warning') throw new Error(message)
-    }
-    return new DOMParser({ onError }).parseFromString(text, 'text/xml').documentElement ?? undefined
-  } catch {
-    throw new Damaged('its GML is not well-formed XML')
   }
 }

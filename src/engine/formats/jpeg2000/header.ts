@@ -1,12 +1,9 @@
 import type { StoredFile } from '../../files.js'
-import { scale } from '../../geo/affine.js'
-import type { Crs } from '../../geo/crs.js'
-import type { Grid } from '../../geo/grid.js'
 import type { DataType } from '../../raster/samples.js'
 import { nodataAs } from '../../raster/stored-type.js'
-import { type Georeference, placeImage } from '../georeference.js'
+import type { Georeference } from '../georeference.js'
 import { HeaderSource } from '../header-source.js'
-import type { ImageHeader } from '../image-file.js'
+import type { ImageHeader, Size } from '../image-reader.js'
 import { type Directory, readDirectories, textOf } from '../tiff/directory.js'
 import { georeferenceOf } from '../tiff/header.js'
 import { parseNodata } from '../tiff/metadata.js'
@@ -26,7 +23,7 @@ export interface Jpeg2000Header extends ImageHeader {
   codestream: Codestream
 }
 
-export const readJpeg2000Header = (file: StoredFile, fallbackCrs?: Crs): Promise<Jpeg2000Header> =>
+export const readJpeg2000Header = (file: StoredFile): Promise<Jpeg2000Header> =>
   withFileName(file.href, 'its header', async () => {
     const source = await HeaderSource.open(file)
     const boxes = await readBoxes(source)
@@ -37,40 +34,32 @@ export const readJpeg2000Header = (file: StoredFile, fallbackCrs?: Crs): Promise
       throw new Damaged('its image header and its codestream give different sizes')
 
     const geoTags = boxes.geoTiff && (await readGeoTiffBox(boxes.geoTiff))
-    const { crs, transform } = placeImage(
-      file.href,
-      await chooseGeoreference(geoTags, boxes.gml),
-      fallbackCrs,
-    )
     // The lower resolutions of palette indexes are not indexes.
     const halvings = boxes.hasPalette ? 0 : Math.min(...coding.components.map((one) => one.levels))
-    // As in GDAL, every level spans the whole extent.
-    const levels = Array.from({ length: halvings + 1 }, (_, level) => {
-      const size = { width: lengthOf(reduce(x, level)), height: lengthOf(reduce(y, level)) }
-      return { crs, ...size, transform: scale(transform, width / size.width, height / size.height) }
-    }).filter((grid) => grid.width > 0 && grid.height > 0) as [Grid, ...Grid[]]
+    const sizes = Array.from({ length: halvings + 1 }, (_, level) => ({
+      width: lengthOf(reduce(x, level)),
+      height: lengthOf(reduce(y, level)),
+    })).filter((size) => size.width > 0 && size.height > 0) as [Size, ...Size[]]
 
     const kind = components[0]!.signed ? 'int' : 'uint'
     const bits = Math.max(...components.map((component) => component.bits))
     const dataType: DataType = `${kind}${bits <= 8 ? 8 : 16}`
     const nodata = nodataAs(dataType, parseNodata(textOf(geoTags?.GdalNodata)))
     const names = channelNames(boxes, components.length)
-    // GDAL's rule, as for GeoTIFF.
-    const usesAlpha = names.at(-1) === 'alpha' && [2, 4].includes(names.length) && kind === 'uint'
     const items = boxes.gdalMetadata?.matchAll(/<MDI key="([^"]*)">([^<]*)</g) ?? []
     return {
       version: source.version,
-      levels,
+      sizes,
+      georeference: await chooseGeoreference(geoTags, boxes.gml),
       bands: names.map((description) => ({
         dataType,
         nodata,
         description,
         ...(description && { colour: description === 'alpha' ? 'alpha' : 'rgb' }),
       })),
-      alphaBand: usesAlpha && nodata === undefined ? names.length - 1 : undefined,
       sampleType: { kind, bits },
       tags: new Map([...items].map(([, name = '', value = '']) => [name, value])),
-      slowBecause: findSlowLayout(codestream, levels),
+      slowBecause: findSlowLayout(codestream, sizes),
       codestream,
       byteLength: tileLengths.reduce((sum, { length }) => sum + length, 4096 + 512 * components.length),
     }
@@ -111,7 +100,7 @@ function channelNames({ colour, channels }: Boxes, count: number): (string | und
   return names
 }
 
-function findSlowLayout({ x, y }: Codestream, levels: Grid[]): string[] {
+function findSlowLayout({ x, y }: Codestream, levels: Size[]): string[] {
   const [width, height] = [Math.min(x.tileSize, lengthOf(x)), Math.min(y.tileSize, lengthOf(y))]
   const top = levels.at(-1)!
   return [

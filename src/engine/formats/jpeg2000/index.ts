@@ -1,11 +1,7 @@
-import type { Files } from '../../files.js'
 import { pasteChunk } from '../../raster/chunks.js'
 import { allocate } from '../../raster/samples.js'
-import { nodataAs } from '../../raster/stored-type.js'
-import type { ImageFormat, ImageInfo } from '../format.js'
-import { type ImageFile, type ImagePart, imageFileFormat, readPlacedHeader } from '../image-file.js'
-import { readSidecar } from '../sidecar.js'
-import { parseNodata } from '../tiff/metadata.js'
+import { type ImageFileFormat, imageFileFormat } from '../image-file.js'
+import type { ImageFile, ImagePart } from '../image-reader.js'
 import { type Codestream, tilesUnder } from './codestream.js'
 import { decodeTile } from './decode.js'
 import { Unsupported, withFileName } from './errors.js'
@@ -17,7 +13,7 @@ type Jpeg2000File = ImageFile<Jpeg2000Header>
 
 const COLOUR_COMPONENTS = [0, 1, 2]
 
-export const jpeg2000: ImageFormat = {
+export const jpeg2000: ImageFileFormat = {
   id: 'jpeg2000',
   name: 'JPEG 2000',
   mediaType: 'image/jp2',
@@ -25,19 +21,12 @@ export const jpeg2000: ImageFormat = {
   extensions: ['jp2', 'jpx', 'jpf'],
   // A tile takes about 30 times as long to decode as one of a COG.
   rank: 1,
-  ...imageFileFormat({ readHeader: readJpeg2000Header, readPart, bytesToRead }),
-  inspect,
-}
-
-/** The format has no place for a no-data value, so GDAL writes it to a file beside the image. */
-async function inspect(files: Files, href: string): Promise<ImageInfo> {
-  const header = await readPlacedHeader(readJpeg2000Header, files, files.open(href))
-  for (const text of (await readSidecar(files, href)).split('<PAMRasterBand').slice(1)) {
-    const band = header.bands[Number(/^[^>]*\bband=["'](\d+)/.exec(text)?.[1]) - 1]
-    const value = parseNodata(/<NoDataValue[^<>]*>([^<]*)</.exec(text)?.[1])
-    if (band && value !== undefined) band.nodata = nodataAs(band.dataType, value)
-  }
-  return header
+  ...imageFileFormat({
+    worldExtensions: ['j2w', 'jp2w'],
+    readHeader: readJpeg2000Header,
+    readPart,
+    bytesToRead,
+  }),
 }
 
 /** The components that must be decoded together to get these bands. */

@@ -1,4 +1,4 @@
-import type { ReadBytes } from '../image-file.js'
+import type { ReadBytes } from '../image-reader.js'
 import type { Codestream } from './codestream.js'
 import { Damaged, Unsupported } from './errors.js'
 import { MARKER } from './markers.js'

@@ -1,6 +1,6 @@
 // Fetches the packets of a tile that some components need at one resolution level, and few other bytes.
 import { MAX_CHUNK_BYTES } from '../../raster/chunks.js'
-import type { ReadBytes } from '../image-file.js'
+import type { ReadBytes } from '../image-reader.js'
 import type { Codestream, Tile } from './codestream.js'
 import { type Coding, parseCoding, parseProgressions } from './coding.js'
 import { Damaged, Unsupported } from './errors.js'

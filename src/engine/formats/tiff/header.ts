@@ -1,10 +1,7 @@
 import type { StoredFile } from '../../files.js'
-import { scale } from '../../geo/affine.js'
-import type { Crs } from '../../geo/crs.js'
-import type { Grid } from '../../geo/grid.js'
-import { type Georeference, placeImage } from '../georeference.js'
+import type { Georeference } from '../georeference.js'
 import { HeaderSource } from '../header-source.js'
-import type { ImageHeader } from '../image-file.js'
+import type { ImageHeader } from '../image-reader.js'
 import { type Directory, readDirectories } from './directory.js'
 import { crsOf } from './geokeys-crs.js'
 import { geoKeysOf, transformOf } from './georeference.js'
@@ -30,12 +27,11 @@ export interface TiffHeader extends ImageHeader {
 
 const isMask = (tags: Directory): boolean => Boolean((tags.NewSubfileType?.[0] ?? 0) & 4)
 
-export async function readTiffHeader(file: StoredFile, fallbackCrs?: Crs): Promise<TiffHeader> {
+export async function readTiffHeader(file: StoredFile): Promise<TiffHeader> {
   const source = await HeaderSource.open(file)
   const { first, others, littleEndian } = await readDirectories(source)
   const parse = (tags: Directory) => imageOf(tags, littleEndian, source)
   const full = parse(first)
-  const { crs, transform } = placeImage(file.href, georeferenceOf(first), fallbackCrs)
   const masks = others.filter(isMask).map(parse)
   const overviews = others.filter((tags) => !isMask(tags)).map(parse)
 
@@ -43,12 +39,7 @@ export async function readTiffHeader(file: StoredFile, fallbackCrs?: Crs): Promi
     image,
     mask: masks.find(({ width, height }) => width === image.width && height === image.height),
   })
-  const gridOf = ({ image: { width, height } }: TiffLevel): Grid => ({
-    crs,
-    width,
-    height,
-    transform: scale(transform, full.width / width, full.height / height),
-  })
+  const sizeOf = ({ image: { width, height } }: TiffLevel) => ({ width, height })
   const top = levelOf(full)
   const coarser = overviews
     .filter((image) => image.bandCount === full.bandCount && image.dataType === full.dataType)
@@ -58,22 +49,15 @@ export async function readTiffHeader(file: StoredFile, fallbackCrs?: Crs): Promi
     // An overview without the mask would show what the mask hides.
     .filter((level) => level.mask || !top.mask)
 
-  // GDAL's order: a mask overrides the no-data value, which overrides an alpha band.
   const { bands, items } = metadataOf(first, full)
-  const nodata = bands[0]?.nodata
-  const usesAlpha =
-    full.alpha &&
-    !top.mask &&
-    nodata === undefined &&
-    [2, 4].includes(full.bandCount) &&
-    /^uint(8|16)$/.test(full.dataType)
   return {
     version: source.version,
-    levels: [gridOf(top), ...coarser.map(gridOf)],
+    sizes: [sizeOf(top), ...coarser.map(sizeOf)],
+    georeference: georeferenceOf(first),
     images: [top, ...coarser],
-    bands: top.mask ? bands.map((band) => ({ ...band, nodata: undefined })) : bands,
-    alphaBand: usesAlpha ? full.bandCount - 1 : undefined,
-    fill: nodata ?? 0,
+    bands,
+    hasMask: Boolean(top.mask),
+    fill: bands[0]?.nodata ?? 0,
     sampleType: full.stored,
     tags: items,
     slowBecause: findSlowLayout(full, coarser.at(-1)?.image),

@@ -94,6 +94,15 @@ export function kernelOf(name: Exclude<Resampling, 'nearest'>, ratio: Point): Ke
   return { margin, run: (input, output) => convolve(filter, stretch, input, output) }
 }
 
+/** As GDAL resamples outside its warper: a filter widens with any reduction, and stays the same next to an edge. */
+export function plainKernelOf(name: Exclude<Resampling, 'nearest'>, ratio: Point): Kernel {
+  if (name in REDUCERS) return kernelOf(name, ratio)
+  const filter: Filter = FILTERS[name as keyof typeof FILTERS]
+  const stretch = ratio.map((size) => Math.min(Math.max(size, 1), WIDEST_FILTER)) as Point
+  const margin = stretch.map((size) => Math.ceil(size * filter.radius)) as Point
+  return { margin, run: (input, output) => convolve(filter, stretch, input, output) }
+}
+
 /** Skips missing neighbours. A position on a missing pixel stays missing. */
 function maskedBilinear({ samples, window: { width, height } }: KernelInput, x: number, y: number): number {
   if (Number.isNaN(x) || Number.isNaN(samples[Math.floor(y + 0.5) * width + Math.floor(x + 0.5)]))

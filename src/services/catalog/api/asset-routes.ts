@@ -1,4 +1,10 @@
-import { findFormat, isInRasterFolder } from '../../../engine/formats/registry.js'
+import {
+  findFormat,
+  imageFormatOf,
+  isInRasterFolder,
+  siblingHref,
+  sidecarsOf,
+} from '../../../engine/formats/registry.js'
 import { alternatesOf, locate } from '../../../engine/locate.js'
 import { notFound } from '../../../errors.js'
 import { type Call, type Caller, download, type Route, route } from '../../../platform/http/index.js'
@@ -48,10 +54,17 @@ export function assetRoutes({ database: { db }, loadStore }: Context): Route[] {
   ]
 }
 
-/** The path is the asset's file name. For a Zarr store, it may continue with a path inside the store. */
-function fileOf({ href, type }: Asset, path: string): string | undefined {
+/** The path is the name of the asset's file or of a sidecar. For a Zarr store, it may continue with a path inside the store. */
+function fileOf(asset: Asset, path: string): string | undefined {
+  const { href, type } = asset
   const name = fileNameOf(href)
   if (path === name) return href
+  if (
+    imageFormatOf(href)
+      .sidecarsAmong(href, sidecarsOf(asset) ?? [])
+      .includes(path)
+  )
+    return siblingHref(href, path)
   const isStore = findFormat({ href, type })?.folderMarkers || isInRasterFolder(href)
   return isStore && path.startsWith(`${name}/`)
     ? href.replace(/\/+$/, '') + path.slice(name.length)

@@ -1,8 +1,9 @@
 import { pathToFileURL } from 'node:url'
 import { isJsonObject, type JsonObject } from '../../../engine/exact-json.js'
 import { spellingsOf } from '../../../engine/locate.js'
+import { bucketLocator } from '../../../platform/storage/index.js'
 import type { ImportJob } from './job.js'
-import { bucketLocator, isLocal, isRemote, resolveHref } from './locations.js'
+import { isLocal, isRemote, resolveHref } from './locations.js'
 
 type OnAsset = (location: string) => void
 

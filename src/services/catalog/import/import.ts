@@ -1,7 +1,12 @@
 import { isArchive, splitArchivePath } from '../../../archive-paths.js'
 import type { JsonObject } from '../../../engine/exact-json.js'
 import type { FileEntry } from '../../../engine/files.js'
-import { findFormat, isInRasterFolder } from '../../../engine/formats/registry.js'
+import {
+  findFormat,
+  findSecondaryFormat,
+  isInRasterFolder,
+  SIDECAR_SUFFIX,
+} from '../../../engine/formats/registry.js'
 import { type FoundProduct, findProducts } from '../../../engine/products/readers/index.js'
 import { Crawler } from './crawler.js'
 import { kindOf, mayHoldStac } from './documents.js'
@@ -13,7 +18,7 @@ import { remoteCopyTest } from './remote-copies.js'
 
 const ROOT_FILE = /(^|[/\\])(catalog|collection)\.json$/i
 const isImagery = (href: string) => findFormat({ href }) || isInRasterFolder(href)
-const mayBeImagery = (href: string) => isImagery(href) || isArchive(href)
+const mayBeImagery = (href: string) => isImagery(href) || isArchive(href) || findSecondaryFormat(href)
 const metadataFilesOf = (products: FoundProduct[]) =>
   products.flatMap(({ metadata }) => Object.values(metadata))
 
@@ -32,8 +37,13 @@ export async function importSources(locations: readonly string[], given: ImportJ
   const listed = locations.filter((path) => !isRemote(path) && path !== folderOf(path))
   const images = [...listed.filter(mayBeImagery), ...metadataFilesOf(findProducts(listed))]
   const together = new Set(images.length > 1 ? images : [])
+  // A shell's `*` lists the images' sidecars too. Those are found through their images.
+  const owners = new Set(images.flatMap((path) => [path, path.replace(/\.\w+$/, '')]))
+  const isSidecar = (path: string) =>
+    SIDECAR_SUFFIX.test(path) && owners.has(path.replace(SIDECAR_SUFFIX, ''))
   for (const location of locations) {
-    if (!together.has(location)) await new SourceImport(job, loader, hrefs, location).run()
+    if (!together.has(location) && !isSidecar(location))
+      await new SourceImport(job, loader, hrefs, location).run()
   }
   const [first] = together
   if (first) await new SourceImport(job, loader, hrefs, folderOf(first)).images(images)
@@ -84,7 +94,7 @@ class SourceImport {
   images(hrefs: readonly string[]): Promise<void> {
     return this.#imagery(
       hrefs.map((href) => ({ href, size: 0 })),
-      mayBeImagery,
+      { named: true },
     )
   }
 
@@ -92,7 +102,7 @@ class SourceImport {
     const { files, progress, onError } = this.#job
     const href = this.#source
     const size = (await files.stat(href))?.size ?? 0
-    if (mayBeImagery(href)) return this.#imagery([{ href, size }], mayBeImagery)
+    if (mayBeImagery(href)) return this.#imagery([{ href, size }], { named: true })
     progress.bytesExpected += size
     const records = await this.#crawler.visit(href, { defaultCollection: this.#defaultCollection })
     if (records === 0 && !this.#loader.isFull) onError(href, 'The file contains no items or collections.')
@@ -146,14 +156,14 @@ class SourceImport {
     await this.#imagery(entries.filter(({ href }) => !this.#isClaimed(href)))
   }
 
-  /** It is an error if a file for which `isWanted` holds is outside the buckets. */
-  async #imagery(entries: FileEntry[], isWanted: (href: string) => unknown = isImagery): Promise<void> {
+  /** It is an error if imagery, or a file that the user named, is outside the buckets. */
+  async #imagery(entries: FileEntry[], { named = false } = {}): Promise<void> {
     const { imagery, files, destination, collection, onError } = this.#job
     const stored = entries.flatMap(({ href, size }) => {
       const inBucket = this.#hrefs.inBucket(href)
       return inBucket ? [{ href: inBucket, size }] : []
     })
-    const outside = entries.find(({ href }) => isWanted(href) && !this.#hrefs.inBucket(href))
+    const outside = entries.find(({ href }) => (named || isImagery(href)) && !this.#hrefs.inBucket(href))
     if (outside) {
       onError(
         outside.href,
@@ -162,7 +172,8 @@ class SourceImport {
     }
     const findScanned = collection ? undefined : destination.findScanned
     const home = this.#defaultCollection
-    for await (const found of imagery?.(stored, files, home, findScanned, this.#loader.has(home)) ?? []) {
+    const options = { findScanned, named, hasStac: this.#loader.has(home) }
+    for await (const found of imagery?.(stored, files, home, options) ?? []) {
       if (this.#loader.isFull) break
       if ('note' in found) this.#job.onNote(found.note)
       else if ('error' in found) onError(found.at, found.error)

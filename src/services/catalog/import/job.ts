@@ -51,6 +51,14 @@ export type FindScanned = (home: string, scenes: readonly KnownScene[]) => Promi
 export const isNamedAfter = (collection: string, home: string): boolean =>
   collection === home || collection.startsWith(`${home}-`)
 
+export interface ImageryOptions {
+  findScanned?: FindScanned | undefined
+  /** Whether the user named the files, so that their sidecars may not be among them. */
+  named?: boolean
+  /** Whether STAC documents have already used the default collection. */
+  hasStac?: boolean
+}
+
 /**
  * Creates STAC items for imagery that has none. It gets the files of one source that no STAC document names, as
  * `s3://BUCKET/key`, and skips unknown files. Its assets use the same form of href. An item that names no
@@ -60,9 +68,7 @@ export type ImageryReader = (
   entries: FileEntry[],
   files: SourceFiles,
   defaultCollection: string,
-  findScanned?: FindScanned,
-  /** Whether STAC documents have already used the default collection. */
-  hasStac?: boolean,
+  options?: ImageryOptions,
 ) => AsyncIterable<ImportRecord | { note: string }>
 
 export interface Rejection {

@@ -1,7 +1,12 @@
 // From a tile's path to its files, of which only the headers are read.
 
 import pMap from 'p-map'
-import { findImageFormat, formatNames, preferredFiles } from '../../../engine/formats/registry.js'
+import {
+  findImageFormat,
+  findSecondaryFormat,
+  formatNames,
+  preferredFiles,
+} from '../../../engine/formats/registry.js'
 import { unreadable } from '../../../errors.js'
 import { bucketHref, type Store } from '../../../platform/storage/index.js'
 import { type ImageFile, inspectImage } from '../image-files.js'
@@ -46,14 +51,14 @@ export function underKnownSource(
 
 async function completePath(store: Store, bucket: string, path: string): Promise<string> {
   const templated = path.includes(PLACEHOLDER)
-  if (findImageFormat(path) || (templated && /\.\w+$/.test(path))) return path
+  if (findImageFormat(path) || findSecondaryFormat(path) || (templated && /\.\w+$/.test(path))) return path
   if (!templated && path !== '' && (await store.stat(bucketHref(bucket, path)))) return path
 
   const stem = templated ? path : `${path}${path && '/'}${PLACEHOLDER}`
   const matches = await listMatches(store, bucket, stem, '(?<extension>\\.\\w+)')
-  const extensions = preferredFiles([...new Set(matches.map(({ extension = '' }) => extension))]).filter(
-    findImageFormat,
-  )
+  const found = [...new Set(matches.map(({ extension = '' }) => extension))]
+  const images = preferredFiles(found).filter(findImageFormat)
+  const extensions = images.length > 0 ? images : found.filter(findSecondaryFormat)
   if (extensions.length === 1) return stem + extensions[0]
   throw unreadable(
     extensions.length === 0

@@ -1,4 +1,3 @@
-import { imageFormatOf } from '../../../engine/formats/registry.js'
 import { bboxOfPoints, type Polygonal, polygonsOf } from '../../../engine/geo/geometry.js'
 import { boundsOf, type Grid } from '../../../engine/geo/grid.js'
 import { footprintOf, toWgs84 } from '../../../engine/geo/reproject.js'
@@ -7,7 +6,7 @@ import { bucketHref } from '../../../platform/storage/index.js'
 import type { Asset, CollectionRef, StacItem } from '../../catalog/index.js'
 import { areaOf, intersectionOf, unionOf } from '../geometry.js'
 import { uniqueNames } from '../names.js'
-import { isoTime, rasterAsset, rasterItem } from '../stac-items.js'
+import { imageFileAsset, isoTime, rasterItem } from '../stac-items.js'
 import type { ByocCollection, ByocTile } from '../tables.js'
 import type { TileFile } from './files.js'
 
@@ -73,15 +72,7 @@ function assetsOf(collection: ByocCollection, files: readonly TileFile[]): Recor
       return { ...held, name, commonName, aliases, nodata: band?.noData ?? collection.noData ?? held.nodata }
     })
     const key = unique((bands.length === 1 && bands[0]?.name) || file.source)
-    return [
-      key,
-      rasterAsset(
-        bucketHref(collection.s3Bucket, file.key),
-        imageFormatOf(file.key).mediaType,
-        file.grid,
-        bands,
-      ),
-    ]
+    return [key, imageFileAsset(bucketHref(collection.s3Bucket, file.key), file, bands)]
   })
   return Object.fromEntries(entries)
 }

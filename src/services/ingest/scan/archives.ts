@@ -1,7 +1,7 @@
 import pMap from 'p-map'
 import { archiveRootOf, isArchive } from '../../../archive-paths.js'
 import type { FileEntry } from '../../../engine/files.js'
-import { findFolderFormat, findFormat } from '../../../engine/formats/registry.js'
+import { findFolderFormat, findFormat, findSecondaryFormat } from '../../../engine/formats/registry.js'
 import { messageOf } from '../../../errors.js'
 import type { ImportRecord, SourceFiles } from '../../catalog/index.js'
 import { isHidden } from './paths.js'
@@ -38,9 +38,9 @@ export async function listArchives(entries: readonly FileEntry[], files: SourceF
       errors.push({ at: entry.href, error: messageOf(error) })
       return []
     }
-    const rasters = members.filter(
-      ({ href }) => !isHidden(href) && (findFormat({ href }) ?? findFolderFormat(href)),
-    )
+    const visible = members.filter(({ href }) => !isHidden(href))
+    const main = visible.filter(({ href }) => findFormat({ href }) ?? findFolderFormat(href))
+    const rasters = main.length > 0 ? main : visible.filter(({ href }) => findSecondaryFormat(href))
     if (rasters.length === 0) summary.add('Archives that hold no raster in a supported format', entry.href)
     else if (await isUnpacked(entry.href, rasters)) {
       summary.add('Archives that were skipped because they are unpacked here too', entry.href)

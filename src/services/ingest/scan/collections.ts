@@ -8,6 +8,8 @@ export interface SceneBands extends KnownScene {
   bands: readonly string[]
   /** Of a cube file. Its word is for the name of the collection. */
   series?: { key: string; word: string } | undefined
+  /** Whether VRTs use all of its files. It is then left out, unless the catalog has it already. */
+  inVrt?: boolean
 }
 
 /**
@@ -52,7 +54,8 @@ export async function assignCollections<Scene extends SceneBands>(
   const unique = uniqueNames()
   for (const id of taken) if (id) unique(id)
 
-  return groupByBands(scenes).flatMap(([band, members], _, groups) => {
+  const wanted = scenes.filter((scene) => !scene.inVrt || known.get(scene))
+  return groupByBands(wanted).flatMap(([band, members], _, groups) => {
     const { family, series, names = [] } = members[0] ?? {}
     const word =
       series?.word ?? family ?? /\p{L}[\p{L}\d]*/u.exec(names.map(withoutDate).join(' '))?.[0] ?? band

@@ -1,25 +1,41 @@
 import pMap from 'p-map'
 import { splitArchivePath } from '../../../archive-paths.js'
 import type { JsonObject } from '../../../engine/exact-json.js'
-import { imageFormatOf } from '../../../engine/formats/registry.js'
+import { findSecondaryFormat, Unplaced, vrt } from '../../../engine/formats/registry.js'
 import { footprintOf } from '../../../engine/geo/reproject.js'
 import { messageOf } from '../../../errors.js'
 import type { SourceFiles } from '../../catalog/index.js'
 import { unionOf } from '../geometry.js'
 import { inspectImage } from '../image-files.js'
 import { toBandName, uniqueNames } from '../names.js'
-import { type PlainBand, rasterAsset, rasterItem } from '../stac-items.js'
+import { imageFileAsset, type PlainBand, rasterItem } from '../stac-items.js'
 import type { SceneBands } from './collections.js'
 import { dateOf } from './dates.js'
 import { datableNames } from './neighbours.js'
 import { fingerprintOf, idOf, loadModifiedTime, namesOf } from './paths.js'
 import { type FileGroup, groupScenes, type ScannedFile, type SceneFile } from './scenes.js'
 import { sentinel2Properties, withoutProcessingTime, withSentinel2Nodata } from './sentinel-2.js'
+import type { FindSidecars } from './sidecars.js'
 import type { Summary } from './summary.js'
 
 const PARALLEL_FILES = 32
+const RGB = ['red', 'green', 'blue']
 
-export type InspectedFile = Omit<ScannedFile, 'date'> & { names: string[]; tags: ReadonlyMap<string, string> }
+export const IN_VRT = 'Images that are served through a VRT, and not as scenes of their own'
+const UNPLACED_PICTURES =
+  'PNG and JPEG images that were skipped because they lack a world file, or a CRS in a .prj or .aux.xml'
+
+export type InspectedFile = Omit<ScannedFile, 'date'> & {
+  names: string[]
+  tags: ReadonlyMap<string, string>
+  sources?: string[] | undefined
+}
+
+interface Failure {
+  at: string
+  error: string
+  isUnplaced: boolean
+}
 
 interface NamedScene extends FileGroup {
   id: string
@@ -32,10 +48,40 @@ export interface CataloguedScene extends SceneBands {
   load(): Promise<JsonObject>
 }
 
+const isPicture = (href: string) => ![undefined, vrt].includes(findSecondaryFormat(href))
+
 /** Describes images by their names and tags. */
-export async function scanImages(hrefs: string[], files: SourceFiles, summary: Summary) {
-  const results = await pMap(hrefs, (href) => inspect(files, href), { concurrency: PARALLEL_FILES })
+export async function scanImages(
+  hrefs: string[],
+  files: SourceFiles,
+  summary: Summary,
+  findSidecars: FindSidecars,
+) {
+  async function inspectListed(href: string): Promise<InspectedFile | Failure> {
+    const sidecars = findSidecars(href)
+    if (sidecars?.length === 0 && isPicture(href)) return { at: href, error: '', isUnplaced: true }
+    const result = await inspect(files, href, sidecars)
+    // A preview is no error even if it is damaged, and QGIS leaves an .aux.xml beside any that it has shown.
+    const mayBePreview = isPicture(href) && (sidecars ?? []).every((name) => /\.xml$/i.test(name))
+    if (!('error' in result) || !mayBePreview || result.isUnplaced) return result
+    summary.add(
+      'PNG and JPEG images that were skipped because they cannot be read',
+      `${href}: ${result.error}`,
+    )
+    return { ...result, error: '' }
+  }
+  const results = await pMap(hrefs, inspectListed, { concurrency: PARALLEL_FILES })
   const inspected = results.flatMap((result) => ('error' in result ? [] : result))
+  const inVrts = new Set(inspected.flatMap(({ sources }) => sources ?? []))
+  const errors = results.flatMap((result) => {
+    if (!('error' in result)) return []
+    const { at, error, isUnplaced } = result
+    // A VRT may place a file that has no georeferencing of its own.
+    if (inVrts.has(at)) summary.add(IN_VRT, at)
+    else if (isUnplaced && isPicture(at)) summary.add(UNPLACED_PICTURES, at)
+    else if (error) return { at, error }
+    return []
+  })
   const datable = datableNames(inspected)
   const scanned = inspected.map(({ names, tags, ...file }): ScannedFile => {
     const date = dateOf(datable(names), tags)
@@ -45,27 +91,42 @@ export async function scanImages(hrefs: string[], files: SourceFiles, summary: S
   })
   for (const { warning } of scanned) if (warning) summary.add('Files that are not cloud-optimized', warning)
 
-  const scenes = nameScenes(scanned).map((scene): CataloguedScene => {
+  const scenes = nameScenes(scanned, inVrts).map((scene): CataloguedScene => {
     const {
       id,
       names,
       bands,
       files: [first],
     } = scene
-    return { ids: [id], href: first.href, names, bands, load: () => buildItem(scene, files, summary) }
+    const inVrt = scene.files.every(({ href }) => inVrts.has(href))
+    return { ids: [id], href: first.href, names, bands, inVrt, load: () => buildItem(scene, files, summary) }
   })
-  return { scenes, errors: results.filter((result) => 'error' in result) }
+  return { scenes, errors }
 }
 
-function nameScenes(files: readonly ScannedFile[]): NamedScene[] {
+/**
+ * PNG, JPEG and VRT files form scenes of their own, apart from the VRTs that use them. They are named last, so they
+ * change no other scene's id.
+ */
+function nameScenes(files: readonly ScannedFile[], inVrts?: ReadonlySet<string>): NamedScene[] {
   const unique = uniqueNames()
   // Earlier releases did not read archives, so a file outside them keeps its id.
   const isPacked = ({ href }: ScannedFile) => Number(splitArchivePath(href) !== undefined)
-  return groupScenes(files.toSorted((a, b) => isPacked(a) - isPacked(b))).map((scene) => {
-    const bandsByFile = nameBands(scene)
-    const bands = bandsByFile.flat().map(({ name = '' }) => name)
-    return { ...scene, id: unique(idOf(scene.names) || 'scene'), bandsByFile, bands }
-  })
+  const sorted = files.toSorted((a, b) => isPacked(a) - isPacked(b))
+  const taken = new Set<string>()
+  const formatOf = ({ href }: ScannedFile) => findSecondaryFormat(href)?.id ?? ''
+  const kinds = sorted.map((file) => formatOf(file) && `${formatOf(file)} ${inVrts?.has(file.href)}`)
+  return [...new Set(kinds)].sort().flatMap((kind) =>
+    groupScenes(sorted.filter((_, i) => kinds[i] === kind)).map((scene) => {
+      const format = formatOf(scene.files[0])
+      const bandsByFile = nameBands(scene)
+      const bands = bandsByFile.flat().map(({ name = '' }) => name)
+      const plain = idOf(scene.names) || 'scene'
+      const id = unique(format && taken.has(plain) ? `${plain}_${format}` : plain)
+      taken.add(id)
+      return { ...scene, id, bandsByFile, bands }
+    }),
+  )
 }
 
 /** The item ids, and each file's band names, that these files get if they are not recognised as a product. */
@@ -92,7 +153,7 @@ async function buildItem(
   const grid = unionOf([first.grid, ...held.map((file) => file.grid)])
   const assets = held.map((file, i) => [
     file.band ?? 'data',
-    rasterAsset(file.href, imageFormatOf(file.href).mediaType, file.grid, bandsByFile[i] ?? []),
+    imageFileAsset(file.href, file, bandsByFile[i] ?? []),
   ])
   return rasterItem({
     id,
@@ -108,26 +169,39 @@ async function buildItem(
 export async function inspect(
   files: SourceFiles,
   href: string,
-): Promise<InspectedFile | { at: string; error: string }> {
+  sidecars: string[] | undefined,
+): Promise<InspectedFile | Failure> {
   try {
-    const { image, version, tags } = await inspectImage(files, href)
+    const { image, ...facts } = await inspectImage(files, href, sidecars)
     const bands = withSentinel2Nodata(href, image.bands)
-    return { ...image, bands, href, version, tags, names: namesOf(withoutProcessingTime(href)) }
+    return { ...image, ...facts, bands, href, names: namesOf(withoutProcessingTime(href)) }
   } catch (error) {
-    return { at: href, error: messageOf(error).replace(`${href} `, 'It ') }
+    return {
+      at: href,
+      error: messageOf(error).replace(`${href} `, 'It '),
+      isUnplaced: error instanceof Unplaced,
+    }
   }
 }
 
 function nameBands({ files }: FileGroup): PlainBand[][] {
   const unique = uniqueNames()
   return files.map((file) =>
-    file.bands.map((band, index) => ({
-      ...band,
-      name: unique(toBandName(nameOf(file, index))),
-      // A name taken from the file's name is a guess, so the bands of a single file also keep their numbers.
-      aliases: files.length === 1 && file.band ? [`band${index + 1}`] : undefined,
-    })),
+    file.bands.map((band, index) => {
+      const name = unique(toBandName(nameOf(file, index)))
+      const aliases = files.length === 1 ? aliasesOf(file, index).filter((alias) => alias !== name) : []
+      return { ...band, name, aliases: aliases.length > 0 ? aliases : undefined }
+    }),
   )
+}
+
+/** For the bands of a scene that is one file. */
+function aliasesOf(file: SceneFile, index: number): string[] {
+  const { band, bands, sidecars, href } = file
+  // A name taken from the file's name is a guess, and one from a sidecar may come later, so the number stays valid.
+  const numbered = band || sidecars || findSecondaryFormat(href) ? [`band${index + 1}`] : []
+  const isRgb = bands.every(({ colour }, i) => colour === (i < 3 ? 'rgb' : 'alpha')) && bands.length >= 3
+  return isRgb && !band && !isDescribed(file) ? [...numbered, ...RGB.slice(index, index + 1)] : numbered
 }
 
 /** Descriptions are used as names if each is one short word. */

@@ -2,19 +2,22 @@ import { isArchive } from '../../../archive-paths.js'
 import type { FileEntry } from '../../../engine/files.js'
 import {
   findFormat,
+  findSecondaryFormat,
   isExternalMask,
   isUnreadRaster,
   preferredFiles,
+  vrt,
 } from '../../../engine/formats/registry.js'
-import { findProducts } from '../../../engine/products/readers/index.js'
-import type { FindScanned, ImportRecord, SourceFiles } from '../../catalog/index.js'
+import { type FoundProduct, findProducts } from '../../../engine/products/readers/index.js'
+import type { ImageryOptions, ImportRecord, SourceFiles } from '../../catalog/index.js'
 import { listArchives } from './archives.js'
 import { assignCollections } from './collections.js'
 import { scanCubeFiles } from './cube-files.js'
 import { findCubes, scanCube } from './cubes.js'
-import { scanImages } from './images.js'
+import { IN_VRT, scanImages } from './images.js'
 import { isHidden } from './paths.js'
 import { scanProducts } from './products.js'
+import { type FindSidecars, indexSidecars } from './sidecars.js'
 import { Summary } from './summary.js'
 
 /** Describes rasters in STAC, and ends with a summary of what it assumed. */
@@ -22,8 +25,7 @@ export async function* scanImagery(
   given: FileEntry[],
   files: SourceFiles,
   home: string,
-  findScanned?: FindScanned,
-  hasStac?: boolean,
+  { findScanned, named, hasStac }: ImageryOptions = {},
 ): AsyncGenerator<ImportRecord | { note: string }> {
   const summary = new Summary()
   const { entries, errors } = await listArchives(given, files, summary)
@@ -32,13 +34,12 @@ export async function* scanImagery(
   const images = new Set(preferredFiles(others.filter((href) => !isHidden(href))))
   const products = findProducts(others, [...images])
   const inProducts = new Set(products.flatMap((product) => [...product.images.values(), ...product.unused]))
+  const findSidecars: FindSidecars = named ? () => undefined : indexSidecars(others)
+  const plain = [...images].filter((href) => !inProducts.has(href))
+  const secondary = findSecondaryImages(others, images, products, summary)
   const results = [
-    await scanProducts(products, files, summary),
-    await scanImages(
-      [...images].filter((href) => !inProducts.has(href)),
-      files,
-      summary,
-    ),
+    await scanProducts(products, files, summary, findSidecars),
+    await scanImages([...plain, ...secondary], files, summary, findSidecars),
   ]
   // OPERA's products have their metadata in X.h5, beside images such as X_VV.tif.
   const productStems = new Set([...inProducts].map((href) => href.replace(/_[^_/]*$/, '')))
@@ -51,12 +52,16 @@ export async function* scanImagery(
   const series = await scanCubeFiles(cubeFiles, files, summary)
   yield* [...results, series].flatMap((result) => result.errors)
   const scenes = [...results.flatMap((result) => result.scenes), ...series.scenes]
-  for (const [collection, scene] of await assignCollections(scenes, home, findScanned, hasStac)) {
+  const assigned = await assignCollections(scenes, home, findScanned, hasStac)
+  const kept = new Set(assigned.map(([, scene]) => scene))
+  for (const scene of scenes) if (!kept.has(scene)) summary.add(IN_VRT, scene.href)
+  for (const [collection, scene] of assigned) {
     if ('records' in scene) {
       yield* scene.records(collection)
       continue
     }
-    const { ids, href, load } = scene
+    const { ids, href, load, inVrt } = scene
+    if (inVrt) summary.add('Sources of a VRT that stay scenes, because they were catalogued before it', href)
     if (collection !== home)
       summary.add(`Scenes with other bands, which go into the collection ${collection}`, ids[0])
     yield { at: href, document: { ...(await load()), collection } }
@@ -66,10 +71,39 @@ export async function* scanImagery(
     else if (cube.format.folderMarkers) yield* scanCube(cube, files, summary)
   }
   for (const href of others) {
-    const reason = !images.has(href) && skipReason(href)
+    const isApplied = isExternalMask(href) && images.has(href.slice(0, -4))
+    const reason = !images.has(href) && !isApplied && skipReason(href)
     if (reason) summary.add(reason, href)
   }
   for (const note of summary.lines) yield { note }
+}
+
+/** The VRTs, and the PNG and JPEG images that are not previews of a product or of another image. */
+function findSecondaryImages(
+  hrefs: readonly string[],
+  images: ReadonlySet<string>,
+  products: readonly FoundProduct[],
+  summary: Summary,
+): string[] {
+  const stemOf = (href: string) => href.replace(/\.\w+$/, '')
+  const stems = new Set([...images].map(stemOf))
+  const productStems = new Set(
+    products.flatMap(({ path, images: parts }) =>
+      [...parts.values()].map(
+        (part) => part.slice(0, part.lastIndexOf('/')) + path.slice(path.lastIndexOf('/')),
+      ),
+    ),
+  )
+  const isOfProduct = (href: string) =>
+    [...href.matchAll(/[-_.]/g)].some(({ index }) => productStems.has(href.slice(0, index)))
+  return hrefs.filter((href) => {
+    const format = !isHidden(href) && findSecondaryFormat(href)
+    if (!format || format === vrt) return format
+    const isPreview = stems.has(stemOf(href)) || isOfProduct(href)
+    if (isPreview)
+      summary.add('PNG and JPEG images that were skipped as previews of the imagery beside them', href)
+    return !isPreview
+  })
 }
 
 function skipReason(href: string): string | undefined {
@@ -80,6 +114,6 @@ function skipReason(href: string): string | undefined {
   if (/\.(tar\.\w+|tgz|7z|rar)$/i.test(href))
     return 'Archives other than .zip and plain .tar, which must be unpacked first'
   if (isExternalMask(href))
-    return 'Masks that are not applied until gdal_translate -of COG puts them in their files'
+    return 'Masks that are not applied, because their image is missing or a STAC file describes it'
   return undefined
 }

@@ -2,7 +2,6 @@
 import pMap from 'p-map'
 import { splitArchivePath } from '../../../archive-paths.js'
 import type { JsonObject } from '../../../engine/exact-json.js'
-import { imageFormatOf } from '../../../engine/formats/registry.js'
 import { footprintOf } from '../../../engine/geo/reproject.js'
 import type { FoundProduct } from '../../../engine/products/readers/index.js'
 import type { ProductAsset, ProductFiles, ProductImage } from '../../../engine/products/readers/product.js'
@@ -11,9 +10,10 @@ import { decodeText } from '../../../text.js'
 import { type Asset, FAMILY, type ImportRecord, type SourceFiles } from '../../catalog/index.js'
 import { unionOf } from '../geometry.js'
 import { toBandName } from '../names.js'
-import { extensionsOf, type PlainBand, rasterAsset, rasterItem } from '../stac-items.js'
+import { extensionsOf, imageFileAsset, type PlainBand, rasterItem } from '../stac-items.js'
 import { type CataloguedScene, type InspectedFile, inspect, plainScenesOf } from './images.js'
 import { fingerprintOf, idOf, namesOf } from './paths.js'
+import type { FindSidecars } from './sidecars.js'
 import type { Summary } from './summary.js'
 
 const MAX_METADATA_BYTES = 16 * 2 ** 20
@@ -22,7 +22,12 @@ const METADATA_TYPES: Record<string, string> = { xml: 'application/xml', json: '
 
 type Image = ProductImage & { file: InspectedFile }
 
-export async function scanProducts(products: readonly FoundProduct[], files: SourceFiles, summary: Summary) {
+export async function scanProducts(
+  products: readonly FoundProduct[],
+  files: SourceFiles,
+  summary: Summary,
+  findSidecars: FindSidecars,
+) {
   const errors: ImportRecord[] = []
   const ids = new Set<string>()
   // Of a product and its archive, the unpacked one is faster to read.
@@ -36,7 +41,7 @@ export async function scanProducts(products: readonly FoundProduct[], files: Sou
       return isNew
     })
   const scan = (product: FoundProduct) =>
-    scanProduct(product, files, errors).catch((error) => {
+    scanProduct(product, files, errors, findSidecars).catch((error) => {
       errors.push({
         at: product.path,
         error: `Cannot read this ${product.reader.name} product: ${messageOf(error).replace(/\.?$/, '.')}`,
@@ -74,12 +79,13 @@ async function scanProduct(
   product: FoundProduct,
   files: SourceFiles,
   errors: ImportRecord[],
+  findSidecars: FindSidecars,
 ): Promise<CataloguedScene> {
   const inspected = await pMap(
     product.images,
     async ([part, href]) => {
-      const file = await inspect(files, href)
-      if ('error' in file) errors.push(file)
+      const file = await inspect(files, href, findSidecars(href))
+      if ('error' in file) errors.push({ at: href, error: file.error })
       return 'error' in file
         ? []
         : [{ href, part, file, grid: file.grid, tags: file.tags, bands: file.bands }]
@@ -153,6 +159,6 @@ function imageAsset(
       nodata: header.nodata ?? stated.nodata,
     }
   })
-  const asset = rasterAsset(href, imageFormatOf(href).mediaType, file.grid, described)
+  const asset = imageFileAsset(href, file, described)
   return visual ? { ...asset, roles: ['visual'] } : asset
 }

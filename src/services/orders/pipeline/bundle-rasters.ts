@@ -23,6 +23,8 @@ export interface BundleRaster {
   stem: string
   /** The storage of the GeoTIFF that it was read from, which is copied if the image still equals it. */
   original?: Store | undefined
+  /** Whether it has a mask that the user cannot get by ordering a copy of the file, such as a `.msk`. */
+  keepsMask?: boolean
 }
 
 export const withToolApplied = (raster: BundleRaster, suffix: string, image: Image): BundleRaster => ({
@@ -37,9 +39,11 @@ export function openBundleRasters(item: OrderItem, reader: ItemReader): Promise<
   async function openRaster(assets: RasterAsset[], role: BundleRaster['role']): Promise<BundleRaster> {
     const bands = (await Promise.all(assets.map((asset) => listBands(asset, open)))).flat()
     const [only] = assets.length === 1 ? assets : []
+    const files = await Promise.all(assets.flatMap(({ bands: [first] }) => (first ? open(first.ref) : [])))
     return {
       item,
       role,
+      keepsMask: files.some((file) => file.hasMask && file.needsOtherFiles),
       key: only?.key ?? item.bundle,
       label: safeName(only?.key.replace(/^ortho_/, '') ?? item.bundle),
       image: await openItemImage(item, role === 'udm' ? udmBands(bands) : bands, open),

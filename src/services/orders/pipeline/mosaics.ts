@@ -72,6 +72,7 @@ export async function compositeOutputs(
     const whole = mosaicOf(group, gridAround(group.map(({ image }) => image.grid)))
     return {
       ...first,
+      keepsMask: group.some(({ keepsMask }) => keepsMask),
       image: { ...whole, onGrid: ({ target }) => mosaicOf(group, target) },
       stem: `${prefix}composite${first.role === 'imagery' ? '' : `_${first.label}`}`,
     }

@@ -105,10 +105,17 @@ function outputOf(
   const href = original && !format && image instanceof ItemImage && image.equalFile()
   if (href) return { ...file, media_type: 'image/tiff', produce: copyOf(original, href) }
   const options = { compression: format ? 'lzw' : 'deflate' } as const
+  // Without a no-data value, masked pixels would become valid zeros.
+  const hasMask = raster.keepsMask && image.nodata === undefined
   return {
     ...file,
     media_type: 'image/tiff',
     produce: (sink) =>
-      encodeImage(format ? 'cog' : 'tiff', { ...layoutOf(image), blocks: readBlocks(image) }, sink, options),
+      encodeImage(
+        format ? 'cog' : 'tiff',
+        { ...layoutOf(image), hasMask, blocks: readBlocks(image, undefined, hasMask) },
+        sink,
+        options,
+      ),
   }
 }
