@@ -157,8 +157,8 @@ export class ItemBands {
       .map(({ key, asset }) => ({ key, asset, format: findAssetFormat(asset) }))
       .filter(({ format }) => format)
     const stored = found.filter(({ format }) => format !== vrt)
-    // Beside the files that hold an item's measurements, a VRT only repeats them.
-    const rasters = stored.some(({ asset }) => !isPreview(asset)) ? stored : found
+    // Beside an item's other rasters, a VRT only repeats them.
+    const rasters = stored.length > 0 ? stored : found
     const measured = rasters.filter(({ asset }) => !isPreview(asset))
     const previews = rasters.filter(({ asset }) => isPreview(asset))
     const main = measured.length > 0 ? measured : previews

@@ -26,6 +26,8 @@ export interface RasterBand {
   scale?: number
   offset?: number
   description?: string
+  /** The file's own, if a sidecar gives another. */
+  ownDescription?: string
   unit?: string
   /** As the file tags it. `rgb` is one of the three colours of an RGB image. */
   colour?: 'rgb' | 'alpha'

@@ -144,8 +144,14 @@ describe('the collections of a folder', () => {
   ])('with %s', async (_, files, expected) => expect(await scan(files)).toEqual(expected))
 
   test('keep their meaning as it grows', async () => {
-    const known = async () => [{ id: 'v_2020_20200101T000000Z', collection: 'home' }]
+    const known = async () => [{ id: 'v_2020_20200101T000000Z', collection: 'home', family: 'cube-files' }]
     const files = { 'v_2020.nc': of(2020), 'v_2021.nc': of(2021), 'w.nc': of(2020), 'dem.tif': geotiff() }
     expect(await scan(files, known)).toEqual({ home: 6, 'home-w': 3, 'home-dem': 1 })
+  })
+
+  test('are not taken for an image of the same id, and hold one file of each name', async () => {
+    const known = async () => [{ id: 'v_20200101T000000Z', collection: 'home' }]
+    const files = { 'v.nc': of(2020), 'v.nc4': of(2020), 'v_20200101T000000Z.tif': geotiff() }
+    expect(await scan(files, known)).toEqual({ home: 1, 'home-v': 3 })
   })
 })

@@ -252,3 +252,39 @@ test.each([
   )
   expect(outcomes.size).toBe(2)
 })
+
+test.each([
+  ['fewer bands', { 'a.tif': geotiff({ bands: 2 }) }],
+  ['a smaller area', { 'a.tif': geotiff({ width: 32 }) }],
+  ['no date', { 'a_20240105.tif': geotiff() }],
+])('a VRT with %s does not replace its source, or join its collection', async (_, files) => {
+  const { items } = await scan({ ...files, 'part.vrt': vrt(source(Object.keys(files)[0], rectangles(0))) })
+  expect(items.map(({ collection }) => collection)).toEqual(['home', 'home-part'])
+})
+
+test('pictures do not take the name of a folder from its GeoTIFFs', async () => {
+  const placed = (name) => ({ [`${name}.png`]: PNG, [`${name}.pgw`]: WORLD, [`${name}.prj`]: PRJ })
+  const { items } = await scan({ 'dem.tif': geotiff(), ...placed('map_20200101'), ...placed('map_20200102') })
+  expect(items.map(({ collection }) => collection)).toEqual(['home', 'home-map', 'home-map'])
+})
+
+test('a band that an .aux.xml renames keeps its own name too', async () => {
+  const metadata = '<Item name="DESCRIPTION" sample="0" role="description">B04</Item>'
+  const files = {
+    'a.tif': geotiff({ metadata }),
+    'a.tif.aux.xml': auxXml('<Description>Band_1</Description>'),
+  }
+  expect(new ItemBands({ ...(await scan(files)).items[0], collection: undefined }).find('B04')).toMatchObject(
+    { name: 'Band_1' },
+  )
+})
+
+test('a VRT that shrinks a huge source is rejected before it is read', async () => {
+  const side = 2 ** 19
+  const huge = vrt('', { width: side }).replace('rasterYSize="16"', `rasterYSize="${side}"`)
+  const whole = rectangles(0).replace('xSize="16" ySize="16"', `xSize="${side}" ySize="${side}"`)
+  const raster = await open(filesOf({ 'huge.vrt': huge, 'a.vrt': vrt(source('huge.vrt', whole)) }), 'a.vrt')
+  await expect(raster.read(0, { left: 0, top: 0, width: 16, height: 16 }, [0])).rejects.toThrow(
+    /limit of \d+ pixels/,
+  )
+})

@@ -38,7 +38,8 @@ export async function parseAuxXml(href: string, text: string, own: readonly Rast
     if (!band) continue
     const stated = bandFields(href, element)
     if ('nodata' in stated) stated.nodata = nodataAs(band.dataType, stated.nodata)
-    bands[index] = { ...band, ...stated }
+    const isRenamed = band.description && stated.description && band.description !== stated.description
+    bands[index] = { ...band, ...stated, ...(isRenamed && { ownDescription: band.description }) }
   }
   const esri = childrenOf(root, 'Metadata').find((list) => fieldOf(list, 'domain') === 'xml:ESRI')
   const esriCrs = fieldOf(childOf(childOf(esri, 'GeodataXform'), 'SpatialReference'), 'WKT')

@@ -1,4 +1,5 @@
 // Which pixels of a source a window of a VRT needs, and how they are resampled to it.
+import { unreadable } from '../../../errors.js'
 import type { Point } from '../../geo/affine.js'
 import { blocksOf, overlap, type Window } from '../../geo/grid.js'
 import { samplesLike } from '../../raster/blocks.js'
@@ -14,6 +15,8 @@ import { storer } from './values.js'
 
 /** A window that needs more source pixels than this is read in parts. */
 const MAX_SOURCE_PIXELS = 4 << 20
+/** For one block of a request. A small VRT can shrink a huge source. */
+const MAX_SOURCE_PIXELS_IN_ALL = 2 ** 30
 /** GDAL's tolerance for an edge that is meant to be on a pixel's border. */
 const EDGE_TOLERANCE = 1e-3
 const SIDES = ['width', 'height'] as const
@@ -84,6 +87,11 @@ export function planPieces(source: VrtSource, image: OpenImage, factors: Point, 
   function split(part: Window): Piece[] {
     const [left, width] = rangeUnder(axes[0], part.left, part.width, margin[0], size.width)
     const [top, height] = rangeUnder(axes[1], part.top, part.height, margin[1], size.height)
+    if (width * height > MAX_SOURCE_PIXELS_IN_ALL) {
+      throw unreadable(
+        `A VRT needs more than the limit of ${MAX_SOURCE_PIXELS_IN_ALL} pixels of ${source.fileName} for one block. Add overviews to that file, or request a smaller area.`,
+      )
+    }
     if (width * height <= MAX_SOURCE_PIXELS || part.width * part.height === 1)
       return [{ target: part, level, window: { left, top, width, height }, axes }]
     return [...blocksOf(part, Math.ceil(part.width / 2), Math.ceil(part.height / 2))].flatMap(split)

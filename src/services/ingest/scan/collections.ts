@@ -10,12 +10,19 @@ export interface SceneBands extends KnownScene {
   series?: { key: string; word: string } | undefined
   /** Whether VRTs use all of its files. It is then left out, unless the catalog has it already. */
   inVrt?: boolean
+  /** Whether it is a PNG, JPEG or VRT. */
+  isSecondary?: boolean
+  /** Of a VRT. */
+  sources?: readonly string[]
 }
+
+/** The family in the items of cube files. One may have the same id as an image, as `dem.nc` and `dem.tif` do. */
+export const CUBE_FILES = 'cube-files'
 
 /**
  * Scenes that have no band in common cannot be used by one script. Products are grouped by family instead,
  * since missions give the same names to different bands, and cube files by series. The largest group comes first,
- * but images come before cube files, so that they get the names that they would get without them.
+ * but PNG, JPEG and VRT come after other images, and cube files last, so that they do not change the others' names.
  */
 function groupByBands<Scene extends SceneBands>(scenes: readonly Scene[]): [band: string, scenes: Scene[]][] {
   const links = new Map<string, string>()
@@ -31,35 +38,47 @@ function groupByBands<Scene extends SceneBands>(scenes: readonly Scene[]): [band
     const key = series ? `series ${series.key}` : family ? `family ${family}` : rootOf(bands[0])
     if (!groups.get(key)?.push(scene)) groups.set(key, [scene])
   }
-  const isCube = ([first]: Scene[]) => Number(Boolean(first?.series))
-  return [...groups].sort(([, a], [, b]) => isCube(a) - isCube(b) || b.length - a.length)
+  const rankOf = (group: Scene[]) =>
+    group[0]?.series ? 2 : Number(group.every(({ isSecondary }) => isSecondary))
+  return [...groups].sort(([, a], [, b]) => rankOf(a) - rankOf(b) || b.length - a.length)
 }
 
 /**
  * A scene stays in the collection that it is in, and a new one joins the others of its group, so an id keeps its
  * meaning as a folder grows. The largest new group is named `home` if that is free. Other names add a word to it.
- * A series of cube files is named `home` only if nothing else is in the folder, not even STAC items (`hasStac`).
+ * A series of cube files is named `home` only if nothing else is in the folder, not even STAC items or Zarr stores (`hasOthers`).
  */
 export async function assignCollections<Scene extends SceneBands>(
   scenes: readonly Scene[],
   home: string,
   findScanned: FindScanned | undefined,
-  hasStac = false,
+  hasOthers = false,
 ): Promise<[collection: string, scene: Scene][]> {
   const stored = (await findScanned?.(home, scenes)) ?? []
-  const byId = new Map(stored.map(({ id, collection }) => [id, collection]))
-  const known = new Map(scenes.map((scene) => [scene, scene.ids.map((id) => byId.get(id)).find(Boolean)]))
-  const products = stored.filter(({ family }) => family)
+  const byId = new Map(
+    stored.map(({ id, family, collection }) => [`${family === CUBE_FILES} ${id}`, collection]),
+  )
+  const collectionOf = ({ ids, series }: Scene) =>
+    ids.map((id) => byId.get(`${Boolean(series)} ${id}`)).find(Boolean)
+  const known = new Map(scenes.map((scene) => [scene, collectionOf(scene)]))
+  const products = stored.filter(({ family }) => family && family !== CUBE_FILES)
   const taken = new Set([...known.values(), ...products.map(({ collection }) => collection)])
   const unique = uniqueNames()
   for (const id of taken) if (id) unique(id)
 
   const wanted = scenes.filter((scene) => !scene.inVrt || known.get(scene))
-  return groupByBands(wanted).flatMap(([band, members], _, groups) => {
+  // In one collection with its sources, a VRT would lie on top of them.
+  const files = new Set(wanted.map(({ href }) => href))
+  const repeats = ({ sources = [] }: Scene) => sources.some((href) => files.has(href))
+  const groups = [
+    ...groupByBands(wanted.filter((scene) => !repeats(scene))),
+    ...groupByBands(wanted.filter(repeats)),
+  ]
+  return groups.flatMap(([band, members]) => {
     const { family, series, names = [] } = members[0] ?? {}
     const word =
       series?.word ?? family ?? /\p{L}[\p{L}\d]*/u.exec(names.map(withoutDate).join(' '))?.[0] ?? band
-    const mayBeHome = !taken.has(home) && (!series || (groups.length === 1 && !hasStac))
+    const mayBeHome = !taken.has(home) && (!series || (groups.length === 1 && !hasOthers))
     const shared =
       members.map((scene) => known.get(scene)).find(Boolean) ??
       products.find((item) => item.family === family)?.collection ??

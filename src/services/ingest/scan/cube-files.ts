@@ -2,9 +2,9 @@
 import pMap from 'p-map'
 import type { CubeInfo } from '../../../engine/formats/format.js'
 import { messageOf } from '../../../errors.js'
-import type { ImportRecord, SourceFiles } from '../../catalog/index.js'
+import { FAMILY, type ImportRecord, type SourceFiles } from '../../catalog/index.js'
 import { gridOf, skippedArrays } from '../cube-items.js'
-import type { SceneBands } from './collections.js'
+import { CUBE_FILES, type SceneBands } from './collections.js'
 import { collectionRecord, describeItems, MAX_GROUPS, type NamedCube, tagsOf } from './cubes.js'
 import { dateOf, type FoundDate } from './dates.js'
 import { namesOf } from './paths.js'
@@ -36,7 +36,14 @@ export async function scanCubeFiles(cubes: readonly NamedCube[], files: SourceFi
       return []
     }
   }
-  const parts = (await pMap(cubes, scan, { concurrency: PARALLEL_FILES })).flat()
+  const ids = new Set<string>()
+  const distinct = cubes.filter(({ root }) => {
+    const isNew = ids.size < ids.add(namesOf(root).join('/')).size
+    if (!isNew)
+      summary.add('Cubes that were skipped because another has the same name, except for its extension', root)
+    return isNew
+  })
+  const parts = (await pMap(distinct, scan, { concurrency: PARALLEL_FILES })).flat()
   const series = findSeries(parts)
   const scenes = parts.map((part): CubeScene => ({ ...part, series: series.get(part) }))
   return { scenes, errors }
@@ -95,7 +102,11 @@ async function describe(cube: NamedCube, group: Group, files: SourceFiles, summa
     },
     *records(collection: string) {
       yield collectionRecord(collection, dataset)
-      for (const document of items(collection)) yield { at: cube.root, document }
+      for (const item of items(collection))
+        yield {
+          at: cube.root,
+          document: { ...item, properties: { ...item.properties, [FAMILY]: CUBE_FILES } },
+        }
     },
   }
 }

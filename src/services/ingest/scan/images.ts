@@ -2,6 +2,7 @@ import pMap from 'p-map'
 import { splitArchivePath } from '../../../archive-paths.js'
 import type { JsonObject } from '../../../engine/exact-json.js'
 import { findSecondaryFormat, Unplaced, vrt } from '../../../engine/formats/registry.js'
+import { boundsOf, pixelSizeOf } from '../../../engine/geo/grid.js'
 import { footprintOf } from '../../../engine/geo/reproject.js'
 import { messageOf } from '../../../errors.js'
 import type { SourceFiles } from '../../catalog/index.js'
@@ -13,7 +14,7 @@ import type { SceneBands } from './collections.js'
 import { dateOf } from './dates.js'
 import { datableNames } from './neighbours.js'
 import { fingerprintOf, idOf, loadModifiedTime, namesOf } from './paths.js'
-import { type FileGroup, groupScenes, type ScannedFile, type SceneFile } from './scenes.js'
+import { dayOf, type FileGroup, groupScenes, type ScannedFile, type SceneFile } from './scenes.js'
 import { sentinel2Properties, withoutProcessingTime, withSentinel2Nodata } from './sentinel-2.js'
 import type { FindSidecars } from './sidecars.js'
 import type { Summary } from './summary.js'
@@ -91,6 +92,14 @@ export async function scanImages(
   })
   for (const { warning } of scanned) if (warning) summary.add('Files that are not cloud-optimized', warning)
 
+  const byHref = new Map(scanned.map((file) => [file.href, file]))
+  const sourcesOf = new Map(inspected.map(({ href, sources = [] }) => [href, sources]))
+  const replaced = new Set(
+    scanned.flatMap((vrt) =>
+      (sourcesOf.get(vrt.href) ?? []).filter((href) => replaces(vrt, byHref.get(href))),
+    ),
+  )
+
   const scenes = nameScenes(scanned, inVrts).map((scene): CataloguedScene => {
     const {
       id,
@@ -98,10 +107,27 @@ export async function scanImages(
       bands,
       files: [first],
     } = scene
-    const inVrt = scene.files.every(({ href }) => inVrts.has(href))
-    return { ids: [id], href: first.href, names, bands, inVrt, load: () => buildItem(scene, files, summary) }
+    return {
+      ...{ ids: [id], href: first.href, names, bands },
+      inVrt: scene.files.every(({ href }) => replaced.has(href)),
+      isSecondary: findSecondaryFormat(first.href) !== undefined,
+      sources: scene.files.flatMap(({ href }) => sourcesOf.get(href) ?? []),
+      load: () => buildItem(scene, files, summary),
+    }
   })
   return { scenes, errors }
+}
+
+/** Whether a VRT loses nothing of a source: no band, no area and not its date. */
+function replaces(vrt: ScannedFile, source: ScannedFile | undefined): boolean {
+  if (!source || source.grid.crs !== vrt.grid.crs || source.bands.length > vrt.bands.length) return false
+  if (dayOf(source) !== undefined && dayOf(source) !== dayOf(vrt)) return false
+  const [outer, inner, slack] = [
+    boundsOf(vrt.grid),
+    boundsOf(source.grid),
+    Math.max(...pixelSizeOf(vrt.grid)),
+  ]
+  return inner.every((edge, side) => (side < 2 ? 1 : -1) * (edge - (outer[side] ?? 0)) >= -slack)
 }
 
 /**
@@ -200,6 +226,8 @@ function aliasesOf(file: SceneFile, index: number): string[] {
   const { band, bands, sidecars, href } = file
   // A name taken from the file's name is a guess, and one from a sidecar may come later, so the number stays valid.
   const numbered = band || sidecars || findSecondaryFormat(href) ? [`band${index + 1}`] : []
+  const own = bands[index]?.ownDescription
+  if (own) numbered.push(toBandName(own))
   const isRgb = bands.every(({ colour }, i) => colour === (i < 3 ? 'rgb' : 'alpha')) && bands.length >= 3
   return isRgb && !band && !isDescribed(file) ? [...numbered, ...RGB.slice(index, index + 1)] : numbered
 }

@@ -52,7 +52,8 @@ export async function* scanImagery(
   const series = await scanCubeFiles(cubeFiles, files, summary)
   yield* [...results, series].flatMap((result) => result.errors)
   const scenes = [...results.flatMap((result) => result.scenes), ...series.scenes]
-  const assigned = await assignCollections(scenes, home, findScanned, hasStac)
+  const hasOthers = hasStac || cubes.some(({ format }) => format.folderMarkers)
+  const assigned = await assignCollections(scenes, home, findScanned, hasOthers)
   const kept = new Set(assigned.map(([, scene]) => scene))
   for (const scene of scenes) if (!kept.has(scene)) summary.add(IN_VRT, scene.href)
   for (const [collection, scene] of assigned) {

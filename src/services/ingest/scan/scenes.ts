@@ -81,11 +81,12 @@ export function groupScenes(files: readonly ScannedFile[]): FileGroup[] {
   })
 }
 
+/** Not the time of writing, which differs between the files of a scene. */
+export const dayOf = ({ date }: ScannedFile): string | undefined =>
+  date?.from.includes('TIFFTAG') ? undefined : date?.time.toISOString().slice(0, 10)
+
 function fits(held: FileGroup['files'], file: SceneFile): boolean {
   const [first] = held
-  // The time of writing differs between the bands of a scene.
-  const dayOf = ({ date }: SceneFile) =>
-    date?.from.includes('TIFFTAG') ? undefined : date?.time.toISOString().slice(0, 10)
   const otherDay = dayOf(first) && dayOf(file) && dayOf(first) !== dayOf(file)
   return !otherDay && held.every(({ band }) => band !== file.band)
 }
