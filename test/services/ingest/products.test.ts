@@ -173,12 +173,28 @@ test.each([
         ...files,
         [path]: files[path].slice(0, at) + text + files[path].slice(at + length),
       })
-      expect(errors).toEqual(items.length > 0 ? [] : [expect.stringMatching(/metadata has no valid/)])
+      expect(errors).toEqual(
+        items.length > 0 ? [] : [expect.stringMatching(/metadata has no valid|is empty or incomplete/)],
+      )
       counts.add(items.length)
     }),
     { numRuns: 150 },
   )
   expect([...counts].sort()).toEqual([0, 1])
+})
+
+test.each([
+  ['_MTL.txt', landsat(L8), 'K2_CONSTANT_BAND_10 = 132'],
+  ['MTD_TL.xml', safe(), '</SENSING_TIME>'],
+  ['MTD_MSIL2A.xml', safe({ baseline: '99.99' }), '<n1:Product>'],
+  ['MTD_MSIL2A.xml', safe(), ''],
+])('metadata that was cut short is an error that names the file: %s, %#', async (name, files, end) => {
+  const path = Object.keys(files).find((one) => one.endsWith(name))
+  const cut = files[path].slice(0, files[path].indexOf(end) + end.length)
+  expect(await scan({ ...files, [path]: cut })).toEqual({
+    items: [],
+    errors: [expect.stringContaining(`${path} is empty or incomplete`)],
+  })
 })
 
 test('Landsat level 1 gives reflectance and temperature, whatever a STAC file beside it names', async () => {

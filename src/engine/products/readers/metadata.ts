@@ -6,6 +6,9 @@ import type { Fields } from '../../image/item.js'
 import { isFloat } from '../../raster/samples.js'
 import type { ProductBand, ProductImage } from './product.js'
 
+const MAX_PROLOG_LENGTH = 64 * 1024
+const MTL_END = /END_GROUP\s{0,9}=\s{0,9}LANDSAT_METADATA_FILE/
+
 export interface XmlElement {
   attributes: string
   content: string
@@ -42,6 +45,19 @@ export function parseJson(text: string | undefined): Fields {
   } catch (error) {
     throw unreadable(`its metadata is not valid JSON (${messageOf(error)})`)
   }
+}
+
+/** A reader takes a missing field for one that the provider left out, so a file that was cut short must not reach it. */
+export function checkComplete(href: string, text: string): void {
+  if (/\.json$/i.test(href)) parseJson(text)
+  else if (!(/\.xml$/i.test(href) ? closesRoot(text) : MTL_END.test(text)))
+    throw unreadable(`${href} is empty or incomplete. Download it again`)
+}
+
+function closesRoot(text: string): boolean {
+  const start = text.slice(0, MAX_PROLOG_LENGTH).replace(/<!--.*?(-->|$)/gs, '')
+  const root = /<([A-Za-z][\w:.-]*)/.exec(start)?.[1]
+  return root !== undefined && text.includes(`</${root}`)
 }
 
 export function required<T>(value: T | undefined, field: string): T {

@@ -4,6 +4,7 @@ import { splitArchivePath } from '../../../archive-paths.js'
 import type { JsonObject } from '../../../engine/exact-json.js'
 import { footprintOf } from '../../../engine/geo/reproject.js'
 import type { FoundProduct } from '../../../engine/products/readers/index.js'
+import { checkComplete } from '../../../engine/products/readers/metadata.js'
 import type { ProductAsset, ProductFiles, ProductImage } from '../../../engine/products/readers/product.js'
 import { messageOf, unreadable } from '../../../errors.js'
 import { decodeText } from '../../../text.js'
@@ -71,7 +72,9 @@ async function loadText(files: SourceFiles, href: string) {
   if (!range) throw unreadable(`${href} does not exist`)
   if (range.size > MAX_METADATA_BYTES)
     throw unreadable(`${href} is larger than the limit of ${MAX_METADATA_BYTES >> 20} MiB`)
-  return { text: decodeText(range.bytes), version: range.version }
+  const text = decodeText(range.bytes)
+  checkComplete(href, text)
+  return { text, version: range.version }
 }
 
 /** An image that cannot be read is added to `errors`, and the product goes on without it. */
