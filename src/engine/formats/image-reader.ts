@@ -6,6 +6,9 @@ import type { Samples } from '../raster/samples.js'
 import type { ImageInfo } from './format.js'
 import type { Georeference } from './georeference.js'
 
+/** An image whose coarsest level is larger than this is slow to show whole. */
+export const MAX_FAST_TOP_LEVEL_SIDE = 1024
+
 export interface Size {
   width: number
   height: number

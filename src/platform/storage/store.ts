@@ -19,6 +19,8 @@ export class Store implements Files {
   readonly #reach: BucketResolver
   readonly #hosts: HostAllowList
   readonly #buckets: readonly BucketLocation[]
+  /** Made on first use: most requests need none, and a VRT may need it for thousands of sources. */
+  #locator: ReturnType<typeof bucketLocator> | undefined
 
   constructor(reach: BucketResolver, hosts: HostAllowList, buckets: readonly BucketLocation[]) {
     this.#buckets = buckets
@@ -38,7 +40,8 @@ export class Store implements Files {
   }
 
   inBucket(location: string, preferred?: string): string | undefined {
-    return bucketLocator(this.#buckets)(location, preferred)
+    this.#locator ??= bucketLocator(this.#buckets)
+    return this.#locator(location, preferred)
   }
 
   async stat(href: string): Promise<FileInfo | undefined> {

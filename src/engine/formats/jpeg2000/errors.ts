@@ -1,4 +1,4 @@
-import { unreadable } from '../../../errors.js'
+import { damagedImage, unsupported } from '../errors.js'
 
 /** The file breaks the standard. The message completes "x.jp2 is damaged: …". */
 export class Damaged extends Error {}
@@ -11,15 +11,11 @@ export async function withFileName<T>(href: string, where: string, parse: () => 
   try {
     return await parse()
   } catch (error) {
-    if (error instanceof Unsupported) {
-      throw unreadable(
-        `${href} has ${error.message}, which Swath does not read. Convert it with gdal_translate -of COG.`,
-      )
-    }
+    if (error instanceof Unsupported) throw unsupported(href, error.message)
     // Buffer throws this when a field lies outside its box or marker segment.
     const short = /^ERR_(OUT_OF_RANGE|BUFFER_OUT_OF_BOUNDS)$/.test(Object(error).code)
     if (!short && !(error instanceof Damaged)) throw error
     const reason = short ? 'a box or marker segment is too short' : (error as Damaged).message
-    throw unreadable(`${href} is damaged: ${reason} (in ${where}). Copy or write it again.`)
+    throw damagedImage(href, `${reason} (in ${where})`)
   }
 }

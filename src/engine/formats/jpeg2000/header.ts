@@ -3,7 +3,7 @@ import type { DataType } from '../../raster/samples.js'
 import { nodataAs } from '../../raster/stored-type.js'
 import type { Georeference } from '../georeference.js'
 import { HeaderSource } from '../header-source.js'
-import type { ImageHeader, Size } from '../image-reader.js'
+import { type ImageHeader, MAX_FAST_TOP_LEVEL_SIDE, type Size } from '../image-reader.js'
 import { type Directory, readDirectories, textOf } from '../tiff/directory.js'
 import { georeferenceOf } from '../tiff/header.js'
 import { parseNodata } from '../tiff/metadata.js'
@@ -17,7 +17,6 @@ const COLOURS = ['red', 'green', 'blue']
 const OPACITY_TYPES = [1, 2]
 /** Up to these sizes, the layout of a file makes little difference. */
 const MAX_FAST_TILE_PIXELS = 2048 * 2048
-const MAX_FAST_TOP_LEVEL_SIDE = 1024
 
 export interface Jpeg2000Header extends ImageHeader {
   codestream: Codestream

@@ -1,15 +1,14 @@
 import { unreadable } from '../../../errors.js'
 import type { StoredFile } from '../../files.js'
 import { inflate } from '../../raster/decompress.js'
+import { damagedImage, unsupported } from '../errors.js'
 import { HeaderSource } from '../header-source.js'
 import { type ImageFileFormat, imageFileFormat } from '../image-file.js'
 import {
   type Decoded,
-  damagedPicture,
   decodeWithSharp,
   type PictureHeader,
   pictureHeader,
-  unsupportedPicture,
   wholeImageReader,
 } from './whole-image.js'
 
@@ -43,9 +42,9 @@ async function readHeader(file: StoredFile): Promise<JpegHeader> {
     throw unreadable(`${file.href} is not a JPEG file.`)
   const frame = await findFrame(source)
   const [bits = 0, count = 0] = [frame[0], frame[5]]
-  if (bits !== 8) throw unsupportedPicture(file.href, `${bits}-bit samples`)
+  if (bits !== 8) throw unsupported(file.href, `${bits}-bit samples`)
   if (count !== 1 && count !== 3)
-    throw unsupportedPicture(file.href, count === 4 ? 'CMYK colours' : `${count} components`)
+    throw unsupported(file.href, count === 4 ? 'CMYK colours' : `${count} components`)
   const size = { width: frame.readUInt16BE(3), height: frame.readUInt16BE(1) }
   const header = pictureHeader(source, size, count, bits)
   const maskAt = await findMask(source)
@@ -56,13 +55,13 @@ async function findFrame(source: HeaderSource): Promise<Buffer> {
   for (let at = 2, count = 0; count < MAX_SEGMENTS; count++) {
     const start = await source.bytes(at, 4)
     const marker = start[1]!
-    if (start[0] !== 0xff) throw damagedPicture(source.href, `there is no marker at byte ${at}`)
+    if (start[0] !== 0xff) throw damagedImage(source.href, `there is no marker at byte ${at}`)
     if (READ_FRAMES.includes(marker)) return source.bytes(at + 4, 6)
-    if (OTHER_FRAMES.includes(marker)) throw unsupportedPicture(source.href, 'lossless or arithmetic coding')
+    if (OTHER_FRAMES.includes(marker)) throw unsupported(source.href, 'lossless or arithmetic coding')
     // A marker may follow any number of fill bytes.
     at += marker === 0xff ? 1 : 2 + start.readUInt16BE(2)
   }
-  throw unsupportedPicture(source.href, `more than ${MAX_SEGMENTS} segments before its frame`)
+  throw unsupported(source.href, `more than ${MAX_SEGMENTS} segments before its frame`)
 }
 
 /** GDAL appends a mask of deflated bits to the image, and then the position at which the image ends. */

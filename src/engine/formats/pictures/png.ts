@@ -3,15 +3,14 @@ import { unreadable } from '../../../errors.js'
 import type { StoredFile } from '../../files.js'
 import { allocate, type Samples } from '../../raster/samples.js'
 import { owned, samplesOf } from '../../raster/stored-type.js'
+import { damagedImage, unsupported } from '../errors.js'
 import { HeaderSource } from '../header-source.js'
 import { type ImageFileFormat, imageFileFormat } from '../image-file.js'
 import {
   type Decoded,
-  damagedPicture,
   decodeWithSharp,
   type PictureHeader,
   pictureHeader,
-  unsupportedPicture,
   wholeImageReader,
 } from './whole-image.js'
 
@@ -51,10 +50,10 @@ async function readHeader(file: StoredFile): Promise<PngHeader> {
   if (start.length < HEADER_END || !start.subarray(0, SIGNATURE.length).equals(SIGNATURE))
     throw unreadable(`${file.href} is not a PNG file.`)
   if (crc32(start.subarray(12, HEADER_END - 4)) !== start.readUInt32BE(HEADER_END - 4))
-    throw damagedPicture(file.href, 'the checksum of its header is wrong')
+    throw damagedImage(file.href, 'the checksum of its header is wrong')
   const [bits = 0, type = 0] = start.subarray(COLOUR_TYPE_AT - 1)
   const [count = 0, depths = []] = COLOUR_TYPES[type] ?? []
-  if (!depths.includes(bits)) throw damagedPicture(file.href, `it has colour type ${type} with ${bits} bits`)
+  if (!depths.includes(bits)) throw damagedImage(file.href, `it has colour type ${type} with ${bits} bits`)
   const size = { width: start.readUInt32BE(16), height: start.readUInt32BE(20) }
   const header = pictureHeader(source, size, count, bits)
 
@@ -79,7 +78,7 @@ async function findChunks(source: HeaderSource) {
     if (type === 'tRNS' && length <= 256) transparency = await source.bytes(at + 8, length)
     at += length + 12
   }
-  throw unsupportedPicture(source.href, `more than ${MAX_CHUNKS_BEFORE_PIXELS} chunks before its pixels`)
+  throw unsupported(source.href, `more than ${MAX_CHUNKS_BEFORE_PIXELS} chunks before its pixels`)
 }
 
 async function decode(bytes: Buffer, header: PngHeader): Promise<Decoded> {

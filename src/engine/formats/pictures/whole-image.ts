@@ -1,10 +1,12 @@
 // What PNG and JPEG have in common: a file is fetched and decoded whole.
+
 import type { Sharp } from 'sharp'
-import { messageOf, unreadable } from '../../../errors.js'
+import { messageOf } from '../../../errors.js'
 import { wholeOf } from '../../geo/grid.js'
 import { MAX_CHUNK_BYTES, pasteChunk } from '../../raster/chunks.js'
 import type { RasterBand } from '../../raster/raster.js'
 import { allocate, type Samples } from '../../raster/samples.js'
+import { damagedImage, unsupported } from '../errors.js'
 import type { HeaderSource } from '../header-source.js'
 import type { ImageFile, ImageHeader, ImagePart, Size } from '../image-reader.js'
 
@@ -21,18 +23,12 @@ export interface Decoded {
   mask?: Uint8Array | undefined
 }
 
-export const damagedPicture = (href: string, reason: string) =>
-  unreadable(`${href} is damaged: ${reason}. Copy or write it again.`)
-
-export const unsupportedPicture = (href: string, what: string) =>
-  unreadable(`${href} has ${what}, which Swath does not read. Convert it with gdal_translate -of COG.`)
-
 /** For one to four bands. */
 export function pictureHeader(source: HeaderSource, size: Size, count: number, bits: number): PictureHeader {
   const { width, height } = size
-  if (width === 0 || height === 0) throw damagedPicture(source.href, 'it has no pixels')
+  if (width === 0 || height === 0) throw damagedImage(source.href, 'it has no pixels')
   if (Math.max(width * height * count * Math.ceil(bits / 8), source.size) > MAX_CHUNK_BYTES)
-    throw unsupportedPicture(source.href, `more than ${MAX_CHUNK_BYTES / 2 ** 20} MiB of pixels`)
+    throw unsupported(source.href, `more than ${MAX_CHUNK_BYTES / 2 ** 20} MiB of pixels`)
   const bandOf = (description: string | undefined): RasterBand => ({
     dataType: bits > 8 ? 'uint16' : 'uint8',
     ...(description && { description, colour: description === 'alpha' ? 'alpha' : 'rgb' }),
@@ -68,7 +64,7 @@ export function wholeImageReader<Header extends PictureHeader>(
 ) {
   async function load({ href, header, read }: ImageFile<Header>) {
     const decoded = await decode(await read(0, header.fileSize), header).catch((error) => {
-      throw damagedPicture(href, `cannot decode its pixels (${messageOf(error).trim().split('\n')[0]})`)
+      throw damagedImage(href, `cannot decode its pixels (${messageOf(error).trim().split('\n')[0]})`)
     })
     return { ...decoded, byteLength: decoded.samples.byteLength + (decoded.mask?.length ?? 0) }
   }

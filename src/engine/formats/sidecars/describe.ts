@@ -5,7 +5,13 @@ import type { Sized } from '../../raster/cache.js'
 import type { RasterBand } from '../../raster/raster.js'
 import { crsParser } from '../gdal-fields.js'
 import { type Georeference, placeImage, tryPlaceImage } from '../georeference.js'
-import type { ImageHeader, ImageReader, OpenContext, Size } from '../image-reader.js'
+import {
+  type ImageHeader,
+  type ImageReader,
+  MAX_FAST_TOP_LEVEL_SIDE,
+  type OpenContext,
+  type Size,
+} from '../image-reader.js'
 import { readTiffHeader, type TiffHeader } from '../tiff/header.js'
 import { loadText } from '../xml.js'
 import { MAX_AUX_BYTES, parseAuxXml } from './aux-xml.js'
@@ -13,7 +19,6 @@ import { probeSidecar, SIDECAR_KINDS, type SidecarKind, siblingHref, sidecarName
 import { parseWorldFile } from './world-file.js'
 
 const MAX_TEXT_BYTES = 64 * 1024
-const MAX_FAST_TOP_LEVEL_SIDE = 1024
 /** Of GDAL's mask flags: one mask for all bands. */
 const PER_DATASET = 2
 

@@ -1,7 +1,7 @@
 import type { StoredFile } from '../../files.js'
 import type { Georeference } from '../georeference.js'
 import { HeaderSource } from '../header-source.js'
-import type { ImageHeader } from '../image-reader.js'
+import { type ImageHeader, MAX_FAST_TOP_LEVEL_SIDE } from '../image-reader.js'
 import { type Directory, readDirectories } from './directory.js'
 import { crsOf } from './geokeys-crs.js'
 import { geoKeysOf, transformOf } from './georeference.js'
@@ -10,7 +10,6 @@ import { metadataOf } from './metadata.js'
 
 /** Up to these sizes, the layout of a file makes little difference. */
 const MAX_FAST_STRIP_SIDE = 512
-const MAX_FAST_TOP_LEVEL_SIDE = 1024
 const MAX_FAST_BLOCK_BYTES = 64 * 1024 * 1024
 
 interface TiffLevel {

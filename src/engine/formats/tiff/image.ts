@@ -2,6 +2,7 @@ import { unreadable } from '../../../errors.js'
 import { MAX_CHUNK_BYTES } from '../../raster/chunks.js'
 import { bytesPerSample, type DataType } from '../../raster/samples.js'
 import { dataTypeOf, type StoredType } from '../../raster/stored-type.js'
+import { unsupported } from '../errors.js'
 import { type HeaderSource, truncated } from '../header-source.js'
 import type { Directory } from './directory.js'
 
@@ -76,8 +77,7 @@ export function chunkIndexOf(image: TiffImage, band: number, column: number, row
 /** Validates a directory, so that the code that reads pixels can rely on it. */
 export function imageOf(tags: Directory, littleEndian: boolean, file: HeaderSource): TiffImage {
   const reject = (reason: string) => unreadable(`${file.href} ${reason}.`)
-  const convert = (what: string) =>
-    reject(`has ${what}, which Swath does not read. Convert it with gdal_translate -of COG`)
+  const convert = (what: string) => unsupported(file.href, what)
 
   const code = tags.Compression?.[0] ?? 1
   const compression: Compression | undefined = COMPRESSIONS[code as keyof typeof COMPRESSIONS]

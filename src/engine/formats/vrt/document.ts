@@ -1,7 +1,9 @@
 // Parses a VRT. Whatever would change the pixels and is not implemented is rejected by name.
+
 import { unreadable } from '../../../errors.js'
 import type { RasterBand } from '../../raster/raster.js'
 import { dataTypeOf, nodataAs, type SampleType } from '../../raster/stored-type.js'
+import { unsupported } from '../errors.js'
 import {
   bandFields,
   colourNameOf,
@@ -60,9 +62,6 @@ export interface VrtBand {
   /** Later ones cover earlier ones. */
   sources: VrtSource[]
 }
-
-const unsupported = (href: string, what: string) =>
-  unreadable(`${href} has ${what}, which Swath does not read. Convert it with gdal_translate -of COG.`)
 
 export async function parseVrt(href: string, text: string) {
   const root = await parseXml(text)

@@ -6,7 +6,14 @@ import type { Point } from '../../geo/affine.js'
 import { overlap } from '../../geo/grid.js'
 import { allocate } from '../../raster/samples.js'
 import { type ImageFileFormat, imageFileFormat, type OpenImage } from '../image-file.js'
-import type { ImageFile, ImageHeader, ImagePart, OpenContext, Size } from '../image-reader.js'
+import {
+  type ImageFile,
+  type ImageHeader,
+  type ImagePart,
+  MAX_FAST_TOP_LEVEL_SIDE,
+  type OpenContext,
+  type Size,
+} from '../image-reader.js'
 import { SIDECAR_KINDS, type SidecarKind } from '../sidecars/names.js'
 import { loadText } from '../xml.js'
 import { parseVrt, type VrtBand, type VrtSource } from './document.js'
@@ -20,7 +27,6 @@ const MAX_NESTING = 4
 const MAX_FILES = 10_000
 const MAX_SOURCES_OF_BAND = 50_000
 const PARALLEL_SOURCES = 16
-const MAX_FAST_TOP_LEVEL_SIDE = 1024
 
 interface VrtHeader extends ImageHeader {
   contents: VrtBand[]

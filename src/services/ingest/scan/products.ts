@@ -1,4 +1,5 @@
 // Describes providers' products by their own metadata.
+
 import pMap from 'p-map'
 import { splitArchivePath } from '../../../archive-paths.js'
 import type { JsonObject } from '../../../engine/exact-json.js'
@@ -6,6 +7,7 @@ import { footprintOf } from '../../../engine/geo/reproject.js'
 import type { FoundProduct } from '../../../engine/products/readers/index.js'
 import { checkComplete } from '../../../engine/products/readers/metadata.js'
 import type { ProductAsset, ProductFiles, ProductImage } from '../../../engine/products/readers/product.js'
+import { readExisting } from '../../../engine/raster/ranges.js'
 import { messageOf, unreadable } from '../../../errors.js'
 import { decodeText } from '../../../text.js'
 import { type Asset, FAMILY, type ImportRecord, type SourceFiles } from '../../catalog/index.js'
@@ -68,8 +70,7 @@ function productNamesOf(path: string): string[] {
 export const productIdOf = (path: string): string => idOf(productNamesOf(path))
 
 async function loadText(files: SourceFiles, href: string) {
-  const range = await files.open(href).read(0, MAX_METADATA_BYTES)
-  if (!range) throw unreadable(`${href} does not exist`)
+  const range = await readExisting(files.open(href), 0, MAX_METADATA_BYTES)
   if (range.size > MAX_METADATA_BYTES)
     throw unreadable(`${href} is larger than the limit of ${MAX_METADATA_BYTES >> 20} MiB`)
   const text = decodeText(range.bytes)
