@@ -11,6 +11,8 @@ export interface Files {
 export interface FileEntry {
   href: string
   size: number
+  /** When the file was last written, in milliseconds. A member of an archive has none. */
+  modified?: number | undefined
 }
 
 export interface FileRange {

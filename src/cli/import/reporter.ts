@@ -16,7 +16,7 @@ export function summaryOf({ items, collections, errors }: Progress): string {
 /** Runs an import, and prints its errors and notes to standard error. On a terminal, it also shows a progress bar. */
 export async function importWithProgress(
   locations: string[],
-  job: Omit<ImportJob, 'imagery' | 'progress' | 'onError' | 'onNote'>,
+  job: Omit<ImportJob, 'imagery' | 'progress' | 'onError' | 'onNote' | 'onSkip'>,
 ): Promise<Progress> {
   const { stderr } = process
   const progress = new Progress()
@@ -25,10 +25,11 @@ export async function importWithProgress(
   // Messages quote untrusted files, so control characters must not reach the terminal.
   const onNote = (line: string) => stderr.write(`${clear}${line.replace(/\p{Cc}/gu, ' ')}\n`)
   const onError = (at: string, message: string) => onNote(`${at}: ${message}`)
+  const onSkip: ImportJob['onSkip'] = ({ file, reason, remedy }) => onNote(`${file}: ${reason} ${remedy}`)
   const redraw = () => stderr.write(clear + barOf(progress, performance.now() - started))
   const timer = stderr.isTTY ? setInterval(redraw, REDRAW_MS) : undefined
   try {
-    await importSources(locations, { ...job, imagery: scanImagery, progress, onError, onNote })
+    await importSources(locations, { ...job, imagery: scanImagery, progress, onError, onNote, onSkip })
     return progress
   } finally {
     clearInterval(timer)

@@ -6,6 +6,7 @@ import { type BucketLocation, isRemote } from '../../services/catalog/index.js'
 import { Client, type ClientFlags } from '../commands/client.js'
 import { ClientFiles } from './client-files.js'
 import { importWithProgress, summaryOf } from './reporter.js'
+import { serverConverter } from './server-converter.js'
 import { serverDestination } from './server-destination.js'
 
 export interface ImportFlags extends ClientFlags {
@@ -34,6 +35,7 @@ export async function runImport(sources: string[], flags: ImportFlags): Promise<
     files,
     buckets: [...mounts, ...buckets],
     destination: serverDestination(client, { public: flags.public ?? false }),
+    convert: serverConverter(client),
     collection: flags.collection,
     maxItems: flags.maxItems,
   })

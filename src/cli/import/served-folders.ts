@@ -1,6 +1,11 @@
 import type { Platform } from '../../platform/index.js'
 import { bucketHref, OWN_BUCKET } from '../../platform/storage/index.js'
-import { cataloguedFolders, FolderDestination, setFoldersPublic } from '../../services/catalog/index.js'
+import {
+  type Convert,
+  cataloguedFolders,
+  FolderDestination,
+  setFoldersPublic,
+} from '../../services/catalog/index.js'
 import type { Config } from '../config/config.js'
 import { importWithProgress, summaryOf } from './reporter.js'
 
@@ -14,14 +19,18 @@ export async function guardFolders({ database }: Platform, config: Config): Prom
 }
 
 /** Brings the catalog up to date with the folders of `swath serve FOLDER...`. */
-export async function catalogueFolders({ database, storage }: Platform, config: Config): Promise<void> {
+export async function catalogueFolders(
+  { database, storage }: Platform,
+  config: Config,
+  convert: Convert | undefined,
+): Promise<void> {
   const destinationOf = (name: string) =>
     new FolderDestination(database.db, name, { public: arePublic(config) })
   const buckets = storage.buckets.filter(({ name }) => name !== OWN_BUCKET)
   const files = storage.for('all')
   for (const { name, location } of config.servedFolders) {
     const destination = destinationOf(name)
-    const progress = await importWithProgress([bucketHref(name)], { files, buckets, destination })
+    const progress = await importWithProgress([bucketHref(name)], { files, buckets, destination, convert })
     await destination.prune()
     console.log(`${location} holds ${summaryOf(progress)}`)
   }

@@ -51,7 +51,7 @@ export async function serve(folders: string[], flags: ServeFlags): Promise<void>
     return drain(server)
   })
   console.log(describeJail(platform.jail))
-  await catalogueFolders(platform, config)
+  await catalogueFolders(platform, config, services.ingest.convert)
   const url = urlOf(server)
   announce(config, url, loginCode)
   if (demoRequest)

@@ -1,11 +1,13 @@
 import type { Readable } from 'node:stream'
-import type { ByteSink, FileRange } from '../../engine/files.js'
+import type { ByteSink, FileEntry, FileRange } from '../../engine/files.js'
 
 export interface FileInfo {
   size: number
   version: string
   modified: Date | undefined
 }
+
+export type BucketEntry = { key: string } & Omit<FileEntry, 'href'>
 
 /** Writes a file's bytes, in order. */
 export type Produce = (sink: ByteSink) => Promise<void>
@@ -19,7 +21,7 @@ export interface Source {
 }
 
 export interface Bucket extends Source {
-  list(prefix: string, shallow: boolean): AsyncIterable<{ key: string; size: number }>
+  list(prefix: string, shallow: boolean): AsyncIterable<BucketEntry>
   /** The write is atomic: a partial file is never visible. */
   write(key: string, produce: Produce, contentType?: string): Promise<void>
   remove(key: string): Promise<void>

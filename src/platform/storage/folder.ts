@@ -5,7 +5,7 @@ import { dirname, join, sep } from 'node:path'
 import type { Readable } from 'node:stream'
 import type { FileRange } from '../../engine/files.js'
 import { conflict, forbidden } from '../../errors.js'
-import type { Bucket, FileInfo, Produce } from './bucket.js'
+import type { Bucket, BucketEntry, FileInfo, Produce } from './bucket.js'
 
 const PARTIAL = '.swath-partial-'
 const ABSENT = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG']
@@ -55,7 +55,7 @@ export class FolderBucket implements Bucket {
     return found?.stats.isFile() ? createReadStream(found.path, range) : undefined
   }
 
-  list(prefix: string, shallow: boolean): AsyncIterable<{ key: string; size: number }> {
+  list(prefix: string, shallow: boolean): AsyncIterable<BucketEntry> {
     return this.#walk(prefix.slice(0, prefix.lastIndexOf('/') + 1), prefix, shallow, [])
   }
 
@@ -92,7 +92,7 @@ export class FolderBucket implements Bucket {
     prefix: string,
     shallow: boolean,
     ancestors: readonly string[],
-  ): AsyncGenerator<{ key: string; size: number }> {
+  ): AsyncGenerator<BucketEntry> {
     const found = await this.#find(folder)
     // A link to an ancestor folder would cause infinite recursion.
     if (!found?.stats.isDirectory() || ancestors.includes(found.path)) return
@@ -105,7 +105,7 @@ export class FolderBucket implements Bucket {
       const key = folder + name
       if (!key.startsWith(prefix) || name.startsWith(PARTIAL)) continue
       const stats = (await this.#find(key).catch(() => undefined))?.stats
-      if (stats?.isFile()) yield { key, size: stats.size }
+      if (stats?.isFile()) yield { key, size: stats.size, modified: stats.mtimeMs }
       else if (stats?.isDirectory() && shallow) yield { key: `${key}/`, size: 0 }
       else if (stats?.isDirectory()) yield* this.#walk(`${key}/`, prefix, false, [...ancestors, found.path])
     }

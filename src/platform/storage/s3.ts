@@ -3,7 +3,14 @@ import * as s3 from '@aws-sdk/client-s3'
 import type { FileRange } from '../../engine/files.js'
 import { forbidden, SwathError, unreadable } from '../../errors.js'
 import { describeRequestError, isRetryableStatus, RetryableError, withRetries } from '../http/retry.js'
-import { type Bucket, type FileInfo, type Produce, rangeHeader, sizeInRange } from './bucket.js'
+import {
+  type Bucket,
+  type BucketEntry,
+  type FileInfo,
+  type Produce,
+  rangeHeader,
+  sizeInRange,
+} from './bucket.js'
 
 export interface S3Credentials {
   accessKeyId: string
@@ -95,15 +102,16 @@ export class S3Bucket implements Bucket {
     })
   }
 
-  async *list(prefix: string, shallow: boolean): AsyncGenerator<{ key: string; size: number }> {
+  async *list(prefix: string, shallow: boolean): AsyncGenerator<BucketEntry> {
     let ContinuationToken: string | undefined
     const Delimiter = shallow ? '/' : undefined
     do {
       const page = await this.#call(prefix, ({ Bucket, Key }) =>
         this.#client.listObjectsV2({ Bucket, Prefix: Key, Delimiter, ContinuationToken }),
       )
-      for (const { Key = '', Size = 0 } of page?.Contents ?? []) {
-        if (!Key.endsWith('/')) yield { key: Key.slice(this.#prefix.length), size: Size }
+      for (const { Key = '', Size = 0, LastModified } of page?.Contents ?? []) {
+        if (!Key.endsWith('/'))
+          yield { key: Key.slice(this.#prefix.length), size: Size, modified: LastModified?.getTime() }
       }
       for (const { Prefix = '' } of page?.CommonPrefixes ?? []) {
         yield { key: Prefix.slice(this.#prefix.length), size: 0 }

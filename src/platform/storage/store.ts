@@ -58,7 +58,7 @@ export class Store implements Files {
   async *list(prefix: string, { shallow = false } = {}): AsyncGenerator<FileEntry> {
     const { source, bucket, key } = this.#bucket(prefix, 'read')
     for await (const entry of (await source()).list(key, shallow)) {
-      yield { href: bucketHref(bucket, entry.key), size: entry.size }
+      yield { href: bucketHref(bucket, entry.key), size: entry.size, modified: entry.modified }
     }
   }
 

@@ -14,6 +14,7 @@ import { ITEM_FIELDS, SENTINEL_HUB_FIELDS } from './search/fields.js'
 
 export type { LinkTarget } from './api/context.js'
 export { collectionFieldsOf, isBandField } from './collection-fields.js'
+export type * from './import/conversion.js'
 export { importSources } from './import/import.js'
 export * from './import/job.js'
 export { type BucketLocation, isLocal, isRemote } from './import/locations.js'

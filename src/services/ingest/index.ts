@@ -1,6 +1,7 @@
 import { type Api, type Route, sentinelHubApi } from '../../platform/http/index.js'
 import type { Platform } from '../../platform/index.js'
 import type { Accounts } from '../accounts/index.js'
+import type { Convert } from '../catalog/index.js'
 import { defineTileIngestion } from './byoc/ingestion.js'
 import { collectionRoutes, tileRoutes } from './byoc/routes.js'
 import { Tiles } from './byoc/tiles.js'
@@ -31,6 +32,7 @@ export { type ByocCollection, byocCollections } from './tables.js'
 export interface Ingest {
   apis: Api[]
   tiles: Tiles
+  convert?: Convert
 }
 
 const api = (name: string, prefixes: string[], routes: Route[]) =>

@@ -4,7 +4,7 @@ import { LRUCache } from 'lru-cache'
 import { splitArchivePath } from '../../../archive-paths.js'
 import type { FileRange } from '../../../engine/files.js'
 import { badRequest } from '../../../errors.js'
-import type { Bucket, FileInfo, Produce } from '../bucket.js'
+import type { Bucket, BucketEntry, FileInfo, Produce } from '../bucket.js'
 import { Archive, ArchiveReplaced } from './archive.js'
 
 /** Over all indexes that a thread keeps for one bucket. */
@@ -50,7 +50,7 @@ export class BucketWithArchives implements Bucket {
   }
 
   /** An archive's files are listed only under a prefix inside it. */
-  async *list(prefix: string, shallow: boolean): AsyncGenerator<{ key: string; size: number }> {
+  async *list(prefix: string, shallow: boolean): AsyncGenerator<BucketEntry> {
     const found = await this.#find(prefix)
     if (!found) return yield* this.#bucket.list(prefix, shallow)
     const root = prefix.slice(0, prefix.length - found.name.length)

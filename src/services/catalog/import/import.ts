@@ -5,6 +5,7 @@ import {
   findFormat,
   findSecondaryFormat,
   isInRasterFolder,
+  isUnreadRaster,
   SIDECAR_SUFFIX,
 } from '../../../engine/formats/registry.js'
 import { type FoundProduct, findProducts } from '../../../engine/products/readers/index.js'
@@ -18,7 +19,8 @@ import { remoteCopyTest } from './remote-copies.js'
 
 const ROOT_FILE = /(^|[/\\])(catalog|collection)\.json$/i
 const isImagery = (href: string) => findFormat({ href }) || isInRasterFolder(href)
-const mayBeImagery = (href: string) => isImagery(href) || isArchive(href) || findSecondaryFormat(href)
+const mayBeImagery = (href: string) =>
+  isImagery(href) || isUnreadRaster(href) || isArchive(href) || findSecondaryFormat(href)
 const metadataFilesOf = (products: FoundProduct[]) =>
   products.flatMap(({ metadata }) => Object.values(metadata))
 
@@ -172,10 +174,11 @@ class SourceImport {
     }
     const findScanned = collection ? undefined : destination.findScanned
     const home = this.#defaultCollection
-    const options = { findScanned, named, hasStac: this.#loader.has(home) }
+    const options = { findScanned, named, hasStac: this.#loader.has(home), convert: this.#job.convert }
     for await (const found of imagery?.(stored, files, home, options) ?? []) {
       if (this.#loader.isFull) break
       if ('note' in found) this.#job.onNote(found.note)
+      else if ('skipped' in found) this.#job.onSkip(found.skipped)
       else if ('error' in found) onError(found.at, found.error)
       else if (kindOf(found.document) === 'item') {
         const id = this.#job.collection ?? String(found.document.collection ?? this.#defaultCollection)

@@ -1,6 +1,7 @@
 import type { JsonObject } from '../../../engine/exact-json.js'
 import type { FileEntry, Files } from '../../../engine/files.js'
 import type { StacRequest } from '../sources/stac-client.js'
+import type { Convert } from './conversion.js'
 import type { BucketLocation } from './locations.js'
 
 /** Files at any location that an import can read. A `Store` is one. */
@@ -22,6 +23,16 @@ export interface ImportDocument {
 
 /** A STAC item or collection, or the error that prevented reading it. */
 export type ImportRecord = ImportDocument | { at: string; error: string }
+
+/** Why a file is left out, and what to do about it. Both are whole sentences. */
+export interface SkipCause {
+  reason: string
+  remedy: string
+}
+
+export interface SkippedFile extends SkipCause {
+  file: string
+}
 
 /** The item property that says which kind of product a scan found. */
 export const FAMILY = 'swath:family'
@@ -57,6 +68,7 @@ export interface ImageryOptions {
   named?: boolean
   /** Whether STAC documents have already used the default collection. */
   hasStac?: boolean
+  convert?: Convert | undefined
 }
 
 /**
@@ -69,7 +81,9 @@ export type ImageryReader = (
   files: SourceFiles,
   defaultCollection: string,
   options?: ImageryOptions,
-) => AsyncIterable<ImportRecord | { note: string }>
+) => AsyncIterable<ImageryRecord>
+
+export type ImageryRecord = ImportRecord | { note: string } | { skipped: SkippedFile }
 
 export interface Rejection {
   /** The position in the list of items that were sent. */
@@ -102,12 +116,15 @@ export interface ImportJob {
   /** An asset inside one of these is stored as `s3://NAME/key`, which the server can read. */
   buckets: readonly BucketLocation[]
   imagery?: ImageryReader | undefined
+  convert?: Convert | undefined
   /** Puts every item into this collection, even if it names another. */
   collection?: string | undefined
   maxItems?: number | undefined
   progress: Progress
   /** Something was not loaded. */
   onError(at: string, message: string): void
-  /** Something was skipped on purpose. */
+  /** A file was left out on purpose. */
+  onSkip(skipped: SkippedFile): void
+  /** Something was assumed. */
   onNote(message: string): void
 }

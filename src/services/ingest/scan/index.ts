@@ -9,9 +9,10 @@ import {
   vrt,
 } from '../../../engine/formats/registry.js'
 import { type FoundProduct, findProducts } from '../../../engine/products/readers/index.js'
-import type { ImageryOptions, ImportRecord, SourceFiles } from '../../catalog/index.js'
+import type { ImageryOptions, ImageryRecord, SourceFiles } from '../../catalog/index.js'
 import { listArchives } from './archives.js'
 import { assignCollections } from './collections.js'
+import { scanConverted } from './converted.js'
 import { scanCubeFiles } from './cube-files.js'
 import { findCubes, scanCube } from './cubes.js'
 import { IN_VRT, scanImages } from './images.js'
@@ -25,8 +26,8 @@ export async function* scanImagery(
   given: FileEntry[],
   files: SourceFiles,
   home: string,
-  { findScanned, named, hasStac }: ImageryOptions = {},
-): AsyncGenerator<ImportRecord | { note: string }> {
+  { findScanned, named, hasStac, convert }: ImageryOptions = {},
+): AsyncGenerator<ImageryRecord> {
   const summary = new Summary()
   const { entries, errors } = await listArchives(given, files, summary)
   yield* errors
@@ -50,8 +51,10 @@ export async function* scanImagery(
     return false
   })
   const series = await scanCubeFiles(cubeFiles, files, summary)
-  yield* [...results, series].flatMap((result) => result.errors)
-  const scenes = [...results.flatMap((result) => result.scenes), ...series.scenes]
+  const unread = others.filter((href) => isUnreadRaster(href) && !isHidden(href))
+  const converted = await scanConverted(unread, files, summary, convert)
+  yield* [...results, series, converted].flatMap((result) => result.errors)
+  const scenes = [...results.flatMap((result) => result.scenes), ...series.scenes, ...converted.scenes]
   const hasOthers = hasStac || cubes.some(({ format }) => format.folderMarkers)
   const assigned = await assignCollections(scenes, home, findScanned, hasOthers)
   const kept = new Set(assigned.map(([, scene]) => scene))
@@ -77,6 +80,7 @@ export async function* scanImagery(
     if (reason) summary.add(reason, href)
   }
   for (const note of summary.lines) yield { note }
+  for (const skipped of summary.skipped) yield { skipped }
 }
 
 /** The VRTs, and the PNG and JPEG images that are not previews of a product or of another image. */
@@ -110,7 +114,6 @@ function findSecondaryImages(
 function skipReason(href: string): string | undefined {
   if (isHidden(href)) return findFormat({ href }) && 'Hidden files that were skipped'
   if (findFormat({ href })) return 'Files that were skipped because they have a copy in a faster format'
-  if (isUnreadRaster(href)) return 'Files in other formats, to be converted with gdal_translate -of COG'
   if (isArchive(href)) return 'Archives inside archives, which must be unpacked first'
   if (/\.(tar\.\w+|tgz|7z|rar)$/i.test(href))
     return 'Archives other than .zip and plain .tar, which must be unpacked first'

@@ -1,6 +1,13 @@
-/** What was assumed or skipped, reported once for each kind, with a count and an example. */
+import type { SkipCause, SkippedFile } from '../../catalog/index.js'
+
+/** Each file that was skipped, and each kind of assumption with a count and an example. */
 export class Summary {
   readonly #kinds = new Map<string, { count: number; example: string }>()
+  readonly skipped: SkippedFile[] = []
+
+  skip(file: string, cause: SkipCause): void {
+    this.skipped.push({ file, ...cause })
+  }
 
   add(kind: string, example: string): void {
     const seen = this.#kinds.get(kind) ?? { count: 0, example }
