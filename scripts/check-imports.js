@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { posix } from 'node:path'
 
 /** A service may use those listed before it. */
-const SERVICES = 'accounts catalog ingest process statistics batch orders dataimport maps'.split(' ')
+const SERVICES = 'accounts catalog ingest folders process statistics batch orders dataimport maps'.split(' ')
 const ALLOWED = {
   cli: ['services', 'engine', 'platform', 'seeds'],
   seeds: ['engine'],

@@ -1,4 +1,5 @@
 // Walks every route that the server describes. A new one fails here until support/owned-resources.ts knows it.
+import { basename } from 'node:path'
 import fc from 'fast-check'
 import { afterAll, describe, expect, test } from 'vitest'
 import { processRequest, tilesBox, V2, v2Request } from '../support/batch.js'
@@ -8,6 +9,7 @@ import { edgeValue, withEdgeValue } from '../support/edge-values.js'
 import { collectionOf, errorOf, requestFor, script, valuesOf } from '../support/imagery.js'
 import { fulfil, orderOf } from '../support/orders.js'
 import { createOwnedResources } from '../support/owned-resources.js'
+import { temporaryFolder } from '../support/processes.js'
 import { routeRequests } from '../support/routes.js'
 import { deployment, sharedServer, unique } from '../support/server.js'
 import { ok } from '../support/stac.js'
@@ -15,8 +17,9 @@ import { ok } from '../support/stac.js'
 const shared = await sharedServer()
 const own = await deployment()
 const providers = providersFile({ stac: { source: catalogAt(shared.url) } })
+const folder = temporaryFolder()
 const flags = ['--bucket', `local=${shared.folder}`, '--allow-host', '127.0.0.1', '--providers', providers]
-const server = { ...(await own.serve(flags)), put: shared.put }
+const server = { ...(await own.serve([folder, ...flags])), put: shared.put }
 const held = []
 afterAll(() => {
   for (const release of held) release()
@@ -28,6 +31,7 @@ const stranger = await server.account()
 /** Shares the owner's bucket, so a missing grant cannot hide a missing check of ownership. */
 const neighbour = await server.account({ buckets: ['local'] })
 const families = await createOwnedResources(server, owner, { source: await sourceCollection(shared), held })
+families.push({ under: /^\/api\/v1\/folders/, params: { folder: basename(folder) }, forAdmin: true })
 const secrets = families.flatMap(({ ids = [] }) => ids)
 
 const routes = await routeRequests(server, families)

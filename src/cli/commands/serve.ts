@@ -9,7 +9,7 @@ const tileUrl = (text: string) => httpUrl(text.replace(/\?.*/, '')) && text
 
 function withCommonFlags(command: Command): Command {
   return command
-    .argument('[folder...]', 'folders of imagery to serve as read-only buckets')
+    .argument('[folder...]', 'folders of imagery, or s3://bucket/prefix, to serve as read-only buckets')
     .option('--data <dir>', 'where the server keeps its own files', DEFAULT_DATA_FOLDER)
     .option('--database-url <url>', 'PostgreSQL with PostGIS, instead of the embedded database')
     .option('--public-url <url>', 'the URL that clients use to reach the server', httpUrl)
@@ -52,6 +52,8 @@ export function serveCommand(): Command {
     .option('--host <host>', 'address to listen on', '127.0.0.1')
     .option('--no-worker', 'leave background jobs to `swath worker`')
     .option('--public', 'make served folders public, even when other machines can reach the server')
+    .option('--no-watch', 'scan served folders only at the start and on request')
+    .option('--rescan-seconds <n>', 'how often a served S3 bucket is listed', numberFrom(1, 7 * 86_400), 300)
     .option('--trust-proxy', 'trust X-Forwarded headers from other machines too')
     .option('--basemap <url>', "tiles to show under the console's imagery, with {z}, {x} and {y}", tileUrl)
     .option('--basemap-credit <text>', 'the attribution of those tiles')

@@ -34,6 +34,8 @@ export interface ServeFlags extends CommonFlags {
   host: string
   worker: boolean
   public?: boolean
+  watch: boolean
+  rescanSeconds: number
   trustProxy?: boolean
   basemap?: string
   basemapCredit?: string
@@ -50,7 +52,7 @@ export interface Config {
   providers: ProviderSettings
   /** The folder of PROJ's grid files. */
   projGrids: string | undefined
-  /** One read-only bucket for each FOLDER argument. */
+  /** The bucket of each FOLDER argument. */
   servedFolders: BucketConfig[]
   /** True if the flags suggest that only this machine can reach the server. */
   local: boolean
@@ -72,7 +74,7 @@ export function resolveConfig(flags: Config['flags'], folders: readonly string[]
   if (flags.demo)
     own.push({ name: DEMO_BUCKET, location: location(join(dataFolder, 'demo'), '--data'), writable: true })
 
-  const buckets = [...own, ...declared, ...servedFolders]
+  const buckets = [...new Set([...own, ...declared, ...servedFolders])]
   const repeated = buckets.find(({ name }, i) => buckets.findIndex((other) => other.name === name) < i)
   if (repeated)
     throw new Error(
@@ -132,8 +134,9 @@ function location(text: string, flag: string): string {
 /** A served folder's bucket is named after the folder, so the name stays the same after a restart. */
 function nameFolders(folders: readonly string[], declared: readonly BucketConfig[]): BucketConfig[] {
   const taken = new Set([OWN_BUCKET, DEMO_BUCKET, ...declared.map(({ name }) => name)])
-  const locations = new Set(folders.map((folder) => realFolder(folder, 'FOLDER', { create: false })))
+  const locations = new Set(folders.map((folder) => servedLocation(folder, declared)))
   return [...locations].map((location) => {
+    if (typeof location !== 'string') return location
     const stem =
       basename(location)
         .replace(/[^\w.-]+/g, '-')
@@ -143,6 +146,16 @@ function nameFolders(folders: readonly string[], declared: readonly BucketConfig
     taken.add(name)
     return { name, location, writable: false }
   })
+}
+
+/** As in `swath import`, `s3://NAME` means the bucket that was declared with that name, if there is one. */
+function servedLocation(text: string, declared: readonly BucketConfig[]): string | BucketConfig {
+  const remote = parseHref(text)
+  if (!remote) return realFolder(text, 'FOLDER', { create: false })
+  const known = declared.find(({ name }) => name === remote.bucket)
+  if (known && remote.key === '') return known
+  if (known && !parseHref(known.location)) return servedLocation(join(known.location, remote.key), [])
+  return (known ? `${known.location.replace(/\/+$/, '')}/${remote.key}` : text).replace(/\/+$/, '')
 }
 
 function realFolder(path: string, flag: string, { create }: { create: boolean }): string {

@@ -1,48 +1,88 @@
-import { type ImportJob, importSources, Progress } from '../../services/catalog/index.js'
-import { scanImagery } from '../../services/ingest/index.js'
+// What an import or a scan prints.
+import type { ImportReport, Progress, ReportedFile } from '../../services/catalog/index.js'
 
 const BAR_WIDTH = 30
 const REDRAW_MS = 100
-const CLEAR_LINE = '\r\x1b[K'
+const CLEAR_LINE = process.stderr.isTTY ? '\r\x1b[K' : ''
 
 const counted = (count: number, noun: string) =>
   `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`
 
-export function summaryOf({ items, collections, errors }: Progress): string {
+/** `skipped` includes the errors. */
+export function summaryOf(counts: Record<'items' | 'collections' | 'errors' | 'skipped', number>): string {
+  const { items, collections, errors, skipped } = counts
   const failed = errors > 0 ? `; ${counted(errors, 'record')} failed` : ''
-  return `${counted(items, 'item')} in ${counted(collections, 'collection')}${failed}.`
+  const others = skipped > errors ? ` Skipped ${counted(skipped - errors, 'file')}.` : ''
+  return `${counted(items, 'item')} in ${counted(collections, 'collection')}${failed}.${others}`
 }
 
-/** Runs an import, and prints its errors and notes to standard error. On a terminal, it also shows a progress bar. */
-export async function importWithProgress(
-  locations: string[],
-  job: Omit<ImportJob, 'imagery' | 'progress' | 'onError' | 'onNote' | 'onSkip'>,
-): Promise<Progress> {
-  const { stderr } = process
-  const progress = new Progress()
-  const started = performance.now()
-  const clear = stderr.isTTY ? CLEAR_LINE : ''
-  // Messages quote untrusted files, so control characters must not reach the terminal.
-  const onNote = (line: string) => stderr.write(`${clear}${line.replace(/\p{Cc}/gu, ' ')}\n`)
-  const onError = (at: string, message: string) => onNote(`${at}: ${message}`)
-  const onSkip: ImportJob['onSkip'] = ({ file, reason, remedy }) => onNote(`${file}: ${reason} ${remedy}`)
-  const redraw = () => stderr.write(clear + barOf(progress, performance.now() - started))
-  const timer = stderr.isTTY ? setInterval(redraw, REDRAW_MS) : undefined
-  try {
-    await importSources(locations, { ...job, imagery: scanImagery, progress, onError, onNote, onSkip })
-    return progress
-  } finally {
-    clearInterval(timer)
-    stderr.write(clear)
+/** Messages quote untrusted files, so control characters must not reach the terminal. */
+export function printLine(line: string, stream: NodeJS.WriteStream = process.stderr): void {
+  if (CLEAR_LINE) process.stderr.write(CLEAR_LINE)
+  stream.write(`${line.replace(/\p{Cc}/gu, ' ')}\n`)
+}
+
+/** Prints the errors, then the notes, then the other skipped files under their reason and remedy. */
+export function printReport(
+  { notes, skipped }: Pick<ImportReport, 'notes' | 'skipped'>,
+  limit?: { files: number; listedAt: string },
+): void {
+  function printFiles(files: ReportedFile[], lineOf: (file: ReportedFile) => string) {
+    const shown = files.slice(0, limit?.files)
+    for (const file of shown) printLine(lineOf(file))
+    if (limit && files.length > shown.length)
+      printLine(
+        `  and ${(files.length - shown.length).toLocaleString('en')} more, listed at ${limit.listedAt}`,
+      )
+  }
+  const failures = skipped.filter(({ failed }) => failed)
+  printFiles(failures, ({ file, reason }) => `${file}: ${reason}`)
+  if (failures[0]) printLine(`  ${failures[0].remedy}`)
+  for (const note of notes) printLine(note)
+  const byCause = new Map<string, ReportedFile[]>()
+  for (const file of skipped.filter(({ failed }) => !failed)) {
+    const cause = `${file.reason} ${file.remedy}`
+    if (!byCause.get(cause)?.push(file)) byCause.set(cause, [file])
+  }
+  for (const [cause, files] of byCause) {
+    printLine(`Skipped: ${cause}`)
+    printFiles(files, ({ file }) => `  ${file}`)
   }
 }
 
-function barOf({ items, bytesRead, bytesExpected }: Progress, elapsedMs: number): string {
+/** On a terminal, shows a progress bar on standard error while `work` runs. */
+export async function withProgressBar<T>(
+  current: () => Progress | undefined,
+  work: () => Promise<T>,
+): Promise<T> {
+  const { stderr } = process
+  if (!stderr.isTTY) return work()
+  const started = performance.now()
+  const redraw = () => stderr.write(CLEAR_LINE + barOf(current(), performance.now() - started))
+  const timer = setInterval(redraw, REDRAW_MS)
+  try {
+    return await work()
+  } finally {
+    clearInterval(timer)
+    stderr.write(CLEAR_LINE)
+  }
+}
+
+function barOf(progress: Progress | undefined, elapsedMs: number): string {
+  if (!progress) return 'Waiting for the scan'
+  const { items, bytesRead, bytesExpected, reads, readsExpected } = progress
+  if (reads < readsExpected)
+    return withBar(
+      reads / readsExpected,
+      `Reading ${reads.toLocaleString('en')} of ${readsExpected.toLocaleString('en')}`,
+    )
+  if (items + bytesExpected + readsExpected === 0) return 'Looking for files'
   const perSecond = Math.round((items * 1000) / elapsedMs)
   const counts = `${counted(items, 'item')}, ${perSecond.toLocaleString('en')} a second`
-  const share = bytesRead / bytesExpected
-  // The total size of linked files is not known in advance.
-  if (!(share <= 1.01)) return counts
-  const filled = '█'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '░')
-  return `${filled} ${Math.floor(share * 100)}%  ${counts}`
+  // The total size of linked files is not known in advance, and neither is the number of scenes.
+  const share = readsExpected > 0 ? Number.NaN : bytesRead / bytesExpected
+  return share <= 1.01 ? withBar(share, counts) : counts
 }
+
+const withBar = (share: number, text: string) =>
+  `${'█'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '░')} ${Math.floor(share * 100)}%  ${text}`

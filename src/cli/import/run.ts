@@ -2,12 +2,22 @@ import { realpath, stat } from 'node:fs/promises'
 import { sep } from 'node:path'
 import { setFlagsFromString } from 'node:v8'
 import { bucketLocator, parseHref } from '../../platform/storage/index.js'
-import { type BucketLocation, isRemote } from '../../services/catalog/index.js'
+import {
+  type BucketLocation,
+  collectReport,
+  type ImportJob,
+  type ImportReport,
+  importSources,
+  isRemote,
+  Progress,
+} from '../../services/catalog/index.js'
+import { scanImagery } from '../../services/ingest/index.js'
 import { Client, type ClientFlags } from '../commands/client.js'
 import { ClientFiles } from './client-files.js'
-import { importWithProgress, summaryOf } from './reporter.js'
+import { printLine, printReport, summaryOf, withProgressBar } from './reporter.js'
 import { serverConverter } from './server-converter.js'
 import { serverDestination } from './server-destination.js'
+import { findServed, scanOnServer } from './server-scan.js'
 
 export interface ImportFlags extends ClientFlags {
   collection?: string
@@ -31,19 +41,55 @@ export async function runImport(sources: string[], flags: ImportFlags): Promise<
   if (unknown) throw new Error(`The server has no bucket "${unknown.name}" that this account may read.`)
   files.inBucket = bucketLocator([...mounts, ...buckets])
 
-  const progress = await importWithProgress(locations, {
-    files,
-    buckets: [...mounts, ...buckets],
-    destination: serverDestination(client, { public: flags.public ?? false }),
-    convert: serverConverter(client),
-    collection: flags.collection,
-    maxItems: flags.maxItems,
-  })
-  const { items, collections, errors } = progress
+  const isPlain = flags.collection === undefined && flags.maxItems === undefined && !locations.every(isRemote)
+  const { served = [], others = locations } = isPlain ? await findServed(client, locations, mounts) : {}
+  const reports: ImportReport[] = []
+  for (const [folder, hrefs] of served) {
+    if (flags.public)
+      printLine(
+        `--public does not apply to ${folder}: the server's flags say whether a served folder is public.`,
+      )
+    const report = await scanOnServer(client, folder, hrefs)
+    printReport(report)
+    reports.push(report)
+  }
+  if (others.length > 0) {
+    const job = {
+      ...{ files, collection: flags.collection, maxItems: flags.maxItems },
+      buckets: [...mounts, ...buckets],
+      destination: serverDestination(client, { public: flags.public ?? false }),
+      convert: serverConverter(client),
+    }
+    reports.push(await importHere(others, job))
+  }
+
+  const total = (name: 'items' | 'collections' | 'errors') => reports.reduce((sum, one) => sum + one[name], 0)
+  const [items, collections, errors] = [total('items'), total('collections'), total('errors')]
+  const skipped = reports.flatMap((report) => report.skipped)
   console.log(
-    flags.json ? JSON.stringify({ items, collections, faults: errors }) : `Imported ${summaryOf(progress)}`,
+    flags.json
+      ? JSON.stringify({ items, collections, faults: errors })
+      : `Imported ${summaryOf({ items, collections, errors, skipped: skipped.length })}`,
   )
   if (errors > 0) process.exitCode = 1
+}
+
+async function importHere(
+  locations: string[],
+  job: Omit<ImportJob, 'progress' | 'onError' | 'onNote' | 'onSkip'>,
+): Promise<ImportReport> {
+  const progress = new Progress()
+  const { hooks, report } = collectReport(progress)
+  // Errors are printed at once, since a large import takes a long time and may be interrupted.
+  function onError(at: string, message: string) {
+    printLine(`${at}: ${message}`)
+    hooks.onError(at, message)
+  }
+  const run = () => importSources(locations, { ...job, ...hooks, onError, progress, imagery: scanImagery })
+  await withProgressBar(() => progress, run)
+  const { notes, skipped } = report()
+  printReport({ notes, skipped: skipped.filter(({ failed }) => !failed) })
+  return report()
 }
 
 /** A folder's location ends in a separator. */

@@ -1,42 +1,53 @@
-import type { Platform } from '../../platform/index.js'
-import { bucketHref, OWN_BUCKET } from '../../platform/storage/index.js'
-import {
-  type Convert,
-  cataloguedFolders,
-  FolderDestination,
-  setFoldersPublic,
-} from '../../services/catalog/index.js'
-import type { Config } from '../config/config.js'
-import { importWithProgress, summaryOf } from './reporter.js'
+import type { ScanReport, ServedFolder } from '../../services/folders/index.js'
+import type { Services } from '../server/services.js'
+import { printLine, printReport, summaryOf, withProgressBar } from './reporter.js'
 
-const arePublic = ({ local, flags }: Config): boolean => local || (flags.public ?? false)
+/** A folder with more files or items than this is checked after the server is ready, if it was catalogued before. */
+const MAX_AWAITED = 5000
+/** For each reason. The API lists all. */
+const MAX_PRINTED_FILES = 20
 
-/** Call this before the server listens, so folders that were public only locally are not exposed to other machines. */
-export async function guardFolders({ database }: Platform, config: Config): Promise<void> {
-  // On a shared database, a process that serves no folders must not change them.
-  if (database.embedded || config.servedFolders.length > 0)
-    await setFoldersPublic(database.db, arePublic(config))
+/** Brings the catalog up to date with the folders of `swath serve FOLDER...`, and then keeps it so. */
+export async function catalogueFolders(
+  folders: Services['folders'],
+  { watch }: { watch: boolean },
+): Promise<void> {
+  const later: ServedFolder[] = []
+  const catalogue = async (folder: ServedFolder) => {
+    // The folder reports its own failure.
+    await folder.scan().catch(() => {})
+    if (watch) void folder.watch()
+  }
+  await folders.removeUnserved()
+  for (const folder of folders.served) {
+    const { location } = folder.bucket
+    folder.events = {
+      onScan: (report, previous) => printScan(folder, report, previous),
+      onFailure: (message) => printLine(`Cannot scan ${location}, so its items stay as they are. ${message}`),
+    }
+    const last = await folders.findLastScan(folder)
+    if (last && Math.max(last.files, last.items) > MAX_AWAITED) {
+      console.log(`${location} holds ${summaryOf(last)} Changes since its last scan will show shortly.`)
+      later.push(folder)
+    } else
+      await withProgressBar(
+        () => folder.progress,
+        () => catalogue(folder),
+      )
+  }
+  for (const folder of later) void catalogue(folder)
 }
 
-/** Brings the catalog up to date with the folders of `swath serve FOLDER...`. */
-export async function catalogueFolders(
-  { database, storage }: Platform,
-  config: Config,
-  convert: Convert | undefined,
-): Promise<void> {
-  const destinationOf = (name: string) =>
-    new FolderDestination(database.db, name, { public: arePublic(config) })
-  const buckets = storage.buckets.filter(({ name }) => name !== OWN_BUCKET)
-  const files = storage.for('all')
-  for (const { name, location } of config.servedFolders) {
-    const destination = destinationOf(name)
-    const progress = await importWithProgress([bucketHref(name)], { files, buckets, destination, convert })
-    await destination.prune()
-    console.log(`${location} holds ${summaryOf(progress)}`)
-  }
-  if (!database.embedded) return
-  const declared = new Set(storage.buckets.map(({ name }) => name))
-  for (const name of await cataloguedFolders(database.db)) {
-    if (!declared.has(name)) await destinationOf(name).prune()
-  }
+/** After the first scan, only what is new is printed. */
+function printScan({ bucket }: ServedFolder, report: ScanReport, previous: ScanReport | undefined): void {
+  const keyOf = ({ file, reason }: ScanReport['skipped'][0]) => `${file} ${reason}`
+  const known = new Set(previous?.skipped.map(keyOf))
+  const skipped = report.skipped.filter((one) => !known.has(keyOf(one)))
+  printReport(
+    { notes: previous ? [] : report.notes, skipped },
+    { files: MAX_PRINTED_FILES, listedAt: `/api/v1/folders/${bucket.name}/skipped` },
+  )
+  const summary = summaryOf({ ...report, skipped: report.skipped.length })
+  if (!previous || summary !== summaryOf({ ...previous, skipped: previous.skipped.length }))
+    printLine(`${bucket.location} holds ${summary}`, process.stdout)
 }

@@ -42,8 +42,10 @@ export function serverDestination(client: Client, settings: { public: boolean })
         return features
           .filter(({ collection }) => isNamedAfter(collection, home))
           .map(({ id, collection, properties, assets = {} }) => {
-            const isOurs = Object.values(assets).some((asset) => hrefs.has(asset[STORED_HREF] ?? ''))
-            return { id, collection, family: properties?.[FAMILY], isOurs }
+            const href = Object.values(assets)
+              .map((asset) => asset[STORED_HREF] ?? '')
+              .find((one) => hrefs.has(one))
+            return { id, collection, family: properties?.[FAMILY], href }
           })
       }
       const hrefs = new Set(scenes.map(({ href }) => href))
@@ -59,7 +61,7 @@ export function serverDestination(client: Client, settings: { public: boolean })
       for (let i = 0; i < ids.length; i += IDS_PER_SEARCH)
         found.push(...(await search({ ids: ids.slice(i, i + IDS_PER_SEARCH), limit: 1000 })))
       // Another folder may have given the same id to another plain image.
-      return found.filter(({ family, isOurs }) => family || isOurs)
+      return found.filter(({ family, href }) => family || href)
     },
     async putItems(collectionId, items) {
       const body = `{"method":"upsert","skip_invalid":true,"items":[${items.join(',')}]}`

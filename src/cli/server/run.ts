@@ -8,7 +8,7 @@ import type { Platform } from '../../platform/index.js'
 import { describeJail } from '../../platform/sandbox/index.js'
 import { type CommonFlags, type Config, resolveConfig, type ServeFlags } from '../config/config.js'
 import { secretsPath } from '../config/secrets.js'
-import { catalogueFolders, guardFolders } from '../import/served-folders.js'
+import { catalogueFolders } from '../import/served-folders.js'
 import { createConsole } from './console-routes.js'
 import { createHealthApi } from './health-routes.js'
 import { openPlatform } from './platform.js'
@@ -31,7 +31,7 @@ export async function serve(folders: string[], flags: ServeFlags): Promise<void>
   if (flags.worker) await platform.jobs.work()
   const demoRequest = flags.demo && (await (await import('../demo.js')).prepareDemo(platform, services))
 
-  await guardFolders(platform, config)
+  await services.folders.guard()
 
   let draining = false
   const { api: page, loginCode } = createConsole(config, services.accounts)
@@ -51,7 +51,7 @@ export async function serve(folders: string[], flags: ServeFlags): Promise<void>
     return drain(server)
   })
   console.log(describeJail(platform.jail))
-  await catalogueFolders(platform, config, services.ingest.convert)
+  await catalogueFolders(services.folders, flags)
   const url = urlOf(server)
   announce(config, url, loginCode)
   if (demoRequest)
@@ -120,7 +120,7 @@ function stopOnSignal(
     if (stopping) return
     stopping = true
     log.info({ signal }, 'draining')
-    await Promise.all([stopServing(), jobs.stop(DRAIN_MS)])
+    await Promise.all([stopServing(), jobs.stop(DRAIN_MS), services.folders.close()])
     await services.accounts.close()
     await Promise.all([threads.close(), database.close()])
     process.exit(0)

@@ -1,9 +1,11 @@
+import { join } from 'node:path'
 import type { Api } from '../../platform/http/index.js'
 import type { Platform } from '../../platform/index.js'
 import { createAccounts } from '../../services/accounts/index.js'
 import { createBatch } from '../../services/batch/index.js'
 import { createCatalog } from '../../services/catalog/index.js'
 import { createDataImport } from '../../services/dataimport/index.js'
+import { createFolders } from '../../services/folders/index.js'
 import { createIngest } from '../../services/ingest/index.js'
 import { createMaps, mapLinks } from '../../services/maps/index.js'
 import { createOrders } from '../../services/orders/index.js'
@@ -16,7 +18,8 @@ const ANONYMOUS_REQUESTS_PER_MINUTE = 600
 export type Services = Awaited<ReturnType<typeof createServices>>
 
 /** Builds each service from the platform and the services before it. */
-export async function createServices(platform: Platform, { flags, secrets, local, providers }: Config) {
+export async function createServices(platform: Platform, config: Config) {
+  const { flags, secrets, local, providers } = config
   const accounts = await createAccounts(platform, {
     admin: secrets,
     tokenSeconds: flags.tokenSeconds ?? 3600,
@@ -26,6 +29,13 @@ export async function createServices(platform: Platform, { flags, secrets, local
   })
   const catalog = createCatalog(platform, accounts, mapLinks)
   const ingest = createIngest(platform, accounts)
+  const folders = createFolders(platform, ingest, {
+    buckets: config.servedFolders,
+    public: local || (flags.public ?? false),
+    cacheFolder: join(config.dataFolder, 'scans'),
+    projGrids: config.projGrids,
+    rescanSeconds: flags.rescanSeconds ?? 300,
+  })
   const process = createProcess(platform, accounts)
   const statistics = createStatistics(platform, process)
   const batch = createBatch(platform, { accounts, ingest, process })
@@ -33,7 +43,18 @@ export async function createServices(platform: Platform, { flags, secrets, local
   const dataImport = createDataImport(platform, { accounts, ingest }, providers)
   const maps = createMaps(platform, process)
 
-  const services = { accounts, catalog, ingest, process, statistics, batch, orders, dataImport, maps }
+  const services = {
+    accounts,
+    catalog,
+    ingest,
+    folders,
+    process,
+    statistics,
+    batch,
+    orders,
+    dataImport,
+    maps,
+  }
   const apis: Api[] = Object.values(services).flatMap((service) => service.apis)
   return { ...services, apis }
 }

@@ -34,6 +34,7 @@ const tasks: TaskLists = {
   statistics: async () => (await import('../../services/statistics/tasks.js')).statisticsTasks,
   batch: async () => (await import('../../services/batch/tasks.js')).batchTasks,
   orders: async () => (await import('../../services/orders/tasks.js')).orderTasks,
+  folders: async () => (await import('../../services/folders/tasks.js')).folderTasks,
   dataimport: async () => (await import('../../services/dataimport/tasks.js')).importTasks,
 }
 

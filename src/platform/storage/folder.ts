@@ -3,25 +3,32 @@ import { constants, createReadStream, type Stats } from 'node:fs'
 import { mkdir, open, readdir, realpath, rename, rm, stat } from 'node:fs/promises'
 import { dirname, join, sep } from 'node:path'
 import type { Readable } from 'node:stream'
+import { pMapIterable } from 'p-map'
 import type { FileRange } from '../../engine/files.js'
 import { conflict, forbidden } from '../../errors.js'
 import type { Bucket, BucketEntry, FileInfo, Produce } from './bucket.js'
 
-const PARTIAL = '.swath-partial-'
-const ABSENT = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG']
+export const PARTIAL = '.swath-partial-'
+const PARALLEL_STATS = 8
+export const ABSENT = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG']
 
-const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? ''
+export const codeOf = (error: unknown): string => (error as NodeJS.ErrnoException).code ?? ''
 const versionOf = ({ ino, size, mtimeMs }: Stats): string => `${ino}-${size}-${mtimeMs}`
 
 /** A local folder used as a bucket. Symbolic links are followed only if they stay inside it. */
 export class FolderBucket implements Bucket {
-  readonly #root: string
+  readonly root: string
   readonly #hidden: readonly string[]
 
   /** `root` and `hidden` must be real paths. The hidden folders hold the server's own secrets. */
   constructor(root: string, hidden: readonly string[]) {
-    this.#root = root
+    this.root = root
     this.#hidden = hidden.filter((path) => path !== root && isWithin(root, path))
+  }
+
+  /** Whether a real path is in the bucket. */
+  admits(path: string): boolean {
+    return isWithin(this.root, path) && !this.#hidden.some((folder) => isWithin(folder, path))
   }
 
   async read(key: string, offset: number, length: number): Promise<FileRange | undefined> {
@@ -60,7 +67,7 @@ export class FolderBucket implements Bucket {
   }
 
   async write(key: string, produce: Produce): Promise<void> {
-    const target = join(this.#root, key)
+    const target = join(this.root, key)
     const partial = join(dirname(target), PARTIAL + randomUUID())
     try {
       await this.#makeFolder(dirname(key))
@@ -80,11 +87,11 @@ export class FolderBucket implements Bucket {
   }
 
   async remove(key: string): Promise<void> {
-    if (await this.stat(key)) await rm(join(this.#root, key), { force: true })
+    if (await this.stat(key)) await rm(join(this.root, key), { force: true })
   }
 
   async clear(folder: string): Promise<void> {
-    if (await this.#locate(folder)) await rm(join(this.#root, folder), { recursive: true, force: true })
+    if (await this.#locate(folder)) await rm(join(this.root, folder), { recursive: true, force: true })
   }
 
   async *#walk(
@@ -101,10 +108,10 @@ export class FolderBucket implements Bucket {
       if (codeOf(error) === 'EACCES' && ancestors.length > 0) return []
       throw error
     })
-    for (const name of names.sort()) {
-      const key = folder + name
-      if (!key.startsWith(prefix) || name.startsWith(PARTIAL)) continue
-      const stats = (await this.#find(key).catch(() => undefined))?.stats
+    const keys = names.sort().flatMap((name) => (name.startsWith(PARTIAL) ? [] : folder + name))
+    const describe = async (key: string) => ({ key, ...(await this.#find(key).catch(() => undefined)) })
+    const wanted = keys.filter((key) => key.startsWith(prefix))
+    for await (const { key, stats } of pMapIterable(wanted, describe, { concurrency: PARALLEL_STATS })) {
       if (stats?.isFile()) yield { key, size: stats.size, modified: stats.mtimeMs }
       else if (stats?.isDirectory() && shallow) yield { key: `${key}/`, size: 0 }
       else if (stats?.isDirectory()) yield* this.#walk(`${key}/`, prefix, false, [...ancestors, found.path])
@@ -115,7 +122,7 @@ export class FolderBucket implements Bucket {
   async #makeFolder(key: string): Promise<void> {
     if (await this.#locate(key)) return
     if (dirname(key) !== key) await this.#makeFolder(dirname(key))
-    await mkdir(join(this.#root, key), { recursive: true })
+    await mkdir(join(this.root, key), { recursive: true })
   }
 
   async #find(key: string): Promise<{ path: string; stats: Stats } | undefined> {
@@ -124,13 +131,11 @@ export class FolderBucket implements Bucket {
   }
 
   async #locate(key: string): Promise<string | undefined> {
-    const path = await realpath(join(this.#root, key)).catch((error) => {
+    const path = await realpath(join(this.root, key)).catch((error) => {
       if (!ABSENT.includes(codeOf(error))) throw error
     })
     if (!path) return undefined
-    if (!isWithin(this.#root, path) || this.#hidden.some((folder) => isWithin(folder, path))) {
-      throw forbidden(`The path ${key} points outside its bucket.`)
-    }
+    if (!this.admits(path)) throw forbidden(`The path ${key} points outside its bucket.`)
     return path
   }
 }

@@ -1,6 +1,7 @@
 export type { Produce } from './bucket.js'
 export { HostAllowList, type HttpAuth } from './hosts.js'
 export { type BucketLocation, bucketHref, bucketLocator, parseHref } from './href.js'
+export type { Lister, Unlisted } from './lister.js'
 export type { S3Credentials } from './s3.js'
 export {
   type BucketConfig,

@@ -109,14 +109,15 @@ export class S3Bucket implements Bucket {
       const page = await this.#call(prefix, ({ Bucket, Key }) =>
         this.#client.listObjectsV2({ Bucket, Prefix: Key, Delimiter, ContinuationToken }),
       )
-      for (const { Key = '', Size = 0, LastModified } of page?.Contents ?? []) {
+      if (!page) throw unreadable(`The S3 bucket ${this.#bucket} does not exist.`)
+      for (const { Key = '', Size = 0, LastModified } of page.Contents ?? []) {
         if (!Key.endsWith('/'))
           yield { key: Key.slice(this.#prefix.length), size: Size, modified: LastModified?.getTime() }
       }
-      for (const { Prefix = '' } of page?.CommonPrefixes ?? []) {
+      for (const { Prefix = '' } of page.CommonPrefixes ?? []) {
         yield { key: Prefix.slice(this.#prefix.length), size: 0 }
       }
-      ContinuationToken = page?.NextContinuationToken
+      ContinuationToken = page.NextContinuationToken
     } while (ContinuationToken)
   }
 

@@ -2,8 +2,10 @@ import { forbidden } from '../../errors.js'
 import { BucketWithArchives } from './archives/index.js'
 import type { Bucket } from './bucket.js'
 import { FolderBucket } from './folder.js'
+import { FolderLister } from './folder-lister.js'
 import { HostAllowList, type HttpAuth } from './hosts.js'
 import { parseHref } from './href.js'
+import { BucketLister, type Lister } from './lister.js'
 import type { S3Credentials } from './s3.js'
 import { type BucketResolver, type Permission, Store } from './store.js'
 
@@ -61,6 +63,13 @@ export class Storage {
   /** Like `for`, with credentials for one HTTP origin. Data read from there must not be cached for other callers. */
   withHttpAuth(grants: Grants, auth: HttpAuth | undefined): Store {
     return this.#store(grants, undefined, new HostAllowList(this.#config.allowedHosts, auth))
+  }
+
+  /** For the server's own use: it checks no grant. */
+  lister(config: BucketConfig): Lister {
+    return parseHref(config.location)
+      ? new BucketLister(this.#open(config, undefined))
+      : new FolderLister(new FolderBucket(config.location, this.#config.hiddenFolders))
   }
 
   #store(grants: Grants, credentials: S3Credentials | undefined, hosts: HostAllowList): Store {

@@ -61,6 +61,11 @@ export class ThreadPool {
     }
   }
 
+  /** A pool of one more thread, for work that blocks or keeps state. The caller closes it. */
+  dedicated(): ThreadPool {
+    return new ThreadPool({ ...this.#options, size: 1 })
+  }
+
   /** Throws a 503 if too many callers are already waiting. */
   async run<Input, Output, Question, Answer>(
     task: Task<Input, Output, Question, Answer>,

@@ -15,10 +15,18 @@ import { ITEM_FIELDS, SENTINEL_HUB_FIELDS } from './search/fields.js'
 export type { LinkTarget } from './api/context.js'
 export { collectionFieldsOf, isBandField } from './collection-fields.js'
 export type * from './import/conversion.js'
-export { importSources } from './import/import.js'
+export { mayHoldStac } from './import/documents.js'
+export { importSources, mayBeImagery } from './import/import.js'
 export * from './import/job.js'
 export { type BucketLocation, isLocal, isRemote } from './import/locations.js'
-export { cataloguedFolders, FolderDestination, setFoldersPublic } from './import/served-folder.js'
+export * from './import/report.js'
+export {
+  cataloguedFolders,
+  FolderCatalog,
+  type FolderItem,
+  idsByCollection,
+  setFoldersPublic,
+} from './import/served-folder.js'
 export { demInstanceOf, meaningsOf } from './names.js'
 export { currentExtent } from './search/collections.js'
 export type { HostedProperty } from './search/hosted-properties.js'

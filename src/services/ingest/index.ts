@@ -27,6 +27,7 @@ export { collectionView, tileView } from './byoc/views.js'
 export { BucketName, collectionAccess, Name } from './common.js'
 export { isBandName, toBandName, uniqueNames } from './names.js'
 export { scanImagery } from './scan/index.js'
+export { relatedTo } from './scan/related-files.js'
 export { type ByocCollection, byocCollections } from './tables.js'
 
 export interface Ingest {

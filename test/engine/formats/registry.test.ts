@@ -17,7 +17,7 @@ async function scan(contents) {
   const records = []
   for await (const record of scanImagery(entries, files, 'home')) records.push(record)
   const items = records.flatMap(({ document }) => (document?.type === 'Feature' ? document : []))
-  return { files, items, notes: records.map(({ note }) => note).join('\n') }
+  return { files, items, skipped: records.flatMap(({ skipped }) => skipped ?? []) }
 }
 
 test.each([
@@ -52,7 +52,7 @@ describe('a COG is preferred to a JPEG 2000 copy', () => {
 
   test('in a folder, which reports the copy', async () => {
     const jp2 = fixture('jpeg2000/plain.jp2')
-    const { items, notes } = await scan({
+    const { items, skipped } = await scan({
       's3://b/a.jp2': jp2,
       's3://b/a.tif': geotiff(),
       's3://b/c.jp2': jp2,
@@ -61,7 +61,9 @@ describe('a COG is preferred to a JPEG 2000 copy', () => {
       ['s3://b/a.tif', 'image/tiff; application=geotiff'],
       ['s3://b/c.jp2', 'image/jp2'],
     ])
-    expect(notes).toMatch(/copy in a faster format: 1, s3:\/\/b\/a\.jp2/)
+    expect(skipped).toMatchObject([
+      { file: 's3://b/a.jp2', reason: expect.stringContaining('faster format') },
+    ])
   })
 })
 

@@ -42,8 +42,10 @@ async function scan(contents, known = []) {
   const records = []
   for await (const record of scanImagery(entries, files, 'home', { findScanned })) records.push(record)
   const items = records.flatMap(({ document }) => document ?? [])
-  const [notes, errors] = ['note', 'error'].map((kind) => records.flatMap((record) => record[kind] ?? []))
-  return { files, items, ids: items.map(({ id }) => id).sort(), notes: notes.join('\n'), errors }
+  const [notes, errors, skipped] = ['note', 'error', 'skipped'].map((kind) =>
+    records.flatMap((record) => record[kind] ?? []),
+  )
+  return { files, items, ids: items.map(({ id }) => id).sort(), notes: notes.join('\n'), errors, skipped }
 }
 
 describe('sidecars', () => {
@@ -118,15 +120,26 @@ describe('sidecars', () => {
 
 describe('a PNG or JPEG without georeferencing', () => {
   test('is skipped by a scan with the reason, and changes no scene', async () => {
-    const { items, notes, errors } = await scan({
+    const { items, skipped, errors } = await scan({
       ...{ 's/B04.tif': geotiff(), 's/B04.jpg': JPEG, 's/B08.png': PNG, 's/thumbnail.jpg': 'not an image' },
       ...{ 'seen.png': PNG, 'seen.png.aux.xml': auxXml(''), 'cut.png': 'x', 'cut.png.aux.xml': auxXml('') },
       ...{ 'no-crs.jpg': JPEG, 'no-crs.jgw': WORLD },
     })
     expect([items.map(({ id, assets }) => [id, Object.keys(assets)]), errors]).toEqual([[['s', ['B04']]], []])
-    expect(notes).toMatch(/lack a world file.*: 4,/)
-    expect(notes).toMatch(/as previews.*: 1, .*B04\.jpg/)
-    expect(notes).toMatch(/cannot be read: 1, .*cut\.png: It is not a PNG/)
+    const filesWith = (cause) =>
+      skipped
+        .filter(({ reason }) => cause.test(reason))
+        .map(({ file }) => file.slice(7))
+        .sort()
+    expect(filesWith(/lacks a world file/)).toEqual([
+      'no-crs.jpg',
+      's/B08.png',
+      's/thumbnail.jpg',
+      'seen.png',
+    ])
+    expect(filesWith(/is a preview/)).toEqual(['s/B04.jpg'])
+    expect(filesWith(/It is not a PNG/)).toEqual(['cut.png'])
+    expect(skipped).toHaveLength(6)
   })
 
   test('is no band of an item, and neither is a VRT beside other rasters', () => {

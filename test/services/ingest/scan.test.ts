@@ -1,10 +1,9 @@
-import { mkdirSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { dateOf } from '../../../src/services/ingest/scan/dates.js'
 import { scanImagery } from '../../../src/services/ingest/scan/index.js'
 import { memoryFiles, zarrFixture } from '../../support/fixtures.js'
-import { requestFor, script, valuesOf } from '../../support/imagery.js'
+import { fill, firstPixel, under } from '../../support/folders.js'
 import { swath, temporaryFolder } from '../../support/processes.js'
 import { deployment, sharedServer, unique } from '../../support/server.js'
 import { ok } from '../../support/stac.js'
@@ -105,19 +104,6 @@ test.each([
   expect(items.filter(({ properties }) => !properties['swath:undated'])).toHaveLength(dated)
 })
 
-function fill(folder, files) {
-  for (const [path, bytes] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, path)), { recursive: true })
-    writeFileSync(join(folder, path), bytes)
-  }
-  return folder
-}
-
-const under = (folder, files) =>
-  Object.fromEntries(Object.entries(files).map(([path, bytes]) => [`${folder}/${path}`, bytes]))
-const firstPixel = (client, type, band, bounds = { bbox: [500_000, 4_999_990, 500_010, 5_000_000] }) =>
-  valuesOf(client, requestFor(type, script([band], `[s.${band}]`), { width: 1, bounds }))
-
 test('swath import catalogues a folder, says what it assumed, and changes nothing the second time', async () => {
   const server = await sharedServer()
   const [name, cube] = [unique('survey'), `${unique('cube')}x`]
@@ -161,6 +147,17 @@ test('swath import catalogues a folder, says what it assumed, and changes nothin
   fill(folder, { '2020-05-01/B08.tif': geotiff({ value: () => 8 }) })
   await run(folder)
   expect(await firstPixel(server.admin, scene, 'B08')).toEqual([8])
+})
+
+test('swath import gives a new scene another id than the one that it would take from an earlier scene', async () => {
+  const server = await sharedServer()
+  const name = unique('ids')
+  const run = (files) => swath(['import', fill(join(server.folder, name), files), '--url', server.url])
+  await run({ 'a_b.tif': HERE })
+  await run({ 'a/b.tif': THERE })
+  const { features } = ok(await server.admin.get(`/stac/collections/${name}/items`))
+  const files = features.map(({ id, assets }) => [id, assets.data['swath:href'].split(`${name}/`)[1]])
+  expect(Object.fromEntries(files)).toEqual({ [`${name}_a_b`]: 'a_b.tif', [`${name}_a_b_2`]: 'a/b.tif' })
 })
 
 test('swath serve catalogues a folder of GeoTIFFs, and one that is a Zarr store', async () => {

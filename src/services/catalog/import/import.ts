@@ -18,8 +18,16 @@ import { folderOf, isRemote, nameOf } from './locations.js'
 import { remoteCopyTest } from './remote-copies.js'
 
 const ROOT_FILE = /(^|[/\\])(catalog|collection)\.json$/i
+const UNLINKED = {
+  reason: "Its folder's catalog does not link to it.",
+  remedy: 'If it is STAC, add a link to the catalog, or import the file by its name.',
+}
+const REMOTE_COPY = {
+  reason: 'It names remote copies of the product beside it, whose local files are served instead.',
+  remedy: 'To use its metadata, make its hrefs name the local files.',
+}
 const isImagery = (href: string) => findFormat({ href }) || isInRasterFolder(href)
-const mayBeImagery = (href: string) =>
+export const mayBeImagery = (href: string) =>
   isImagery(href) || isUnreadRaster(href) || isArchive(href) || findSecondaryFormat(href)
 const metadataFilesOf = (products: FoundProduct[]) =>
   products.flatMap(({ metadata }) => Object.values(metadata))
@@ -66,8 +74,8 @@ class SourceImport {
   readonly #crawler: Crawler
   /** The collection for items that do not name one. */
   readonly #defaultCollection: string
-  /** A folder's files and subfolders, and whether a STAC document names them as an asset. */
-  readonly #claimed = new Map<string, boolean>()
+  /** The files and folders in the source that a STAC document names as an asset. */
+  readonly #claimed = new Set<string>()
 
   constructor(job: ImportJob, loader: Loader, hrefs: Hrefs, source: string) {
     this.#job = job
@@ -77,7 +85,8 @@ class SourceImport {
     this.#defaultCollection = job.collection ?? defaultCollectionId(source)
     this.#crawler = new Crawler(job, loader, hrefs, (asset) => {
       const [file] = splitArchivePath(asset) ?? [asset]
-      for (const path of [file, `${file}/`]) if (this.#claimed.has(path)) this.#claimed.set(path, true)
+      if (source === folderOf(source) && `${file}/`.startsWith(source))
+        this.#claimed.add(file).add(`${file}/`)
     })
   }
 
@@ -111,12 +120,18 @@ class SourceImport {
   }
 
   async #folder(): Promise<void> {
-    const { files, progress, onNote } = this.#job
-    const entries: FileEntry[] = []
-    for await (const entry of files.list(this.#source)) {
-      entries.push(entry)
-      for (const path of [entry.href, ...this.#foldersAround(entry.href)]) this.#claimed.set(path, false)
-    }
+    const { files, entries: listed } = this.#job
+    const entries = listed ?? []
+    if (!listed) for await (const entry of files.list(this.#source)) entries.push(entry)
+    const stac = await this.#stacFiles(entries)
+    await this.#imagery(entries.filter(({ href }) => !stac.has(href) && !this.#isClaimed(href)))
+  }
+
+  /** Loads a folder's STAC. Returns the files that were loaded, or reported as skipped. */
+  async #stacFiles(entries: FileEntry[]): Promise<Set<string>> {
+    const { progress, onSkip } = this.#job
+    const possible = entries.filter(({ href }) => mayHoldStac(href.slice(this.#source.length)))
+    if (possible.length === 0) return new Set()
     const paths = entries.map(({ href }) => href)
     const products = findProducts(paths)
     const productMetadata = new Set(metadataFilesOf(products))
@@ -126,10 +141,9 @@ class SourceImport {
       paths,
       isOwn,
     )
-    const candidates = entries.filter(
-      ({ href }) => mayHoldStac(href.slice(this.#source.length)) && !productMetadata.has(href),
-    )
-    const remoteCopies: string[] = []
+    const candidates = possible.filter(({ href }) => !productMetadata.has(href))
+    const remoteCopies = new Set<string>()
+    const notStac = new Set(productMetadata)
     for (const { size } of candidates) progress.bytesExpected += size
 
     const { visited, linkedFolders, collectionsIn } = this.#crawler
@@ -141,31 +155,27 @@ class SourceImport {
       const isUnlinked = !ROOT_FILE.test(href) && folders.some((folder) => linkedFolders.has(folder))
       const defaultCollection =
         folders.map((folder) => collectionsIn.get(folder)).find(Boolean) ?? this.#defaultCollection
-      const skips = (item: JsonObject) => isRemoteCopy(href, item) && remoteCopies.push(href) > 0
+      const skips = (item: JsonObject) => isRemoteCopy(href, item) && remoteCopies.add(href).size > 0
       if (isUnlinked || this.#isClaimed(href)) progress.bytesExpected -= size
-      else await this.#crawler.visit(href, { defaultCollection, ifStac: true, skips })
+      else if ((await this.#crawler.visit(href, { defaultCollection, ifStac: true, skips })) === 0)
+        notStac.add(href)
       if (isUnlinked && !this.#isClaimed(href)) unlinked.push(href)
     }
-    if (unlinked.length > 0) {
-      onNote(
-        `Skipped files that their folder's catalog does not link to (${unlinked.length}, such as ${unlinked[0]}).`,
-      )
-    }
-    if (remoteCopies.length > 0)
-      onNote(
-        `Skipped STAC files that name remote copies of the product beside them (${remoteCopies.length}, such as ${remoteCopies[0]}).`,
-      )
-    await this.#imagery(entries.filter(({ href }) => !this.#isClaimed(href)))
+    for (const file of unlinked) onSkip({ file, ...UNLINKED })
+    for (const file of remoteCopies) onSkip({ file, ...REMOTE_COPY })
+    return new Set([...[...visited].filter((href) => !notStac.has(href)), ...unlinked, ...remoteCopies])
   }
 
   /** It is an error if imagery, or a file that the user named, is outside the buckets. */
   async #imagery(entries: FileEntry[], { named = false } = {}): Promise<void> {
-    const { imagery, files, destination, collection, onError } = this.#job
-    const stored = entries.flatMap(({ href, size }) => {
-      const inBucket = this.#hrefs.inBucket(href)
-      return inBucket ? [{ href: inBucket, size }] : []
+    const { imagery, files, destination, collection, convert, earlier, progress, onError } = this.#job
+    const stored = entries.flatMap((entry) => {
+      const href = this.#hrefs.inBucket(entry.href)
+      return href === entry.href ? entry : href ? { ...entry, href } : []
     })
-    const outside = entries.find(({ href }) => (named || isImagery(href)) && !this.#hrefs.inBucket(href))
+    const outside =
+      stored.length < entries.length &&
+      entries.find(({ href }) => (named || isImagery(href)) && !this.#hrefs.inBucket(href))
     if (outside) {
       onError(
         outside.href,
@@ -174,11 +184,12 @@ class SourceImport {
     }
     const findScanned = collection ? undefined : destination.findScanned
     const home = this.#defaultCollection
-    const options = { findScanned, named, hasStac: this.#loader.has(home), convert: this.#job.convert }
+    const options = { findScanned, named, hasStac: this.#loader.has(home), convert, earlier, progress }
     for await (const found of imagery?.(stored, files, home, options) ?? []) {
       if (this.#loader.isFull) break
       if ('note' in found) this.#job.onNote(found.note)
       else if ('skipped' in found) this.#job.onSkip(found.skipped)
+      else if ('unchanged' in found) await this.#loader.keepItem(found.at, found.unchanged)
       else if ('error' in found) onError(found.at, found.error)
       else if (kindOf(found.document) === 'item') {
         const id = this.#job.collection ?? String(found.document.collection ?? this.#defaultCollection)
@@ -191,7 +202,9 @@ class SourceImport {
   }
 
   #isClaimed(href: string): boolean {
-    return [href, ...this.#foldersAround(href)].some((path) => this.#claimed.get(path))
+    return (
+      this.#claimed.size > 0 && [href, ...this.#foldersAround(href)].some((path) => this.#claimed.has(path))
+    )
   }
 
   /** From the file's own folder out to the source. */

@@ -37,6 +37,9 @@ export interface SkippedFile extends SkipCause {
 /** The item property that says which kind of product a scan found. */
 export const FAMILY = 'swath:family'
 
+/** The item property that changes with the files that a scan made the item from. */
+export const FILES_VERSION = 'swath:version'
+
 export interface KnownScene {
   /** Its item id, then any that earlier releases gave to its files. */
   ids: [string, ...string[]]
@@ -46,10 +49,10 @@ export interface KnownScene {
   family?: string | undefined
 }
 
-export interface ScannedItem {
-  id: string
-  collection: string
+export interface ScannedItem extends ItemKey {
   family: string | undefined
+  /** One of its files, if it is a scene of plain images. */
+  href?: string | undefined
 }
 
 /**
@@ -62,7 +65,27 @@ export type FindScanned = (home: string, scenes: readonly KnownScene[]) => Promi
 export const isNamedAfter = (collection: string, home: string): boolean =>
   collection === home || collection.startsWith(`${home}-`)
 
+/** What was read from files, kept from one scan to the next. */
+export interface ReadCache {
+  get(key: string, version: string): unknown
+  set(key: string, version: string, value: unknown): void
+}
+
+/** Lets a scan leave out what has not changed. */
+export interface EarlierScan {
+  reads: ReadCache
+  /** The `swath:version` of each product in the catalog, by its id. */
+  versions: ReadonlyMap<string, string | undefined>
+}
+
+export interface ItemKey {
+  id: string
+  collection: string
+}
+
 export interface ImageryOptions {
+  earlier?: EarlierScan | undefined
+  progress?: Progress
   findScanned?: FindScanned | undefined
   /** Whether the user named the files, so that their sidecars may not be among them. */
   named?: boolean
@@ -73,7 +96,7 @@ export interface ImageryOptions {
 
 /**
  * Creates STAC items for imagery that has none. It gets the files of one source that no STAC document names, as
- * `s3://BUCKET/key`, and skips unknown files. Its assets use the same form of href. An item that names no
+ * `s3://BUCKET/key`. Its assets use the same form of href. An item that names no
  * collection goes into `home`, which is named after the source.
  */
 export type ImageryReader = (
@@ -83,7 +106,8 @@ export type ImageryReader = (
   options?: ImageryOptions,
 ) => AsyncIterable<ImageryRecord>
 
-export type ImageryRecord = ImportRecord | { note: string } | { skipped: SkippedFile }
+export type ImageryRecord =
+  ImportRecord | { at: string; unchanged: ItemKey } | { note: string } | { skipped: SkippedFile }
 
 export interface Rejection {
   /** The position in the list of items that were sent. */
@@ -108,6 +132,9 @@ export class Progress {
   bytesRead = 0
   /** The total size of the files found so far. */
   bytesExpected = 0
+  /** Of archives, products, images and cubes. */
+  reads = 0
+  readsExpected = 0
 }
 
 export interface ImportJob {
@@ -117,10 +144,15 @@ export interface ImportJob {
   buckets: readonly BucketLocation[]
   imagery?: ImageryReader | undefined
   convert?: Convert | undefined
+  earlier?: EarlierScan | undefined
+  /** The files of a folder that is a source. By default it is listed. */
+  entries?: FileEntry[] | undefined
   /** Puts every item into this collection, even if it names another. */
   collection?: string | undefined
   maxItems?: number | undefined
   progress: Progress
+  /** An item was found. If this returns false, the item is in the catalog already, and is not written. */
+  onItem?(at: string, item: ItemKey, text: string | undefined): boolean
   /** Something was not loaded. */
   onError(at: string, message: string): void
   /** A file was left out on purpose. */

@@ -1,6 +1,6 @@
 import { type JsonObject, printExact } from '../../../engine/exact-json.js'
 import { SwathError } from '../../../errors.js'
-import type { ImportDocument, ImportJob } from './job.js'
+import type { ImportDocument, ImportJob, ItemKey } from './job.js'
 
 const BATCH = { items: 1000, characters: 2 ** 21 }
 /** So that the server checks one batch while its database writes another. */
@@ -64,11 +64,21 @@ export class Loader {
     return true
   }
 
+  /** Counts an item that is in the catalog already. */
+  async keepItem(at: string, item: ItemKey): Promise<void> {
+    if (!(await this.#ensureCollection(at, item.collection))) return
+    this.#job.onItem?.(at, item, undefined)
+    this.#job.progress.items++
+  }
+
   async addItem({ at, document: item, text: read }: ImportDocument, collectionId: string): Promise<void> {
-    if (!this.has(collectionId) && !(await this.addCollection(at, { id: collectionId }, { replace: false })))
-      return
+    if (!this.has(collectionId) && !(await this.#ensureCollection(at, collectionId))) return
     const text =
       (item.collection === collectionId && read) || printExact({ ...item, collection: collectionId })
+    if (this.#job.onItem?.(at, { id: String(item.id), collection: collectionId }, text) === false) {
+      this.#job.progress.items++
+      return
+    }
     const { items, characters } = this.#size
     if (items >= BATCH.items || characters + text.length > BATCH.characters) await this.#send()
     const batch = this.#waiting.get(collectionId) ?? []
@@ -83,6 +93,10 @@ export class Loader {
   async finish(): Promise<void> {
     await this.#send()
     while (this.#sent.length > 0) await this.#awaitOldest()
+  }
+
+  async #ensureCollection(at: string, id: string): Promise<boolean> {
+    return this.has(id) || this.addCollection(at, { id }, { replace: false })
   }
 
   async #send(): Promise<void> {

@@ -1,21 +1,27 @@
-import { and, eq, isNotNull, not, notExists, sql } from 'drizzle-orm'
+import { and, eq, isNotNull, isNull, not, notExists, or, sql } from 'drizzle-orm'
 import { type JsonObject, parseExact } from '../../../engine/exact-json.js'
 import { conflict } from '../../../errors.js'
-import { type Db, explainDatabaseError, isAnyOf } from '../../../platform/database/index.js'
+import { type Db, explainDatabaseError, findRow, isAnyOf } from '../../../platform/database/index.js'
 import { ADMIN } from '../../accounts/index.js'
 import type { StacCollection } from '../stac.js'
 import { collectionBody, createCollection, updateCollection } from '../store/collections.js'
 import { validateItems } from '../store/item-row.js'
-import { type CollectionRef, deleteItems, writeRows } from '../store/items.js'
+import { deleteItems, writeRows } from '../store/items.js'
 import { collections, items } from '../tables.js'
-import { type Destination, FAMILY, type FindScanned, isNamedAfter, type Rejection } from './job.js'
+import { FAMILY, FILES_VERSION, type ItemKey, type Rejection, type ScannedItem } from './job.js'
 
-/** Synchronizes the catalog with a served folder. Folders that use the same collection id share that collection. */
-export class FolderDestination implements Destination {
+export interface FolderItem extends ScannedItem {
+  /** Of its files, if a scan made it. */
+  version: string | undefined
+  /** Whether `swath import` wrote it, and not the server's own scan. */
+  isImported: boolean
+}
+
+/** The part of the catalog that comes from a served folder. Folders that use the same collection id share that collection. */
+export class FolderCatalog {
   readonly #db: Db
   readonly #folder: string
   readonly #public: boolean
-  readonly #found = new Map<string, CollectionRef & { itemIds: Set<string> }>()
 
   /** `folder` is the name of its bucket. */
   constructor(db: Db, folder: string, options: { public: boolean }) {
@@ -28,7 +34,7 @@ export class FolderDestination implements Destination {
     const document = given as StacCollection
     const body = collectionBody(document)
     const { id } = document
-    const find = async () => (await this.#db.select().from(collections).where(eq(collections.id, id)))[0]
+    const find = () => this.#findCollection(id)
     if (!(await find())) {
       const settings = { accountId: ADMIN.accountId, folder: this.#folder, public: this.#public }
       // Another process that serves the folder may create it first.
@@ -42,12 +48,11 @@ export class FolderDestination implements Destination {
         `The collection id "${id}" is already used by a collection that is not from a served folder.`,
       )
     if (replace && stored.body !== body) await updateCollection(this.#db, stored, { document })
-    if (!this.#found.has(id)) this.#found.set(id, { key: stored.key, id, itemIds: new Set() })
   }
 
   async putItems(collectionId: string, texts: string[]): Promise<Rejection[]> {
-    const collection = this.#found.get(collectionId)
-    if (!collection) throw new Error(`The collection "${collectionId}" was not put before its items.`)
+    const collection = await this.#findCollection(collectionId)
+    if (!collection?.folder) throw conflict(`The collection "${collectionId}" was deleted during the scan.`)
     const documents = texts.map((text) => parseExact(text) as JsonObject)
     const { rows, rejected } = validateItems(documents, collectionId)
     const marked = rows.map((row) => ({ ...row, folder: this.#folder }))
@@ -56,44 +61,78 @@ export class FolderDestination implements Destination {
       .catch((error) => {
         throw explainDatabaseError(error) ?? error
       })
-    for (const { id } of rows) collection.itemIds.add(id)
     return rejected
   }
 
-  readonly findScanned: FindScanned = async (home) => {
-    const family = sql<string | null>`${items.properties} ->> ${FAMILY}::text`
-    const stored = await this.#db
-      .select({ id: items.id, collection: collections.id, family })
+  async loadItems(): Promise<FolderItem[]> {
+    const property = (name: string) => sql<string | null>`${items.properties} ->> ${name}::text`
+    const [family, version] = [property(FAMILY), property(FILES_VERSION)]
+    const isImported = and(isNull(items.folder), eq(collections.folder, this.#folder), isNotNull(version))
+    const rows = await this.#db
+      .select({
+        ...{ id: items.id, collection: collections.id, folder: items.folder, family, version },
+        file: sql<
+          string | null
+        >`case when ${family} is null and ${version} is not null then ${this.#firstFile()} end`,
+      })
       .from(items)
       .innerJoin(collections, eq(collections.key, items.collection))
-      .where(eq(items.folder, this.#folder))
-    return stored.flatMap((item) =>
-      isNamedAfter(item.collection, home) ? { ...item, family: item.family ?? undefined } : [],
-    )
+      .where(and(isNotNull(collections.folder), or(eq(items.folder, this.#folder), isImported)))
+    return rows.map(({ id, collection, folder, family, version, file }) => ({
+      ...{ id, collection, family: family ?? undefined, version: version ?? undefined },
+      href: file ? JSON.parse(file) : undefined,
+      isImported: folder === null,
+    }))
   }
 
-  /** Removes items and collections that came from this folder earlier, but are no longer in it. */
-  async prune(): Promise<void> {
+  /** The ids of these items, each with one of its assets in the folder. An item that has none is left out. */
+  async loadFiles(collectionId: string, ids: string[]): Promise<Map<string, string>> {
+    const rows = await this.#db
+      .select({ id: items.id, file: this.#firstFile() })
+      .from(items)
+      .innerJoin(collections, eq(collections.key, items.collection))
+      .where(and(eq(collections.id, collectionId), isAnyOf(items.id, ids)))
+    return new Map(rows.flatMap(({ id, file }) => (file ? [[id, JSON.parse(file)]] : [])))
+  }
+
+  async removeItems(collectionId: string, ids: string[]): Promise<void> {
+    const collection = await this.#findCollection(collectionId)
+    if (collection) await this.#db.transaction((tx) => deleteItems(tx, collection, ids))
+  }
+
+  /** Removes the folder's collections that have no items, except those with these ids. */
+  async removeEmptyCollections(except: string[]): Promise<void> {
     const db = this.#db
-    const served = await db
-      .select({ key: collections.key, id: collections.id })
-      .from(collections)
-      .where(isNotNull(collections.folder))
-    for (const collection of served) {
-      const found = this.#found.get(collection.id)?.itemIds
-      const stored = await db
-        .select({ id: items.id })
-        .from(items)
-        .where(and(eq(items.collection, collection.key), eq(items.folder, this.#folder)))
-      const gone = stored.map(({ id }) => id).filter((id) => !found?.has(id))
-      if (gone.length > 0) await db.transaction((tx) => deleteItems(tx, collection, gone))
-    }
     const isEmpty = notExists(
       db.select({ id: items.id }).from(items).where(eq(items.collection, collections.key)),
     )
-    const isGone = not(isAnyOf(collections.id, [...this.#found.keys()]))
-    await db.delete(collections).where(and(eq(collections.folder, this.#folder), isGone, isEmpty))
+    await db
+      .delete(collections)
+      .where(and(eq(collections.folder, this.#folder), not(isAnyOf(collections.id, except)), isEmpty))
   }
+
+  /** For a folder that is no longer served. */
+  async removeAll(): Promise<void> {
+    const own = (await this.loadItems()).filter(({ isImported }) => !isImported)
+    for (const [collection, ids] of idsByCollection(own)) await this.removeItems(collection, ids)
+    await this.removeEmptyCollections([])
+  }
+
+  #findCollection(id: string) {
+    return findRow(this.#db, collections, eq(collections.id, id))
+  }
+
+  /** As a JSON string. This is much faster than parsing the body. */
+  #firstFile() {
+    const pattern = String.raw`"href":("s3://${this.#folder.replaceAll('.', '[.]')}/(?:[^"\\]|\\.)*")`
+    return sql<string | null>`substring(${items.body} from ${pattern}::text)`
+  }
+}
+
+export function idsByCollection(keys: Iterable<ItemKey>): Map<string, string[]> {
+  const ids = new Map<string, string[]>()
+  for (const { id, collection } of keys) if (!ids.get(collection)?.push(id)) ids.set(collection, [id])
+  return ids
 }
 
 /** Whether served folders are public depends only on the flags of the current start. */

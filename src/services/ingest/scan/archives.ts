@@ -1,18 +1,23 @@
 import pMap from 'p-map'
 import { archiveRootOf, isArchive } from '../../../archive-paths.js'
 import type { FileEntry } from '../../../engine/files.js'
-import { findFolderFormat, findFormat, findSecondaryFormat } from '../../../engine/formats/registry.js'
+import {
+  findFolderFormat,
+  findFormat,
+  findSecondaryFormat,
+  isUnreadRaster,
+} from '../../../engine/formats/registry.js'
 import { messageOf } from '../../../errors.js'
-import type { ImportRecord, SourceFiles } from '../../catalog/index.js'
+import type { ImportRecord } from '../../catalog/index.js'
 import { isHidden } from './paths.js'
-import type { Summary } from './summary.js'
+import type { Scan } from './scan.js'
+import { SKIPS } from './skips.js'
 
 const PARALLEL_ARCHIVES = 8
 
 /** Replaces each archive with the files in it. */
-export async function listArchives(entries: readonly FileEntry[], files: SourceFiles, summary: Summary) {
+export async function listArchives(entries: readonly FileEntry[], { files, summary, reads }: Scan) {
   const errors: ImportRecord[] = []
-  const sizes = new Map(entries.map(({ href, size }) => [href, size]))
 
   /** Programs unpack an archive beside it, or into a folder of its name. */
   async function isUnpacked(archive: string, members: FileEntry[]): Promise<boolean> {
@@ -21,7 +26,7 @@ export async function listArchives(entries: readonly FileEntry[], files: SourceF
       for (const { path, size } of paths) {
         // A file that a STAC item names is not among the entries.
         const copy =
-          sizes.get(folder + path) ?? (await files.stat(folder + path).catch(() => undefined))?.size
+          reads.sizeOf(folder + path) ?? (await files.stat(folder + path).catch(() => undefined))?.size
         if (copy !== size) return false
       }
       return true
@@ -29,24 +34,32 @@ export async function listArchives(entries: readonly FileEntry[], files: SourceF
     return (await holdsAll(archive.replace(/[^/]*$/, ''))) || holdsAll(archive.replace(/\.\w+$/, '/'))
   }
 
-  async function list(entry: FileEntry): Promise<FileEntry[]> {
-    if (!isArchive(entry.href) || isHidden(entry.href)) return [entry]
+  async function membersOf({ href, modified }: FileEntry): Promise<FileEntry[]> {
     const members: FileEntry[] = []
-    try {
-      for await (const member of files.list(archiveRootOf(entry.href))) members.push(member)
-    } catch (error) {
-      errors.push({ at: entry.href, error: messageOf(error) })
-      return []
-    }
+    for await (const member of files.list(archiveRootOf(href))) members.push({ ...member, modified })
+    return members
+  }
+
+  async function list(entry: FileEntry): Promise<FileEntry[]> {
+    const members = await reads
+      .once(`archive ${entry.href}`, [entry.href], () => membersOf(entry))
+      .catch((error) => void errors.push({ at: entry.href, error: messageOf(error) }))
+    if (!members) return []
     const visible = members.filter(({ href }) => !isHidden(href))
     const main = visible.filter(({ href }) => findFormat({ href }) ?? findFolderFormat(href))
     const rasters = main.length > 0 ? main : visible.filter(({ href }) => findSecondaryFormat(href))
-    if (rasters.length === 0) summary.add('Archives that hold no raster in a supported format', entry.href)
-    else if (await isUnpacked(entry.href, rasters)) {
-      summary.add('Archives that were skipped because they are unpacked here too', entry.href)
-      return []
-    }
-    return members
+    const isEmpty = rasters.length === 0 && !visible.some(({ href }) => isUnreadRaster(href))
+    if (isEmpty) summary.skip(entry.href, SKIPS.emptyArchive)
+    else if (rasters.length > 0 && (await isUnpacked(entry.href, rasters)))
+      summary.skip(entry.href, SKIPS.unpacked)
+    else return members
+    return []
   }
-  return { entries: (await pMap(entries, list, { concurrency: PARALLEL_ARCHIVES })).flat(), errors }
+
+  const isListed = ({ href }: FileEntry) => isArchive(href) && !isHidden(href)
+  const archives = entries.filter(isListed)
+  reads.expect(archives.length)
+  const members = (await pMap(archives, list, { concurrency: PARALLEL_ARCHIVES })).flat()
+  reads.addEntries(members)
+  return { entries: entries.filter((entry) => !isListed(entry)).concat(members), errors }
 }

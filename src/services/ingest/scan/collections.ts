@@ -1,5 +1,5 @@
 // Which collection each scene of a folder goes into.
-import type { FindScanned, KnownScene } from '../../catalog/index.js'
+import type { KnownScene, ScannedItem } from '../../catalog/index.js'
 import { uniqueNames } from '../names.js'
 import { withoutDate } from './dates.js'
 
@@ -12,6 +12,8 @@ export interface SceneBands extends KnownScene {
   inVrt?: boolean
   /** Whether it is a PNG, JPEG or VRT. */
   isSecondary?: boolean
+  /** Of a scene of plain images: its id if no other scene wanted the same, and all of its files. */
+  naming?: { plainId: string; hrefs: string[] }
   /** Of a VRT. */
   sources?: readonly string[]
 }
@@ -48,13 +50,12 @@ function groupByBands<Scene extends SceneBands>(scenes: readonly Scene[]): [band
  * meaning as a folder grows. The largest new group is named `home` if that is free. Other names add a word to it.
  * A series of cube files is named `home` only if nothing else is in the folder, not even STAC items or Zarr stores (`hasOthers`).
  */
-export async function assignCollections<Scene extends SceneBands>(
+export function assignCollections<Scene extends SceneBands>(
   scenes: readonly Scene[],
   home: string,
-  findScanned: FindScanned | undefined,
+  stored: readonly ScannedItem[],
   hasOthers = false,
-): Promise<[collection: string, scene: Scene][]> {
-  const stored = (await findScanned?.(home, scenes)) ?? []
+): [collection: string, scene: Scene][] {
   const byId = new Map(
     stored.map(({ id, family, collection }) => [`${family === CUBE_FILES} ${id}`, collection]),
   )

@@ -8,7 +8,9 @@ import { CUBE_FILES, type SceneBands } from './collections.js'
 import { collectionRecord, describeItems, MAX_GROUPS, type NamedCube, tagsOf } from './cubes.js'
 import { dateOf, type FoundDate } from './dates.js'
 import { namesOf } from './paths.js'
+import type { Scan } from './scan.js'
 import { findSeries, type SeriesPart } from './series.js'
+import { SKIPS } from './skips.js'
 import type { Summary } from './summary.js'
 
 const PARALLEL_FILES = 8
@@ -20,11 +22,11 @@ export interface CubeScene extends SceneBands {
   records(collection: string): Iterable<ImportRecord>
 }
 
-export async function scanCubeFiles(cubes: readonly NamedCube[], files: SourceFiles, summary: Summary) {
+export async function scanCubeFiles(cubes: readonly NamedCube[], { files, summary, reads }: Scan) {
   const errors: ImportRecord[] = []
   async function scan(cube: NamedCube): Promise<(SeriesPart & CubeScene)[]> {
     try {
-      const groups = await inspectGroups(cube, files)
+      const groups = await reads.once(`cube ${cube.root}`, [cube.root], () => inspectGroups(cube, files))
       const usable = groups.filter(({ dataset }) => dataset.variables.length > 0)
       const reasons = (group: Group) => skippedArrays(withPaths(group))
       if (usable.length === 0) throw new Error(unusable(groups.flatMap(reasons)))
@@ -39,10 +41,10 @@ export async function scanCubeFiles(cubes: readonly NamedCube[], files: SourceFi
   const ids = new Set<string>()
   const distinct = cubes.filter(({ root }) => {
     const isNew = ids.size < ids.add(namesOf(root).join('/')).size
-    if (!isNew)
-      summary.add('Cubes that were skipped because another has the same name, except for its extension', root)
+    if (!isNew) summary.skip(root, SKIPS.sameName)
     return isNew
   })
+  reads.expect(distinct.length - cubes.length)
   const parts = (await pMap(distinct, scan, { concurrency: PARALLEL_FILES })).flat()
   const series = findSeries(parts)
   const scenes = parts.map((part): CubeScene => ({ ...part, series: series.get(part) }))

@@ -14,17 +14,18 @@ import type { SceneBands } from './collections.js'
 import { dateOf } from './dates.js'
 import { datableNames } from './neighbours.js'
 import { fingerprintOf, idOf, loadModifiedTime, namesOf } from './paths.js'
+import { withSidecars } from './reads.js'
+import type { Scan } from './scan.js'
 import { dayOf, type FileGroup, groupScenes, type ScannedFile, type SceneFile } from './scenes.js'
 import { sentinel2Properties, withoutProcessingTime, withSentinel2Nodata } from './sentinel-2.js'
 import type { FindSidecars } from './sidecars.js'
+import { SKIPS } from './skips.js'
 import type { Summary } from './summary.js'
 
 const PARALLEL_FILES = 32
 const RGB = ['red', 'green', 'blue']
 
 export const IN_VRT = 'Images that are served through a VRT, and not as scenes of their own'
-const UNPLACED_PICTURES =
-  'PNG and JPEG images that were skipped because they lack a world file, or a CRS in a .prj or .aux.xml'
 
 export type InspectedFile = Omit<ScannedFile, 'date'> & {
   names: string[]
@@ -40,13 +41,15 @@ interface Failure {
 
 interface NamedScene extends FileGroup {
   id: string
+  plainId: string
   bands: string[]
   bandsByFile: PlainBand[][]
 }
 
 /** A scene whose collection is still to be chosen. */
 export interface CataloguedScene extends SceneBands {
-  load(): Promise<JsonObject>
+  /** A scene with `naming` may get another id than it proposed. */
+  load(id: string): Promise<JsonObject>
 }
 
 const isPicture = (href: string) => ![undefined, vrt].includes(findSecondaryFormat(href))
@@ -54,21 +57,23 @@ const isPicture = (href: string) => ![undefined, vrt].includes(findSecondaryForm
 /** Describes images by their names and tags. */
 export async function scanImages(
   hrefs: string[],
-  files: SourceFiles,
-  summary: Summary,
+  { files, summary, reads }: Scan,
   findSidecars: FindSidecars,
 ) {
   async function inspectListed(href: string): Promise<InspectedFile | Failure> {
     const sidecars = findSidecars(href)
-    if (sidecars?.length === 0 && isPicture(href)) return { at: href, error: '', isUnplaced: true }
-    const result = await inspect(files, href, sidecars)
+    const read = async (): Promise<InspectedFile | Failure> =>
+      sidecars?.length === 0 && isPicture(href)
+        ? { at: href, error: '', isUnplaced: true }
+        : inspect(files, href, sidecars)
+    const result = await reads.once(`image ${href}`, withSidecars(href, sidecars), read, {
+      // A VRT also depends on its sources.
+      keeps: (found) => !('error' in found) && !found.sources,
+    })
     // A preview is no error even if it is damaged, and QGIS leaves an .aux.xml beside any that it has shown.
     const mayBePreview = isPicture(href) && (sidecars ?? []).every((name) => /\.xml$/i.test(name))
     if (!('error' in result) || !mayBePreview || result.isUnplaced) return result
-    summary.add(
-      'PNG and JPEG images that were skipped because they cannot be read',
-      `${href}: ${result.error}`,
-    )
+    summary.skip(href, { reason: result.error, remedy: 'Replace it, unless it is only a preview.' })
     return { ...result, error: '' }
   }
   const results = await pMap(hrefs, inspectListed, { concurrency: PARALLEL_FILES })
@@ -79,7 +84,7 @@ export async function scanImages(
     const { at, error, isUnplaced } = result
     // A VRT may place a file that has no georeferencing of its own.
     if (inVrts.has(at)) summary.add(IN_VRT, at)
-    else if (isUnplaced && isPicture(at)) summary.add(UNPLACED_PICTURES, at)
+    else if (isUnplaced && isPicture(at)) summary.skip(at, SKIPS.unplacedPicture)
     else if (error) return { at, error }
     return []
   })
@@ -109,10 +114,11 @@ export async function scanImages(
     } = scene
     return {
       ...{ ids: [id], href: first.href, names, bands },
+      naming: { plainId: scene.plainId, hrefs: scene.files.map(({ href }) => href) },
       inVrt: scene.files.every(({ href }) => replaced.has(href)),
       isSecondary: findSecondaryFormat(first.href) !== undefined,
       sources: scene.files.flatMap(({ href }) => sourcesOf.get(href) ?? []),
-      load: () => buildItem(scene, files, summary),
+      load: (id) => buildItem({ ...scene, id }, files, summary),
     }
   })
   return { scenes, errors }
@@ -150,7 +156,7 @@ function nameScenes(files: readonly ScannedFile[], inVrts?: ReadonlySet<string>)
       const plain = idOf(scene.names) || 'scene'
       const id = unique(format && taken.has(plain) ? `${plain}_${format}` : plain)
       taken.add(id)
-      return { ...scene, id, bandsByFile, bands }
+      return { ...scene, id, plainId: plain, bandsByFile, bands }
     }),
   )
 }

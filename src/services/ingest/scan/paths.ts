@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { findFormat } from '../../../engine/formats/registry.js'
 import { parseHref } from '../../../platform/storage/index.js'
-import type { SourceFiles } from '../../catalog/index.js'
+import { FILES_VERSION, type SourceFiles } from '../../catalog/index.js'
 
 const MAX_ID_LENGTH = 400
 
@@ -34,7 +34,8 @@ export const isHidden = (href: string): boolean => /\/\.[^/]*(\/|$)|\/__MACOSX\/
 export const loadModifiedTime = async (files: SourceFiles, href: string): Promise<Date> =>
   (await files.stat(href))?.modified ?? new Date(0)
 
+export const hashOf = (facts: unknown): string =>
+  createHash('sha256').update(JSON.stringify(facts)).digest('base64url').slice(0, 16)
+
 /** A property that changes with the files, which makes their item a new revision and invalidates the cache. */
-export const fingerprintOf = (facts: unknown[]) => ({
-  'swath:version': createHash('sha256').update(JSON.stringify(facts)).digest('base64url').slice(0, 16),
-})
+export const fingerprintOf = (facts: unknown[]) => ({ [FILES_VERSION]: hashOf(facts) })

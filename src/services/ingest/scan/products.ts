@@ -2,7 +2,6 @@
 
 import pMap from 'p-map'
 import { splitArchivePath } from '../../../archive-paths.js'
-import type { JsonObject } from '../../../engine/exact-json.js'
 import { footprintOf } from '../../../engine/geo/reproject.js'
 import type { FoundProduct } from '../../../engine/products/readers/index.js'
 import { checkComplete } from '../../../engine/products/readers/metadata.js'
@@ -14,10 +13,13 @@ import { type Asset, FAMILY, type ImportRecord, type SourceFiles } from '../../c
 import { unionOf } from '../geometry.js'
 import { toBandName } from '../names.js'
 import { extensionsOf, imageFileAsset, type PlainBand, rasterItem } from '../stac-items.js'
+import type { SceneBands } from './collections.js'
 import { type CataloguedScene, type InspectedFile, inspect, plainScenesOf } from './images.js'
-import { fingerprintOf, idOf, namesOf } from './paths.js'
+import { fingerprintOf, hashOf, idOf, namesOf } from './paths.js'
+import { withSidecars } from './reads.js'
+import type { Scan } from './scan.js'
 import type { FindSidecars } from './sidecars.js'
-import type { Summary } from './summary.js'
+import { SKIPS } from './skips.js'
 
 const MAX_METADATA_BYTES = 16 * 2 ** 20
 const PARALLEL = { products: 4, files: 8 }
@@ -25,11 +27,17 @@ const METADATA_TYPES: Record<string, string> = { xml: 'application/xml', json: '
 
 type Image = ProductImage & { file: InspectedFile }
 
+/** A product whose item is in the catalog, and whose files have not changed since. */
+export interface UnchangedScene extends SceneBands {
+  version: string
+}
+
 export async function scanProducts(
   products: readonly FoundProduct[],
-  files: SourceFiles,
-  summary: Summary,
+  { files, summary, reads }: Scan,
   findSidecars: FindSidecars,
+  /** The version of the files of each product in the catalog, by its id. */
+  catalogued: ReadonlyMap<string, string | undefined> = new Map(),
 ) {
   const errors: ImportRecord[] = []
   const ids = new Set<string>()
@@ -40,16 +48,40 @@ export async function scanProducts(
     .toSorted((a, b) => isPacked(a) - isPacked(b))
     .filter(({ path }) => {
       const isNew = ids.size < ids.add(productIdOf(path)).size
-      if (!isNew) summary.add('Products that were skipped because the folder has another copy', path)
+      if (!isNew) summary.skip(path, SKIPS.productCopy)
       return isNew
     })
-  const scan = (product: FoundProduct) =>
-    scanProduct(product, files, errors, findSidecars).catch((error) => {
-      errors.push({
+  async function scan(product: FoundProduct): Promise<CataloguedScene | UnchangedScene | undefined> {
+    const images = [...product.images.values()].flatMap((href) => withSidecars(href, findSidecars(href)))
+    const failed: ImportRecord[] = []
+    let load: CataloguedScene['load'] | undefined
+    async function read(): Promise<UnchangedScene> {
+      const { scene, text } = await scanProduct(product, files, failed, findSidecars)
+      load = async () => JSON.parse(text)
+      return scene
+    }
+    try {
+      const scene = await reads.once(
+        `product ${product.path}`,
+        [...images, ...Object.values(product.metadata)],
+        read,
+        {
+          keeps: () => failed.length === 0,
+          accepts: ({ ids: [id], version }) => catalogued.get(id) === version,
+        },
+      )
+      return load ? { ...scene, load } : scene
+    } catch (error) {
+      failed.push({
         at: product.path,
         error: `Cannot read this ${product.reader.name} product: ${messageOf(error).replace(/\.?$/, '.')}`,
       })
-    })
+      return undefined
+    } finally {
+      errors.push(...failed)
+    }
+  }
+  reads.expect(distinct.length - products.length)
   const scenes = await pMap(distinct, scan, { concurrency: PARALLEL.products })
   for (const [i, { reader, path, unused }] of distinct.entries()) {
     if (scenes[i]) summary.add(`${reader.name} products`, path)
@@ -84,7 +116,7 @@ async function scanProduct(
   files: SourceFiles,
   errors: ImportRecord[],
   findSidecars: FindSidecars,
-): Promise<CataloguedScene> {
+): Promise<{ scene: UnchangedScene; text: string }> {
   const inspected = await pMap(
     product.images,
     async ([part, href]) => {
@@ -132,8 +164,8 @@ async function scanProduct(
   })
   // As text, the item no longer keeps the metadata in memory that its values were cut from.
   const text = JSON.stringify({ ...item, stac_extensions: extensionsOf(item) })
-  const load = async (): Promise<JsonObject> => JSON.parse(text)
-  return { ids: [id, ...plain.ids], href: first.href, names, bands: [], family, load }
+  const version = hashOf(versions)
+  return { scene: { ids: [id, ...plain.ids], href: first.href, names, bands: [], family, version }, text }
 }
 
 /** `plainNames` are those that the bands get without a reader. Scripts were written against them, so they stay. */

@@ -51,6 +51,12 @@ function split(name: string): { scene: string; band: string; certain: boolean } 
   }
 }
 
+/** The name of the scene, if the file's name certainly has a band in it. Otherwise the name itself. */
+export function withoutBand(name: string): string {
+  const found = split(name)
+  return found?.certain ? found.scene : name
+}
+
 /** Bands of different resolutions end a few pixels apart. */
 function samePlace(a: Bbox, b: Bbox): boolean {
   const slack = 0.1 * Math.min(a[2] - a[0], a[3] - a[1])

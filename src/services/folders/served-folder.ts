@@ -1,0 +1,130 @@
+// Keeps one served folder's part of the catalog up to date.
+import { setTimeout as sleep } from 'node:timers/promises'
+import { isDeepStrictEqual } from 'node:util'
+import { messageOf } from '../../errors.js'
+import type { Db } from '../../platform/database/index.js'
+import { type BucketConfig, parseHref } from '../../platform/storage/index.js'
+import type { ThreadPool } from '../../platform/threads/index.js'
+import { type Convert, FolderCatalog, Progress } from '../catalog/index.js'
+import { SETTLE_MS } from './changes.js'
+import { type ScanReport, saveScan } from './reports.js'
+import { type CheckInput, type CheckResult, checkFolder, type Question } from './tasks.js'
+
+const POLL_MS = { min: 2000, max: 8000 }
+/** Polling a very large folder should take a fifth of a core at most. */
+const IDLE_PER_BUSY = 4
+const RETRY_MS = 15_000
+
+export interface FolderSettings {
+  public: boolean
+  cache: CheckInput['cache']
+  convert: Convert | undefined
+  /** The time between two listings of a bucket on S3. */
+  rescanMs: number
+}
+
+export interface FolderEvents {
+  onScan(report: ScanReport, previous: ScanReport | undefined): void
+  /** Not repeated while the cause stays the same. */
+  onFailure(message: string): void
+}
+
+export class ServedFolder {
+  readonly bucket: BucketConfig
+  /** Of the scan that is running. */
+  progress: Progress | undefined
+  /** Why the last attempt failed. The catalog then keeps what it had. */
+  failure: string | undefined
+  events: FolderEvents | undefined
+  readonly #db: Db
+  readonly #thread: ThreadPool
+  readonly #settings: FolderSettings
+  readonly #closed: AbortSignal
+  #last: CheckResult | undefined
+  #report: ScanReport | undefined
+  #running: Promise<unknown> = Promise.resolve()
+
+  constructor(
+    db: Db,
+    thread: ThreadPool,
+    bucket: BucketConfig,
+    settings: FolderSettings,
+    closed: AbortSignal,
+  ) {
+    this.#db = db
+    this.#thread = thread
+    this.bucket = bucket
+    this.#settings = settings
+    this.#closed = closed
+  }
+
+  /** Scans as soon as the check that is running has ended. */
+  async scan(sources: string[] = []): Promise<CheckResult & { report: ScanReport }> {
+    const result = await this.#enqueue(true, sources)
+    return { ...result, report: result.report as ScanReport }
+  }
+
+  /** Polls until the server stops. */
+  async watch(): Promise<void> {
+    const signal = this.#closed
+    while (!signal.aborted) {
+      await sleep(this.#delayMs(), undefined, { signal })
+        .then(() => this.#enqueue(false, []))
+        // A failure has been reported, and the next poll tries again.
+        .catch(() => {})
+    }
+  }
+
+  #delayMs(): number {
+    const { rescanMs } = this.#settings
+    if (this.failure) return Math.min(RETRY_MS, rescanMs)
+    const { isIdle = true, listingMs = 0 } = this.#last ?? {}
+    const idleMs = listingMs * IDLE_PER_BUSY
+    if (!parseHref(this.bucket.location)) return Math.min(Math.max(idleMs, POLL_MS.min), POLL_MS.max)
+    return isIdle ? rescanMs : Math.min(Math.max(idleMs, SETTLE_MS), rescanMs)
+  }
+
+  #enqueue(now: boolean, sources: string[]): Promise<CheckResult> {
+    const result = this.#running.then(() => this.#check(now, sources))
+    this.#running = result.catch(() => {})
+    return result
+  }
+
+  async #check(now: boolean, sources: string[]): Promise<CheckResult> {
+    this.#closed.throwIfAborted()
+    const { bucket } = this
+    const { cache, convert } = this.#settings
+    const catalog = new FolderCatalog(this.#db, bucket.name, this.#settings)
+    const answer = (question: Question) => {
+      if ('progress' in question) {
+        this.progress = question.progress
+        return
+      }
+      const method = question.call === 'convert' ? convert : catalog[question.call]
+      return Reflect.apply(method as () => unknown, catalog, question.args)
+    }
+    if (now) this.progress = new Progress()
+    try {
+      const input = { bucket, cache, canConvert: convert !== undefined, now, sources }
+      const result = await this.#thread.run(checkFolder, input, { background: true, answer })
+      if (result.report) await this.#record(result.report)
+      this.#last = result
+      this.failure = undefined
+      return result
+    } catch (error) {
+      const message = messageOf(error)
+      if (message !== this.failure && !this.#closed.aborted) this.events?.onFailure(message)
+      this.failure = message
+      throw error
+    } finally {
+      this.progress = undefined
+    }
+  }
+
+  async #record(report: ScanReport): Promise<void> {
+    const previous = this.#report
+    await saveScan(this.#db, this.bucket.name, report, !isDeepStrictEqual(report.skipped, previous?.skipped))
+    this.#report = report
+    this.events?.onScan(report, previous)
+  }
+}
