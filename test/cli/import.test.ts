@@ -113,7 +113,7 @@ test('relative hrefs are percent-decoded, also in an alternate', async () => {
 test('a static catalog in a bucket keeps its assets readable', async () => {
   const id = unique('static')
   const { code, stderr } = await run(write(join(server.folder, id), staticCatalog(id)), '--public')
-  expect([code, stderr]).toEqual([0, expect.stringMatching(/does not link to \(1, such as .*draft.json/)])
+  expect([code, stderr]).toEqual([0, expect.stringMatching(/does not link to it.*\n.*draft.json\n$/)])
   expect(ok(await server.admin.get(`/stac/collections/${id}`)).description).toBe(`About ${id}`)
   expect(await redOf(id, server.anonymous)).toBe('pixels')
 })

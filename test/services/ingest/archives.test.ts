@@ -57,9 +57,9 @@ describe.each(['local', 'remote'])('in the bucket %s', (bucket) => {
     const { stdout, stderr } = await run(`s3://${bucket}/${name}/`)
     expect(JSON.parse(stdout)).toEqual({ items: 4, collections: 2, faults: 1 })
     expect(stderr).toMatch(/cut\.tar cannot be read: it is truncated/)
-    expect(stderr).toMatch(/hold no raster.*letters\.zip/)
-    expect(stderr).toMatch(/inside archives.*inner\.zip/)
-    expect(stderr).toMatch(/must be unpacked.*other\.tar\.gz/)
+    expect(stderr).toMatch(/holds no raster.*\n.*letters\.zip/)
+    expect(stderr).toMatch(/inside an archive.*\n.*inner\.zip/)
+    expect(stderr).toMatch(/Unpack it.*\n.*other\.tar\.gz/)
     for (const day of [1, 2, 3]) {
       const timeRange = { from: `2020-01-0${day}`, to: `2020-01-0${day}` }
       expect(await firstPixel([{ type: name, dataFilter: { timeRange } }], 'B04')).toEqual([day])

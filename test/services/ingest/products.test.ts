@@ -234,7 +234,7 @@ test('a product has one item, with one id, whether it is packed, unpacked or bot
   await run(folder)
   expect([await ids(), await firstValue(type, 'B04')]).toEqual([[`${type}_${name}`], expect.closeTo(0.05, 6)])
   const { stderr } = await run(fill(folder, safe()))
-  expect(stderr).toMatch(/unpacked here too: 1/)
+  expect(stderr).toMatch(/unpacked here too.*\n.*\.SAFE\.zip/)
   expect(await ids()).toEqual([`${type}_${name}`])
 })
 

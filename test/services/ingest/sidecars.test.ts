@@ -82,7 +82,7 @@ test('swath import finds sidecars and sources in an archive on S3', async () => 
   const { stdout, stderr } = await run(`s3://remote/${name}/`)
   expect([JSON.parse(stdout).items, stderr]).toEqual([
     2,
-    expect.stringMatching(/lack a world file.*thumbnail\.png/),
+    expect.stringMatching(/lacks a world file.*\n.*thumbnail\.png/),
   ])
   expect(await firstPixels(`${name}-x`, 'stacked')).toEqual([200, 200, 200])
   expect(await firstPixels(name, 'height')).toEqual([-1, 20, 30])

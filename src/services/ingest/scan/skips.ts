@@ -4,17 +4,16 @@ import { findFormat, SIDECAR_SUFFIX } from '../../../engine/formats/registry.js'
 import type { SkipCause } from '../../catalog/index.js'
 import { isHidden } from './paths.js'
 
-const UNPACK = 'Unpack it.'
-const DELETE_COPY = 'Nothing is lost. Delete one of the two to save space.'
+const TWO_COPIES = 'If the two differ, keep only the one that you want here.'
 
 export const SKIPS = {
   hidden: {
     reason: 'It is hidden, or in a hidden folder.',
     remedy: 'To serve it, remove the dot from the start of the name.',
   },
-  slowerCopy: { reason: 'It has a copy of the same name in a faster format.', remedy: DELETE_COPY },
-  productCopy: { reason: 'The folder has another copy of this product.', remedy: DELETE_COPY },
-  unpacked: { reason: 'The archive is unpacked here too.', remedy: DELETE_COPY },
+  slowerCopy: { reason: 'It has a copy of the same name in a faster format.', remedy: TWO_COPIES },
+  productCopy: { reason: 'The folder has another copy of this product.', remedy: TWO_COPIES },
+  unpacked: { reason: 'The archive is unpacked here too.', remedy: TWO_COPIES },
   sameName: {
     reason: 'Another cube has the same name, except for its extension.',
     remedy: 'If they differ, rename one.',
@@ -36,7 +35,7 @@ export const SKIPS = {
     remedy: 'If it holds imagery, unpack it and convert that with gdal_translate -of COG.',
   },
   nestedArchive: { reason: 'It is an archive inside an archive.', remedy: 'Unpack the outer archive.' },
-  otherArchive: { reason: 'Only .zip and plain .tar archives are read in place.', remedy: UNPACK },
+  otherArchive: { reason: 'Only .zip and plain .tar archives are read in place.', remedy: 'Unpack it.' },
   sidecar: {
     reason: 'It looks like a sidecar, but its image is missing or a STAC file describes the image.',
     remedy: "Put the image beside it, or list it in the asset's swath:sidecars.",
