@@ -8,7 +8,7 @@ import { ABSENT, codeOf, type FolderBucket, PARTIAL } from './folder.js'
 import { changedKeys, type Lister, type Unlisted } from './lister.js'
 
 /** A folder's own time does not change when a file in it is overwritten, so each poll also reads this many files' times. */
-const FILES_PER_POLL = 50_000
+const FILES_PER_POLL = 25_000
 /** A folder in which something changed is read at every poll for this long. */
 const RECENT_MS = 60_000
 

@@ -80,7 +80,8 @@ export class ServedFolder {
     if (this.failure) return Math.min(RETRY_MS, rescanMs)
     const { isIdle = true, listingMs = 0 } = this.#last ?? {}
     const idleMs = listingMs * IDLE_PER_BUSY
-    if (!parseHref(this.bucket.location)) return Math.min(Math.max(idleMs, POLL_MS.min), POLL_MS.max)
+    if (!parseHref(this.bucket.location))
+      return Math.min(Math.max(idleMs, POLL_MS.min), isIdle ? POLL_MS.max : SETTLE_MS)
     return isIdle ? rescanMs : Math.min(Math.max(idleMs, SETTLE_MS), rescanMs)
   }
 

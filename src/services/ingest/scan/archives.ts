@@ -48,7 +48,8 @@ export async function listArchives(entries: readonly FileEntry[], { files, summa
     const visible = members.filter(({ href }) => !isHidden(href))
     const main = visible.filter(({ href }) => findFormat({ href }) ?? findFolderFormat(href))
     const rasters = main.length > 0 ? main : visible.filter(({ href }) => findSecondaryFormat(href))
-    const isEmpty = rasters.length === 0 && !visible.some(({ href }) => isUnreadRaster(href) || isArchive(href))
+    const isEmpty =
+      rasters.length === 0 && !visible.some(({ href }) => isUnreadRaster(href) || isArchive(href))
     if (isEmpty) summary.skip(entry.href, SKIPS.emptyArchive)
     else if (rasters.length > 0 && (await isUnpacked(entry.href, rasters)))
       summary.skip(entry.href, SKIPS.unpacked)

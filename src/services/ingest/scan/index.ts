@@ -7,6 +7,7 @@ import { type CubeScene, scanCubeFiles } from './cube-files.js'
 import { scanCube } from './cubes.js'
 import { type CataloguedScene, IN_VRT, scanImages } from './images.js'
 import { withStoredIds } from './item-ids.js'
+import { findUnchangedPackages } from './packages.js'
 import { scanProducts, type UnchangedScene } from './products.js'
 import { Reads } from './reads.js'
 import type { Scan } from './scan.js'
@@ -25,21 +26,28 @@ export async function* scanImagery(
 ): AsyncGenerator<ImageryRecord> {
   const scan: Scan = { files, summary: new Summary(), reads: new Reads(earlier?.reads, progress) }
   const { summary, reads } = scan
-  reads.addEntries(given)
-  const { entries, errors } = await listArchives(given, scan)
-  yield* errors
+  const packages = findUnchangedPackages(given, earlier)
+  reads.addEntries(packages.changed)
+  const { entries, errors: archiveErrors } = await listArchives(packages.changed, scan)
   const sorted = sortFiles(entries, summary)
   const findSidecars: FindSidecars = named ? () => undefined : sorted.findSidecars
   reads.expect(sorted.products.length + sorted.images.length + sorted.cubeFiles.length)
-  const results = [
-    await scanProducts(sorted.products, scan, findSidecars, earlier?.versions),
+  const products = await scanProducts(sorted.products, scan, findSidecars, earlier, packages.unchanged)
+  const others = [
     await scanImages(sorted.images, scan, findSidecars),
     await scanCubeFiles(sorted.cubeFiles, scan),
     await scanConverted(sorted.unread, files, summary, convert),
   ]
-  yield* results.flatMap((result) => result.errors)
+  const errors = [archiveErrors, products.errors, ...others.map((result) => result.errors)].flat()
+  yield* errors
+  packages.remember(products.scenes, [
+    ...[...sorted.images, ...sorted.unread],
+    ...[...sorted.cubeFiles, ...sorted.cubeFolders].map(({ root }) => root),
+    ...errors.map(({ at }) => at),
+    ...summary.skipped.map(({ file }) => file),
+  ])
 
-  const found = results.flatMap((result): Scene[] => result.scenes)
+  const found = [products, ...others].flatMap((result): Scene[] => result.scenes)
   const stored = (await findScanned?.(home, found)) ?? []
   const scenes = withStoredIds(found, stored)
   const assigned = assignCollections(scenes, home, stored, hasStac || sorted.cubeFolders.length > 0)

@@ -9,7 +9,13 @@ import type { ProductAsset, ProductFiles, ProductImage } from '../../../engine/p
 import { readExisting } from '../../../engine/raster/ranges.js'
 import { messageOf, unreadable } from '../../../errors.js'
 import { decodeText } from '../../../text.js'
-import { type Asset, FAMILY, type ImportRecord, type SourceFiles } from '../../catalog/index.js'
+import {
+  type Asset,
+  type EarlierScan,
+  FAMILY,
+  type ImportRecord,
+  type SourceFiles,
+} from '../../catalog/index.js'
 import { unionOf } from '../geometry.js'
 import { toBandName } from '../names.js'
 import { extensionsOf, imageFileAsset, type PlainBand, rasterItem } from '../stac-items.js'
@@ -30,17 +36,24 @@ type Image = ProductImage & { file: InspectedFile }
 /** A product whose item is in the catalog, and whose files have not changed since. */
 export interface UnchangedScene extends SceneBands {
   version: string
+  mission: string
 }
+
+export const isCatalogued = (
+  { ids: [id], version }: UnchangedScene,
+  earlier: EarlierScan | undefined,
+): boolean => earlier?.versions.get(id) === version
 
 export async function scanProducts(
   products: readonly FoundProduct[],
   { files, summary, reads }: Scan,
   findSidecars: FindSidecars,
-  /** The version of the files of each product in the catalog, by its id. */
-  catalogued: ReadonlyMap<string, string | undefined> = new Map(),
+  earlier: EarlierScan | undefined,
+  /** Those whose files are not part of this scan. */
+  unchanged: UnchangedScene[],
 ) {
   const errors: ImportRecord[] = []
-  const ids = new Set<string>()
+  const ids = new Set(unchanged.map((scene) => scene.ids[0]))
   // Of a product and its archive, the unpacked one is faster to read.
   const isPacked = ({ images }: FoundProduct) =>
     Number([...images.values()].some((href) => splitArchivePath(href)))
@@ -51,7 +64,9 @@ export async function scanProducts(
       if (!isNew) summary.skip(path, SKIPS.productCopy)
       return isNew
     })
-  async function scan(product: FoundProduct): Promise<CataloguedScene | UnchangedScene | undefined> {
+  async function scan(
+    product: FoundProduct,
+  ): Promise<UnchangedScene | (UnchangedScene & CataloguedScene) | undefined> {
     const images = [...product.images.values()].flatMap((href) => withSidecars(href, findSidecars(href)))
     const failed: ImportRecord[] = []
     let load: CataloguedScene['load'] | undefined
@@ -67,7 +82,7 @@ export async function scanProducts(
         read,
         {
           keeps: () => failed.length === 0,
-          accepts: ({ ids: [id], version }) => catalogued.get(id) === version,
+          accepts: (scene) => isCatalogued(scene, earlier),
         },
       )
       return load ? { ...scene, load } : scene
@@ -82,13 +97,10 @@ export async function scanProducts(
     }
   }
   reads.expect(distinct.length - products.length)
-  const scenes = await pMap(distinct, scan, { concurrency: PARALLEL.products })
-  for (const [i, { reader, path, unused }] of distinct.entries()) {
-    if (scenes[i]) summary.add(`${reader.name} products`, path)
-    for (const href of unused)
-      summary.add('Previews and detector masks of products, which are not served', href)
-  }
-  return { scenes: scenes.filter((scene) => scene !== undefined), errors }
+  const read = await pMap(distinct, scan, { concurrency: PARALLEL.products })
+  const scenes = [...unchanged, ...read.filter((scene) => scene !== undefined)]
+  for (const { mission, ids } of scenes) summary.add(`${mission} products`, ids[0])
+  return { scenes, errors }
 }
 
 /** Leaves out the folders and archives that are named after the product, so that unpacking it changes no id. */
@@ -165,7 +177,18 @@ async function scanProduct(
   // As text, the item no longer keeps the metadata in memory that its values were cut from.
   const text = JSON.stringify({ ...item, stac_extensions: extensionsOf(item) })
   const version = hashOf(versions)
-  return { scene: { ids: [id, ...plain.ids], href: first.href, names, bands: [], family, version }, text }
+  return {
+    scene: {
+      ids: [id, ...plain.ids],
+      href: first.href,
+      names,
+      bands: [],
+      family,
+      version,
+      mission: product.reader.name,
+    },
+    text,
+  }
 }
 
 /** `plainNames` are those that the bands get without a reader. Scripts were written against them, so they stay. */
