@@ -27,7 +27,14 @@ const otherFiles = (granule) => [
   ...['FORMAT_CORRECTNESS', 'GENERAL_QUALITY', 'GEOMETRIC_QUALITY', 'SENSOR_QUALITY'].flatMap((name) =>
     [granule, 'DATASTRIP/DS'].map((folder) => `${folder}/QI_DATA/${name}.xml`),
   ),
-  ...['manifest.safe', 'INSPIRE.xml', 'DATASTRIP/DS/MTD_DS.xml', 'HTML/index.html', 'rep_info/S2_PDI.xsd'],
+  ...[
+    'manifest.safe',
+    'INSPIRE.xml',
+    'DATASTRIP/DS/MTD_DS.xml',
+    'HTML/banner_1.png',
+    'HTML/index.html',
+    'rep_info/S2_PDI.xsd',
+  ],
   `${granule}/AUX_DATA/AUX_ECMWFT`,
 ]
 

@@ -1,4 +1,4 @@
-import { renameSync, rmSync, symlinkSync } from 'node:fs'
+import { renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
@@ -52,10 +52,14 @@ test("links are followed only inside the folder, and the server's own files stay
   const links = { copy: 'a', 'a/up': '.', out: outside, key: 'data/key', dead: 'nothing' }
   for (const [name, target] of Object.entries(links))
     symlinkSync(target === outside ? outside : join(root, target), join(root, name))
+  // Only Linux allows such a name.
+  const latin1 = process.platform === 'linux' && { 'K\uFFFDln.tif': 'name-encoding' }
+  if (latin1) writeFileSync(Buffer.from(`${root}/K\xf6ln.tif`, 'latin1'), 'x')
   const lister = new FolderLister(new FolderBucket(root, [join(root, 'data')]))
   await lister.refresh(true)
   expect(sizesOf(lister.entries())).toEqual({ 'a/one': 1, 'copy/one': 1 })
   expect(Object.fromEntries(lister.unlisted())).toEqual({
+    ...latin1,
     out: 'outside-link',
     key: 'outside-link',
     dead: 'broken-link',

@@ -46,6 +46,8 @@ export interface ServeFlags extends CommonFlags {
 export interface Config {
   flags: CommonFlags & Partial<ServeFlags>
   dataFolder: string
+  /** Where scans of served folders keep what they have read. */
+  scanFolder: string
   secrets: Secrets
   database: DatabaseOptions
   storage: StorageConfig
@@ -84,9 +86,11 @@ export function resolveConfig(flags: Config['flags'], folders: readonly string[]
   const { env } = process
   const providers = readProviders(flags.providers)
   const databaseFolder = join(dataFolder, 'database')
+  const scanFolder = join(dataFolder, 'scans')
   return {
     flags,
     dataFolder,
+    scanFolder,
     servedFolders,
     providers: providers.settings,
     projGrids: flags.projGrids && realFolder(flags.projGrids, '--proj-grids', { create: false }),
@@ -97,7 +101,7 @@ export function resolveConfig(flags: Config['flags'], folders: readonly string[]
       buckets,
       allowedHosts: flags.allowHost.map(parseHost),
       // `swath serve .` puts the data folder inside a bucket.
-      hiddenFolders: [dataFolder, databaseFolder, secretsPath(dataFolder), storage].concat(
+      hiddenFolders: [dataFolder, databaseFolder, scanFolder, secretsPath(dataFolder), storage].concat(
         providers.path ?? [],
       ),
       s3: {

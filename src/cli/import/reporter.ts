@@ -17,9 +17,9 @@ export function summaryOf(counts: Record<'items' | 'collections' | 'errors' | 's
 }
 
 /** Messages quote untrusted files, so control characters must not reach the terminal. */
-export function printLine(line: string, stream: NodeJS.WriteStream = process.stderr): void {
+export function printLine(line: string, print = console.error): void {
   if (CLEAR_LINE) process.stderr.write(CLEAR_LINE)
-  stream.write(`${line.replace(/\p{Cc}/gu, ' ')}\n`)
+  print(line.replace(/\p{Cc}/gu, ' '))
 }
 
 /** Prints the errors, then the notes, then the other skipped files under their reason and remedy. */

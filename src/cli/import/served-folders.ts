@@ -23,7 +23,7 @@ export async function catalogueFolders(
     const { location } = folder.bucket
     folder.events = {
       onScan: (report, previous) => printScan(folder, report, previous),
-      onFailure: (message) => printLine(`Cannot scan ${location}, so its items stay as they are. ${message}`),
+      onFailure: (message) => printLine(`The scan of ${location} failed. Its items are kept. ${message}`),
     }
     const last = await folders.findLastScan(folder)
     if (last && Math.max(last.files, last.items) > MAX_AWAITED) {
@@ -49,5 +49,5 @@ function printScan({ bucket }: ServedFolder, report: ScanReport, previous: ScanR
   )
   const summary = summaryOf({ ...report, skipped: report.skipped.length })
   if (!previous || summary !== summaryOf({ ...previous, skipped: previous.skipped.length }))
-    printLine(`${bucket.location} holds ${summary}`, process.stdout)
+    printLine(`${bucket.location} holds ${summary}`, console.log)
 }

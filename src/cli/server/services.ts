@@ -1,4 +1,3 @@
-import { join } from 'node:path'
 import type { Api } from '../../platform/http/index.js'
 import type { Platform } from '../../platform/index.js'
 import { createAccounts } from '../../services/accounts/index.js'
@@ -32,7 +31,7 @@ export async function createServices(platform: Platform, config: Config) {
   const folders = createFolders(platform, ingest, {
     buckets: config.servedFolders,
     public: local || (flags.public ?? false),
-    cacheFolder: join(config.dataFolder, 'scans'),
+    cacheFolder: config.scanFolder,
     projGrids: config.projGrids,
     rescanSeconds: flags.rescanSeconds ?? 300,
   })

@@ -118,6 +118,9 @@ export class FolderLister implements Lister {
     const prefix = path.endsWith(sep) ? path : path + sep
     const add = (entry: Dirent) => {
       const { name } = entry
+      // Node has replaced the invalid bytes, so this name opens nothing.
+      if (name.includes('\uFFFD') && !statIfPresent(prefix + name))
+        return void found.unlisted.push([name, 'name-encoding'])
       const real = entry.isSymbolicLink() ? realpathSync.native(prefix + name) : prefix + name
       if (!this.#bucket.admits(real)) {
         if (entry.isSymbolicLink()) found.unlisted.push([name, 'outside-link'])

@@ -1,7 +1,7 @@
 import type { Bucket, BucketEntry } from './bucket.js'
 
 /** Why the contents of a path are missing from a listing. */
-export type Unlisted = 'no-permission' | 'broken-link' | 'outside-link'
+export type Unlisted = 'no-permission' | 'name-encoding' | 'broken-link' | 'outside-link'
 
 /** Lists a whole bucket again and again. */
 export interface Lister {

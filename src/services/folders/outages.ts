@@ -1,32 +1,36 @@
-import { isTransient } from '../../errors.js'
+import { isTransient, messageOf } from '../../errors.js'
 import type { Store } from '../../platform/storage/index.js'
 import type { SourceFiles } from '../catalog/index.js'
 
-/** A scan reports any file that it cannot read as damaged. This also collects the errors that are not the file's fault. */
-export function noticingOutages(store: Store): { files: SourceFiles; outages: unknown[] } {
-  const outages: unknown[] = []
-  function notice(error: unknown): never {
-    if (isTransient(error)) outages.push(error)
+/** These stay as they are until the file changes, which starts another scan. */
+const LASTING = ['EACCES', 'EPERM', 'ENOENT']
+
+/** A scan reports any file that it cannot read as damaged. This also describes the errors that may pass. */
+export function noticingOutages(store: Store): { files: SourceFiles; outages: string[] } {
+  const outages: string[] = []
+  const noticeAt = (href: string) => (error: NodeJS.ErrnoException) => {
+    if (isTransient(error) && !LASTING.includes(error.code ?? ''))
+      outages.push(`${href}: ${messageOf(error)}`)
     throw error
   }
-  async function* watched<T>(values: AsyncIterable<T>): AsyncGenerator<T> {
+  async function* watched<T>(href: string, values: AsyncIterable<T>): AsyncGenerator<T> {
     try {
       yield* values
     } catch (error) {
-      notice(error)
+      noticeAt(href)(error as Error)
     }
   }
   const files: SourceFiles = {
     open(href) {
       const file = store.open(href)
-      return { href, read: (offset, length) => file.read(offset, length).catch(notice) }
+      return { href, read: (offset, length) => file.read(offset, length).catch(noticeAt(href)) }
     },
-    list: (prefix, options) => watched(store.list(prefix, options)),
+    list: (prefix, options) => watched(prefix, store.list(prefix, options)),
     inBucket: (location, preferred) => store.inBucket(location, preferred),
-    stat: (href) => store.stat(href).catch(notice),
+    stat: (href) => store.stat(href).catch(noticeAt(href)),
     async stream(href) {
-      const stream = await store.stream(href).catch(notice)
-      return stream && watched<Buffer>(stream)
+      const stream = await store.stream(href).catch(noticeAt(href))
+      return stream && watched<Buffer>(href, stream)
     },
   }
   return { files, outages }

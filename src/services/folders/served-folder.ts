@@ -106,7 +106,14 @@ export class ServedFolder {
     }
     if (now) this.progress = new Progress()
     try {
-      const input = { bucket, cache, canConvert: convert !== undefined, now, sources }
+      const input = {
+        bucket,
+        cache,
+        canConvert: convert !== undefined,
+        now,
+        isRetry: Boolean(this.failure),
+        sources,
+      }
       const result = await this.#thread.run(checkFolder, input, { background: true, answer })
       if (result.report) await this.#record(result.report)
       this.#last = result

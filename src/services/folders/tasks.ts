@@ -12,6 +12,8 @@ export interface CheckInput {
   canConvert: boolean
   /** Scan at once, even if nothing seems to have changed. */
   now: boolean
+  /** The last check failed, perhaps after its scan. */
+  isRetry: boolean
   /** Files and folders whose items are counted apart. */
   sources: string[]
 }
@@ -31,14 +33,14 @@ const scanners = new Map<string, FolderScanner>()
 
 export const checkFolder = task<CheckInput, CheckResult, Question, unknown>(
   'folders.check',
-  async ({ bucket, cache, canConvert, now, sources }, { storage }, { ask }) => {
+  async ({ bucket, cache, canConvert, now, isRetry, sources }, { storage }, { ask }) => {
     const isNew = !scanners.has(bucket.name)
     const scanner = scanners.get(bucket.name) ?? new FolderScanner(storage, bucket, cache)
     const { changes } = scanner
     const started = performance.now()
     if (now || isNew) await changes.lookNow()
     scanners.set(bucket.name, scanner)
-    const isDue = now || isNew || (await changes.poll())
+    const isDue = now || isNew || (await changes.poll()) || isRetry
     const listingMs = performance.now() - started
 
     const inSources: ItemKey[] = []

@@ -50,7 +50,8 @@ describe.each(['local', 'remote'])('in the bucket %s', (bucket) => {
     for (const [i, kind] of KINDS.entries())
       await put(`2020010${i + 1}/${kind}`, ARCHIVES[kind]({ 'in/B04.tif': geotiff({ value: () => i + 1 }) }))
     await put(`${cube}.zarr.zip`, ARCHIVES['deflated.zip'](zarrFixture('v3_utm')))
-    await put('letters.zip', ARCHIVES['stored.zip']({ 'a.txt': 'a', 'inner.zip': 'b' }))
+    await put('letters.zip', ARCHIVES['stored.zip']({ 'a.txt': 'a' }))
+    await put('outer.zip', ARCHIVES['stored.zip']({ 'inner.zip': 'b' }))
     await put('cut.tar', ARCHIVES['plain.tar']({ 'a.tif': geotiff() }).subarray(0, 700))
     await put('other.tar.gz', 'x')
 

@@ -1,4 +1,5 @@
 // GMLJP2, versions 1 and 2: a RectifiedGrid places the image.
+import { LRUCache } from 'lru-cache'
 import { type Affine, translate } from '../../geo/affine.js'
 import { isNorthFirst, parseCrs } from '../../geo/crs.js'
 import { crsParser } from '../gdal-fields.js'
@@ -18,7 +19,16 @@ const pairIn = (element: Element | undefined): [number, number] => {
   return [Number(first), Number(second)]
 }
 
-export async function parseGml(text: string): Promise<Georeference> {
+/** The 36 images of a Sentinel-2 product have three different texts, and parsing is a quarter of a scan's time. */
+const parsed = new LRUCache<string, Promise<Georeference>>({
+  maxSize: 256 * 1024,
+  sizeCalculation: (_, text) => text.length + 1,
+  memoMethod: (text) => parse(text),
+})
+
+export const parseGml = (text: string): Promise<Georeference> => parsed.memo(text)
+
+async function parse(text: string): Promise<Georeference> {
   const root = await parseXml(text.replaceAll('\0', '').trim())
   if (!root) throw new Damaged('its GML is not well-formed XML')
   const [grid] = all(root, 'RectifiedGrid')

@@ -24,10 +24,13 @@ function groupOf(href: string): string {
 
 /**
  * Returns a test of whether a file, or an asset's href, belongs to the same scene or product as one of `changing`.
- * `hrefs` are all the files that exist.
+ * `hrefs` are all the files that exist. Undefined if nothing is changing.
  */
-export function relatedTo(changing: readonly string[], hrefs: readonly string[]): (href: string) => boolean {
-  if (changing.length === 0) return () => false
+export function relatedTo(
+  changing: readonly string[],
+  hrefs: readonly string[],
+): ((href: string) => boolean) | undefined {
+  if (changing.length === 0) return undefined
   const groups = new Set(changing.map(groupOf))
   const loose = changing.filter((href) => !IN_ONE_FOLDER.test(href))
   const isLoose = new Set(loose)

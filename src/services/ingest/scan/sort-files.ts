@@ -24,7 +24,13 @@ export function sortFiles(entries: readonly FileEntry[], summary: Summary) {
   const products = findProducts(others, preferred)
   const inProducts = new Set(products.flatMap((product) => [...product.images.values(), ...product.unused]))
   const plain = preferred.filter((href) => !inProducts.has(href))
-  const images = [...plain, ...findSecondaryImages(visible, preferred, products, summary)]
+  const findSidecars = indexSidecars(others)
+  // A product has many files for other programs, such as schemas, quality reports and logos.
+  const ofProducts = new Set(others.filter(productFileTest(products)))
+  const mayBeScenes = visible.filter(
+    (href) => !ofProducts.has(href) || findSecondaryFormat(href) === vrt || findSidecars(href)?.length,
+  )
+  const images = [...plain, ...findSecondaryImages(mayBeScenes, preferred, products, summary)]
   const unread = visible.filter(isUnreadRaster)
 
   // OPERA's products have their metadata in X.h5, beside images such as X_VV.tif.
@@ -40,13 +46,11 @@ export function sortFiles(entries: readonly FileEntry[], summary: Summary) {
 
   const used = new Set([...images, ...unread, ...products.flatMap(({ metadata }) => Object.values(metadata))])
   const owners = new Set([...images, ...unread].flatMap((href) => [href, stemOf(href)]))
-  const isOfProduct = productFileTest(products)
   for (const href of others) {
     if (inProducts.has(href) || used.has(href)) continue
     const cause = causeOfSkip(href)
-    // A product has many files for other programs, such as schemas and quality reports.
     if (cause === SKIPS.sidecar || cause === SKIPS.unknown) {
-      if (isOfProduct(href) || findSecondaryFormat(href) || owners.has(href.replace(SIDECAR_SUFFIX, '')))
+      if (ofProducts.has(href) || findSecondaryFormat(href) || owners.has(href.replace(SIDECAR_SUFFIX, '')))
         continue
     }
     if (cause) summary.skip(href, cause)
@@ -55,7 +59,7 @@ export function sortFiles(entries: readonly FileEntry[], summary: Summary) {
     ...{ products, images, unread },
     cubeFiles: wanted.filter(({ format }) => !format.folderMarkers),
     cubeFolders: wanted.filter(({ format }) => format.folderMarkers),
-    findSidecars: indexSidecars(others),
+    findSidecars,
   }
 }
 
