@@ -25,8 +25,9 @@ from sentinelhub import (
     SentinelHubBYOC,
 )
 
-UNPLACED = {"gcps_only.tif": "control points only", "rotated_packbits_no_crs.tif": "no CRS"}
-TIFFS = sorted(path.name for path in (DATA / "tiffs").glob("*.tif") if path.name not in UNPLACED)
+UNPLACED = {"rotated_packbits_no_crs.tif": "no CRS"}
+OFF_GRID = [*UNPLACED, "gcps_only.tif"]
+TIFFS = sorted(path.name for path in (DATA / "tiffs").glob("*.tif") if path.name not in OFF_GRID)
 # Mean error, of 255: libjpeg and libjpeg-turbo upsample colour differently. Everything else must be exact.
 JPEG_TOLERANCE = 1.5
 BOLZANO = "scenes/sentinel-2-l2a/S2_bolzano_20220612_L2A"

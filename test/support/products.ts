@@ -52,3 +52,49 @@ export function safe({ level = 'L2A', baseline = '04.00', productXml = '', day =
 export const planetScope = (suffix, bands = 4) => ({
   [`20220612_094512_31_2414_3B_${suffix}.tif`]: image(1000, Uint16Array, bands),
 })
+
+/** A GeoTIFF with only control points, each a column, a row, x and y. */
+export const withControlPoints = (points, options) =>
+  geotiff({
+    ...options,
+    tags: {
+      33550: undefined,
+      33922: Float64Array.from(points.flatMap(([column, row, x, y]) => [column, row, 0, x, y, 0])),
+    },
+  })
+
+/** Each table grows by 1 a column and by 10 a line, from 100, 200 or 300. */
+export function calibrationXml(pixels = [0, 8, 15], factor = 1) {
+  const table = (name, line, start) =>
+    `<${name} count="3">${pixels.map((pixel) => (factor * (start + pixel + 10 * line)).toExponential(6)).join(' ')}</${name}>`
+  const vectors = [-2, 7, 200].map(
+    (line) => `<calibrationVector><line>${line}</line><pixel count="3">${pixels.join(' ')}</pixel>
+      ${table('sigmaNought', line, 100)}${table('betaNought', line, 200)}${table('gamma', line, 300)}</calibrationVector>`,
+  )
+  return `<calibration><calibrationVectorList count="3">${vectors.join('')}</calibrationVectorList></calibration>`
+}
+
+export const GRD = 'S1A_IW_GRDH_1SDV_20210809T173953_20210809T174018_039156_049F13_6FF8'
+
+const MANIFEST = `<xfdu:XFDU><safe:processing start="2021-08-09T19:10:24"/>
+  <safe:platform><safe:number>A</safe:number><s1sarl1:mode>IW</s1sarl1:mode></safe:platform>
+  <safe:orbitNumber type="start">39156</safe:orbitNumber><safe:relativeOrbitNumber type="start">59</safe:relativeOrbitNumber>
+  <s1:pass>ASCENDING</s1:pass><s1sarl1:productTimelinessCategory>NRT-3h</s1sarl1:productTimelinessCategory>
+  <safe:acquisitionPeriod><safe:startTime>2021-08-09T17:39:53.153776</safe:startTime>
+  <safe:stopTime>2021-08-09T17:40:18.152800</safe:stopTime></safe:acquisitionPeriod></xfdu:XFDU>`
+
+/** Its rows run east and its columns south, from the usual corner. DN is 50 × the column, and VH's tables are doubled. */
+export function grd({ root = `${GRD}.SAFE`, suffix = '', pixels = undefined } = {}) {
+  const points = [0, 15].flatMap((row) =>
+    [0, 8, 15].map((column) => [column, row, 500_000 + 10 * row, 5_000_000 - 10 * column]),
+  )
+  const files = ['vv', 'vh'].flatMap((polarization, i) => {
+    const name = `s1a-iw-grd-${polarization}-20210809t173953-20210809t174018-039156-049f13-00${i + 1}${suffix}`
+    return [
+      [`${root}/measurement/${name}.tiff`, withControlPoints(points, { value: (x) => 50 * x })],
+      [`${root}/annotation/calibration/calibration-${name}.xml`, calibrationXml(pixels, i + 1)],
+      [`${root}/annotation/calibration/noise-${name}.xml`, '<noise></noise>'],
+    ]
+  })
+  return { [`${root}/manifest.safe`]: MANIFEST, ...Object.fromEntries(files) }
+}

@@ -3,11 +3,13 @@ import { isDeepStrictEqual } from 'node:util'
 import { unreadable } from '../../errors.js'
 import { scale } from '../geo/affine.js'
 import type { Grid } from '../geo/grid.js'
+import { withBackscatter } from '../products/sentinel1-calibration.js'
 import { RasterCache } from '../raster/cache.js'
 import { mergingReader, replaced, WEAK_VERSION } from '../raster/ranges.js'
 import type { Plane, Raster } from '../raster/raster.js'
 import type { Samples } from '../raster/samples.js'
 import type { ImageFormat } from './format.js'
+import { gridOfImage } from './georeference.js'
 import type { ImageFile, ImageHeader, ImagePart, ImageReader, OpenContext } from './image-reader.js'
 import {
   type DescribedImage,
@@ -21,6 +23,7 @@ import { tiffReader } from './tiff/reader.js'
 /** An image with its sidecars, in pixel coordinates. */
 export interface OpenImage extends Pick<Raster, 'read' | 'bytesToRead'> {
   described: DescribedImage
+  /** Checks that the file and its sources are whole, and gives the version of each source. */
   inspectSources(): Promise<Map<string, string>>
 }
 
@@ -51,14 +54,20 @@ export function imageFileFormat<Header extends ImageHeader>(
       const image = await openImage(reader, context, href, { sidecars, lookFor: SIDECAR_KINDS })
       const { header, bands, tags, slowBecause, sidecars: used } = image.described
       const sources = await image.inspectSources()
+      const { grid, model } = gridOfImage(href, image.described.placement!, image.described.levels[0])
+      const levels = gridsOf(
+        model ? { ...model.rectified, imageOutline: model.outline } : grid,
+        image.described,
+      )
       return {
-        ...{ bands, tags, slowBecause, sampleType: header.sampleType, levels: gridsOf(image.described) },
+        ...{ bands, tags, slowBecause, sampleType: header.sampleType, levels },
         version: [header.version, ...used.map(({ version }) => version), ...sources.values()].join(' '),
         sidecars: used.length > 0 ? used.map(({ name }) => name) : undefined,
         sources: header.container && [...sources.keys()],
       }
     },
-    async open(files, cache, { href, revision, crs, sidecars, notAlpha }) {
+    async open(files, cache, ref) {
+      const { href, revision, crs, sidecars, notAlpha } = ref
       const context = { files, cache, revision, containers: [] }
       const { described, read, bytesToRead } = await openImage(reader, context, href, {
         crs,
@@ -66,24 +75,32 @@ export function imageFileFormat<Header extends ImageHeader>(
         notAlpha,
       })
       const { header, bands, maskBands, alphaBand } = described
-      return {
-        ...{ href, bands, read, bytesToRead, levels: gridsOf(described) },
+      const { grid, model } = gridOfImage(href, described.placement!, described.levels[0])
+      const raster = {
+        ...{ href, bands, read, bytesToRead, levels: gridsOf(grid, described), controlPoints: model },
         hasMask: header.hasMask || maskBands.length > 0 || alphaBand !== undefined,
         needsOtherFiles:
           Boolean(header.container) || described.sidecars.some(({ kind }) => kind !== 'overviews'),
       }
+      return ref.calibration && model ? withBackscatter(raster, files, cache, ref) : raster
     },
   }
 }
 
 /** As in GDAL, every level spans the whole extent. */
-function gridsOf({ levels, placement }: DescribedImage): [Grid, ...Grid[]] {
-  const { crs, transform } = placement!
+function gridsOf(grid: Grid, { levels }: DescribedImage): [Grid, ...Grid[]] {
   const [full] = levels
-  return levels.map(({ width, height }) => ({
-    ...{ crs, width, height },
-    transform: scale(transform, full.width / width, full.height / height),
-  })) as [Grid, ...Grid[]]
+  return levels.map((level) => {
+    // The grid around an image with control points has another size than the image.
+    const width = Math.ceil((level.width * grid.width) / full.width)
+    const height = Math.ceil((level.height * grid.height) / full.height)
+    return {
+      ...grid,
+      width,
+      height,
+      transform: scale(grid.transform, grid.width / width, grid.height / height),
+    }
+  }) as [Grid, ...Grid[]]
 }
 
 /** A header gives its file's version, under which all items share the chunks. */
@@ -210,7 +227,10 @@ async function openImage<Header extends ImageHeader>(
     },
     bytesToRead: (level, window, wanted) =>
       withCurrentFiles((current) => current.bytesToRead({ level, window, bands: bandsToRead(wanted) })),
-    inspectSources: async () => (await reader.inspectSources?.(image.own)) ?? new Map(),
+    async inspectSources() {
+      await withCurrentFiles(async ({ own }) => reader.checkEnd?.(own))
+      return (await reader.inspectSources?.(image.own)) ?? new Map()
+    },
   }
 }
 

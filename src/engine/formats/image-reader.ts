@@ -68,6 +68,8 @@ export interface ImageReader<Header extends ImageHeader> {
     part: ImagePart,
   ): Promise<{ planes: Samples[]; mask?: Samples | undefined }>
   bytesToRead(file: ImageFile<Header>, part: ImagePart): number | Promise<number>
+  /** For a format whose header does not give the file's length: throws if it is cut short. Only `inspect` calls it. */
+  checkEnd?(file: ImageFile<Header>): Promise<void>
   /** For a container: checks the files that it is made of, and gives the version of each href. */
   inspectSources?(file: ImageFile<Header>): Promise<Map<string, string>>
 }

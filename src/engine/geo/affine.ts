@@ -1,5 +1,12 @@
 export type Point = [x: number, y: number]
 
+export const between = (a: Point, b: Point, t: number): Point => [
+  a[0] + t * (b[0] - a[0]),
+  a[1] + t * (b[1] - a[1]),
+]
+
+export const distance = (a: Point, b: Point) => Math.hypot(a[0] - b[0], a[1] - b[1])
+
 /** Pixel corner to CRS, in the order of STAC's `proj:transform`: x = a·col + b·row + c, y = d·col + e·row + f. */
 export type Affine = readonly [a: number, b: number, c: number, d: number, e: number, f: number]
 

@@ -1,10 +1,12 @@
-import { apply, type Point } from './affine.js'
+import { apply, between, distance, type Point } from './affine.js'
 import { type Crs, type Projection, projection } from './crs.js'
 import { type Grid, overlap, type Window } from './grid.js'
 
 const LARGEST_PATCH = 256
 /** In pixels of the grid. */
 const TOLERANCE = 0.005
+/** A spline bends far more often than a projection, and is far less exact than this anyway. */
+const SPLINE_TOLERANCE = 0.05
 /** A patch this small, none of whose samples is on the Earth, is treated as empty. */
 const LARGEST_EMPTY_PATCH = 8
 
@@ -21,11 +23,15 @@ export interface InterpolationCell extends Window {
 export class ApproxTransformer {
   readonly #grid: Grid
   readonly #project: Projection
+  readonly #hasSpline: boolean
   readonly #known = new Map<string, InterpolationCell | 'split' | 'void'>()
 
-  constructor(grid: Grid, crs: Crs) {
+  /** `spline` moves each position further, within `crs`. */
+  constructor(grid: Grid, crs: Crs, spline?: Projection) {
+    const project = projection(grid.crs, crs)
     this.#grid = grid
-    this.#project = projection(grid.crs, crs)
+    this.#project = spline ? (x, y) => spline(...project(x, y)) : project
+    this.#hasSpline = Boolean(spline)
   }
 
   /** The centre of a pixel, in the other CRS. */
@@ -63,12 +69,19 @@ export class ApproxTransformer {
     if (lost === 4 && side <= LARGEST_EMPTY_PATCH) return 'void'
     if (lost > 0) return 'split'
     // In a conformal projection the errors cancel at the centre, so we test the edges.
+    const share = (this.#hasSpline ? SPLINE_TOLERANCE : TOLERANCE) / span
+    // A spline may have a bump that leaves the edges straight.
+    const isFlat = () => {
+      const centre = between(between(upperLeft, lowerRight, 0.5), between(upperRight, lowerLeft, 0.5), 0.5)
+      return distance(at(0.5, 0.5), centre) <= share * distance(upperLeft, upperRight)
+    }
     const fits =
       side <= 2 ||
-      (isStraight(upperLeft, at(0.5, 0), upperRight, span) &&
-        isStraight(upperLeft, at(0, 0.5), lowerLeft, span) &&
-        isStraight(lowerLeft, at(0.5, 1), lowerRight, span) &&
-        isStraight(upperRight, at(1, 0.5), lowerRight, span))
+      (isStraight(upperLeft, at(0.5, 0), upperRight, share) &&
+        isStraight(upperLeft, at(0, 0.5), lowerLeft, share) &&
+        isStraight(lowerLeft, at(0.5, 1), lowerRight, share) &&
+        isStraight(upperRight, at(1, 0.5), lowerRight, share) &&
+        (!this.#hasSpline || isFlat()))
     return fits ? { left, top, width: side, height: side, corners } : 'split'
   }
 }
@@ -78,8 +91,6 @@ function alignedStart(pixel: number, origin: number): number {
   return Math.floor((pixel + offset) / LARGEST_PATCH) * LARGEST_PATCH - offset
 }
 
-function isStraight([ax, ay]: Point, [mx, my]: Point, [bx, by]: Point, pixels: number): boolean {
-  return (
-    Math.hypot(mx - (ax + bx) / 2, my - (ay + by) / 2) <= (TOLERANCE * Math.hypot(bx - ax, by - ay)) / pixels
-  )
+function isStraight([ax, ay]: Point, [mx, my]: Point, [bx, by]: Point, share: number): boolean {
+  return Math.hypot(mx - (ax + bx) / 2, my - (ay + by) / 2) <= share * Math.hypot(bx - ax, by - ay)
 }

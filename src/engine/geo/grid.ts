@@ -12,6 +12,8 @@ export interface Grid {
   transform: Affine
   width: number
   height: number
+  /** Set when a file with control points is inspected. The grid then only surrounds the image, whose edge this is. */
+  imageOutline?: Ring | undefined
 }
 
 /** A rectangle of whole pixels. */

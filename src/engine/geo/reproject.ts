@@ -1,5 +1,5 @@
 import { badRequest } from '../../errors.js'
-import type { Point } from './affine.js'
+import { between, distance, type Point } from './affine.js'
 import { keepLongWay } from './antimeridian.js'
 import { COMMON_CRS, EQUATOR_METRES } from './common-crs.js'
 import { type Crs, type Projection, periodOf, projection, WGS84 } from './crs.js'
@@ -94,10 +94,6 @@ function turnOf(ring: Ring, project: Projection, period: number): number {
   return Math.sign(signedArea([[u, v], ...corners, [u, v]])) * Math.sign(signedArea(ring))
 }
 
-const between = (a: Point, b: Point, t: number): Point => [a[0] + t * (b[0] - a[0]), a[1] + t * (b[1] - a[1])]
-
-const distance = (a: Point, b: Point) => Math.hypot(a[0] - b[0], a[1] - b[1])
-
 export const shiftRing = (ring: Ring, shift: number): Ring => ring.map(([x, y]) => [x + shift, y])
 
 function projectPolygons(area: Polygonal, from: Crs, to: Crs): Ring[][] | undefined {
@@ -133,7 +129,7 @@ export const outlineIn = (crs: Crs, grid: Grid): Polygonal =>
 export const footprintOf = (grid: Grid): Polygonal =>
   holdsBothPoles(grid)
     ? areaOfPolygons([[ringOfBbox([-180, -90, 180, 90])]])
-    : toWgs84(areaOfPolygons([[outlineOf(grid)]]), grid.crs)
+    : toWgs84(areaOfPolygons([[grid.imageOutline ?? outlineOf(grid)]]), grid.crs)
 
 /** The outline of such a grid, as of a global one about a rotated pole, does not enclose it on a map. */
 export function holdsBothPoles(grid: Grid): boolean {

@@ -74,9 +74,11 @@ export async function openItemImage(
   warper?: Warper,
   options?: WarpOptions & { step?: RasterStep | undefined },
 ): Promise<ItemImage> {
-  const files = [...new Set(sources.map(({ asset }) => asset))].map(async (asset): Promise<OpenFile> => {
-    const own = [...sources.entries()].filter(([, source]) => source.asset === asset)
-    const { ref, colours = statedColours(own.map(([, source]) => source)) } = own[0]![1]
+  // A script may read one asset both calibrated and as stored.
+  const fileOf = ({ asset, ref }: BandSource) => `${Boolean(ref.calibration)} ${asset}`
+  const files = [...new Set(sources.map(fileOf))].map(async (file): Promise<OpenFile> => {
+    const own = [...sources.entries()].filter(([, source]) => fileOf(source) === file)
+    const { asset, ref, colours = statedColours(own.map(([, source]) => source)) } = own[0]![1]
     const raster = await open({ ...ref, notAlpha: colours.notAlpha })
     const opened = own.map(([position, source]) => ({ ...openBand(source, raster, item), position }))
     // Pure red in an RGB image is a colour, even where 0 means no data. One band alone is read as GDAL reads it.
@@ -204,7 +206,7 @@ export class ItemImage implements Image {
     const equal =
       !second &&
       !raster.needsOtherFiles &&
-      this.grid === raster.levels[0] &&
+      this.grid === ownGrid(raster) &&
       bands.length === raster.bands.length &&
       bands.every(agreesWithTags) &&
       coversGrid({ mask: (window) => this.#outline.cover(window) }, this.grid)
@@ -227,8 +229,10 @@ function agreesWithTags({ header, values, mistagged, fill }: OpenBand): boolean 
   )
 }
 
+const ownGrid = ({ controlPoints, levels }: Raster): Grid => controlPoints?.rectified ?? levels[0]
+
 function finestGrid(files: readonly OpenFile[]): Grid {
-  const grids = files.map(({ raster }) => raster.levels[0])
+  const grids = files.map(({ raster }) => ownGrid(raster))
   const size = (grid: Grid) => (grid.crs === grids[0]!.crs ? Math.min(...pixelSizeOf(grid)) : Infinity)
   return grids.reduce((finest, grid) => (size(grid) < size(finest) ? grid : finest))
 }

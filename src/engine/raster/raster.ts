@@ -1,3 +1,4 @@
+import type { ControlPointModel } from '../geo/control-points.js'
 import type { Grid, Window } from '../geo/grid.js'
 import type { Locations } from '../locate.js'
 import type { DataType, Samples } from './samples.js'
@@ -18,6 +19,8 @@ export interface RasterRef extends Locations {
   revision?: string
   /** Bands that hide no other, even if the file tags them as alpha. */
   notAlpha?: number[] | undefined
+  /** For a Sentinel-1 GRD image: its calibration file, and the table in it that gives the wanted backscatter. */
+  calibration?: (Locations & { table: string }) | undefined
 }
 
 export interface RasterBand {
@@ -45,6 +48,8 @@ export interface Raster {
   readonly bands: readonly RasterBand[]
   /** Full resolution first, then the overviews from fine to coarse. */
   readonly levels: readonly [Grid, ...Grid[]]
+  /** Set if control points place the image. The transforms of `levels` are then only approximate. */
+  readonly controlPoints?: ControlPointModel | undefined
   /** Whether a mask or an alpha band may hide pixels. */
   readonly hasMask?: boolean
   /** Whether a copy of the file alone would lack something, because of its sidecars or sources. */
@@ -57,11 +62,12 @@ export interface Raster {
 
 /** The same raster with another `read`. */
 export function withRead(raster: Raster, read: Raster['read']): Raster {
-  const { href, bands, levels, hasMask, needsOtherFiles } = raster
+  const { href, bands, levels, controlPoints, hasMask, needsOtherFiles } = raster
   return {
     href,
     bands,
     levels,
+    controlPoints,
     hasMask,
     needsOtherFiles,
     read,

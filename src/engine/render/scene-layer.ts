@@ -7,6 +7,7 @@ import type { Mask } from '../image/masks.js'
 import type { MosaicLayer } from '../image/mosaic.js'
 import { ItemOutline } from '../image/outline.js'
 import { chooseResolution } from '../image/resolutions.js'
+import { asBackscatter } from '../products/sentinel1.js'
 import type { OpenRaster } from '../raster/raster.js'
 import type { Warper } from '../raster/warp/warper.js'
 import { sceneStep } from './scene-options.js'
@@ -70,7 +71,7 @@ export class SceneLayer implements MosaicLayer {
 
   async #findBands(available = ItemBands.of(this.#item)): Promise<BandSource[]> {
     const { open, warper } = this.#context
-    const { defaultUnits, harmonize } = this.#source.input
+    const { defaultUnits, harmonize, options } = this.#source.input
     const assumed = available.all.find(({ assumedCount }) => assumedCount)
     if (assumed && !fitsFile(assumed, await open(assumed.ref)))
       return this.#findBands(new ItemBands(this.#item, { assumeList: false }))
@@ -79,7 +80,8 @@ export class SceneLayer implements MosaicLayer {
       if (copies.length === 0)
         throw unreadable(`it has no band "${name}". Exclude such scenes with dataFilter.`)
       const band = await chooseResolution(copies, warper.target, open)
-      return { ...band, label: name, units: { units, defaultUnits, harmonize } }
+      const source = { ...band, label: name, units: { units, defaultUnits, harmonize } }
+      return asBackscatter(this.#item, source, open, options)
     })
     if (found.length > 0) return Promise.all(found)
     // A script that asks only for dataMask gets the mask of the first band.

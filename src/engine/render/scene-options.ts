@@ -7,13 +7,14 @@ import { type ItemBand, ItemBands } from '../image/item-bands.js'
 import type { RasterStep, StepBand } from '../image/item-image.js'
 import { parseUnit } from '../image/units.js'
 import { platformOf } from '../products/mission.js'
+import type { RadarOptions } from '../products/sentinel1.js'
 import { geoidOver } from '../raster/geoid-plane.js'
 import { type OpenRaster, type Raster, withRead } from '../raster/raster.js'
 import { isFloat } from '../raster/samples.js'
 import { type LeeFilter, leeFilter } from '../raster/speckle.js'
 import { type Floats, withNaN } from '../raster/validity.js'
 
-export interface SceneOptions {
+export interface SceneOptions extends RadarOptions {
   leeWindow?: [x: number, y: number] | undefined
   clampNegative: boolean
   addGeoid: boolean

@@ -46,8 +46,9 @@ export function coverAsGeoJson({ crs, geometry }: Cover, native: Crs) {
 export const outlineAsGeoJson = (grid: Grid) =>
   epsgOf(grid.crs) ? withCrs(areaOf(grid), grid.crs) : withCrs(footprintOf(grid), WGS84)
 
-/** The corners of a grid in its own CRS. */
-export const areaOf = (grid: Grid): Polygonal => areaOfPolygons([rewind([outlineOf(grid)])])
+/** The edge of a grid's image in its own CRS. */
+export const areaOf = (grid: Grid): Polygonal =>
+  areaOfPolygons([rewind([grid.imageOutline ?? outlineOf(grid)])])
 
 type Grids = readonly [Grid, ...Grid[]]
 

@@ -1,6 +1,7 @@
 // The options of an input that depend on what its collection holds. Each is honoured, rejected, or named as ignored.
 import { geoidHeights } from '../../engine/geo/geoid.js'
 import type { Item } from '../../engine/image/item.js'
+import { hasCalibration } from '../../engine/products/sentinel1.js'
 import { findQualityBand, type SceneOptions } from '../../engine/render/scene-options.js'
 import { badRequest } from '../../errors.js'
 import { type Collection, demInstanceOf, type HostedProperty, type Scene } from '../catalog/index.js'
@@ -75,6 +76,9 @@ export function sceneOptionsOf({ processing: held }: Collection, { processing }:
     clampNegative: clampNegative ?? false,
     addGeoid: Boolean(egm && !held?.egm && geoidHeights([])),
     minQa: minQa ?? undefined,
+    backCoeff: processing?.backCoeff ?? held?.backCoeff,
+    // An owner who states it has orthorectified the data.
+    orthorectify: Boolean(processing?.orthorectify && !held?.orthorectify),
   }
 }
 
@@ -98,9 +102,11 @@ export function ignoredOptionsOf(
     egm: processing?.egm && !held?.egm && !geoidHeights([]),
     minQa: (processing?.minQa ?? 0) > (held?.minQa ?? 0) && items.some((item) => !findQualityBand(item)),
   }
+  const isCalibratedHere = items.length > 0 && items.every(hasCalibration)
+  const honoured = ['view', ...(isCalibratedHere ? ['backCoeff', 'orthorectify'] : [])]
   return [
     ...unstated.map(({ option }) => option),
-    ...stored.flatMap(({ name, held }) => (held === undefined && name !== 'view' ? name : [])),
+    ...stored.flatMap(({ name, held }) => (held === undefined && !honoured.includes(name) ? name : [])),
     ...Object.entries(lacking).flatMap(([name, isIgnored]) => (isIgnored ? name : [])),
     ...unknownFields(dataFilter, DataFilter.shape),
     ...unknownFields(processing, Processing.shape),

@@ -95,9 +95,9 @@ describe('a tile', () => {
     ['has no CRS', geotiff({ epsg: null }), /x\.tif has no CRS.*-a_srs/],
     ['has an unknown CRS', geotiff({ epsg: 1234 }), /x\.tif has a CRS that Swath cannot use/],
     [
-      'has control points only',
+      'has control points in one place',
       geotiff({ tags: { 33550: undefined, 33922: new Float64Array(18) } }),
-      /control points only.*gdalwarp/,
+      /control points that lie on one line.*gdalwarp/,
     ],
     ['lies off the Earth', geotiff({ epsg: 4326 }), /x\.tif.*CRS/],
   ])('fails when its file %s', async (_, bytes, cause) => {

@@ -8,9 +8,9 @@ import { scanImagery } from '../../../src/services/ingest/scan/index.js'
 import { productIdOf } from '../../../src/services/ingest/scan/products.js'
 import { ARCHIVES } from '../../support/archives.js'
 import { memoryFiles } from '../../support/fixtures.js'
-import { requestFor, script, valuesOf } from '../../support/imagery.js'
+import { readTiff, requestFor, script, valuesOf } from '../../support/imagery.js'
 import { swath, temporaryFolder } from '../../support/processes.js'
-import { landsat, planetScope, safe, tileXml } from '../../support/products.js'
+import { GRD, grd, landsat, planetScope, safe, tileXml } from '../../support/products.js'
 import { deployment, sharedServer, unique } from '../../support/server.js'
 import { item, ok } from '../../support/stac.js'
 import { geotiff } from '../../support/tiff.js'
@@ -330,4 +330,96 @@ test('a STAC file is used if it names the local files, and skipped if it names c
 test("the position in a MODIS layer's name is not taken for a band number", async () => {
   const { items } = await scan({ 'MYD13A1.A2020153.h30v10.006.2020170024036_NDVI_B01.TIF': geotiff() })
   expect(JSON.parse(JSON.stringify(items[0].assets.NDVI_B01['eo:bands']))).toEqual([{ name: 'NDVI' }])
+})
+
+const renamed = (files, rename) =>
+  Object.fromEntries(
+    Object.entries(files).flatMap(([path, bytes]) => (rename(path) ? [[rename(path), bytes]] : [])),
+  )
+
+const FROM_MANIFEST = {
+  datetime: '2021-08-09T17:39:53.153776Z',
+  end_datetime: '2021-08-09T17:40:18.152800Z',
+  'sat:relative_orbit': 59,
+  'sat:orbit_state': 'ascending',
+  's1:timeliness': 'NRT-3h',
+}
+
+test.each([
+  ['a SAFE folder', grd(), { ...FROM_MANIFEST, 's1:resolution': 'HIGH', 'sar:looks_equivalent_number': 4.4 }],
+  ['a SAFE of COGs', grd({ root: `${GRD}_COG.SAFE`, suffix: '-cog' }), FROM_MANIFEST],
+  ['a renamed folder', grd({ root: 'flood' }), FROM_MANIFEST],
+  [
+    'the AWS layout',
+    renamed(grd({ root: GRD }), (path) => path.replace(/s1a-iw-grd-(..)[^.]*/, 'iw-$1')),
+    FROM_MANIFEST,
+  ],
+  [
+    'only its images',
+    renamed(grd(), (path) => /[^/]+\.tiff$/.exec(path)?.[0]),
+    { datetime: '2021-08-09T17:39:53Z' },
+  ],
+])('Sentinel-1 GRD as %s', async (_, files, properties) => {
+  const { items, errors } = await scan(files)
+  expect([errors, items.length]).toEqual([[], 1])
+  expect(items[0].properties).toMatchObject({
+    ...properties,
+    platform: 'sentinel-1a',
+    'sar:instrument_mode': 'IW',
+    'sat:absolute_orbit': 39156,
+    'proj:epsg': null,
+  })
+  expect(items[0].properties['sar:polarizations'].toSorted()).toEqual(['VH', 'VV'])
+  const band = expect.objectContaining({ nodata: 0, unit: 'DN' })
+  expect(bandsOf(items[0])).toEqual({ VV: band, VH: band })
+  const table = items[0].assets['schema-calibration-vh']?.href
+  expect(table).toEqual(properties.end_datetime && expect.stringMatching(/\/calibration-.*-vh/))
+})
+
+/** Imports the files, and gives a request for the stored columns 0 and 1 of row 3. */
+async function importGrd(files) {
+  const type = unique('grd')
+  await run(fill(join(server.folder, type), files))
+  const bounds = { bbox: [500_030, 4_999_980, 500_040, 5_000_000] }
+  return (input, processing, result = '[s.VV, s.dataMask]') =>
+    requestFor(type, script([input], result, { bands: 2 }), { width: 1, height: 2, bounds, processing })
+}
+const VV = { bands: ['VV', 'dataMask'] }
+
+test('a zipped GRD gives the backscatter that a request names, and rejects what it cannot give', async () => {
+  const request = await importGrd({ [`${GRD}.zip`]: ARCHIVES['deflated.zip'](grd()) })
+  const second = async (...args) => (await valuesOf(server.admin, request(...args))).slice(2)
+  const power = (table) => expect.closeTo(50 ** 2 / table ** 2, 7)
+  for (const [backCoeff, table] of [
+    ['SIGMA0_ELLIPSOID', 131],
+    ['BETA0', 231],
+    ['GAMMA0_ELLIPSOID', 331],
+    [undefined, 331],
+  ]) {
+    const reply = await server.admin.post('/api/v1/process', request(VV, { backCoeff, orthorectify: false }))
+    expect(reply.headers.get('x-ignored-options')).toBeNull()
+    expect([...(await readTiff(reply.bytes)).samples].slice(1)).toEqual([0, power(table), 1])
+  }
+  const both = { bands: ['VV', 'VH'], units: ['PHYSICAL', 'LINEAR_POWER'] }
+  expect(await second(both, {}, '[s.VV, s.VH]')).toEqual([power(331), power(662)])
+  const twice = { bands: ['VV', 'vv'], units: ['DN', 'PHYSICAL'] }
+  expect(await second(twice, {}, '[s.VV, s.vv]')).toEqual([50, power(331)])
+  await expect(second(VV, { backCoeff: 'GAMMA0_TERRAIN' })).rejects.toThrow(/does not correct for terrain/)
+  await expect(second(VV, { orthorectify: true })).rejects.toThrow(/cannot orthorectify/)
+  await expect(second({ ...both, units: 'REFLECTANCE' })).rejects.toThrow(/not available in REFLECTANCE/)
+})
+
+test('the calibration table of a GRD image that was shrunk is read at the original pixels', async () => {
+  const request = await importGrd(grd({ pixels: [0, 80, 150] }))
+  // The centre of column 1 and row 3 is the original's pixel 14.5 and line 34.5.
+  expect((await valuesOf(server.admin, request(VV)))[2]).toBeCloseTo((50 / (300 + 14.5 + 345)) ** 2, 8)
+})
+
+test('a GRD without its calibration file gives only DN', async () => {
+  const request = await importGrd(renamed(grd(), (path) => !path.includes('annotation') && path))
+  for (const units of [undefined, 'PHYSICAL', 'LINEAR_POWER']) {
+    const input = { ...VV, units: units && [units, 'DN'] }
+    await expect(valuesOf(server.admin, request(input))).rejects.toThrow(/calibration file.*is missing/)
+  }
+  expect((await valuesOf(server.admin, request({ ...VV, units: 'DN' }))).slice(1)).toEqual([0, 50, 1])
 })

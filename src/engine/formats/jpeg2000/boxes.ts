@@ -69,8 +69,8 @@ export async function readBoxes(source: HeaderSource): Promise<Boxes> {
   await visit(SIGNATURE.length / 2, size, 0)
 
   const { codestream, imageHeader } = found
-  if (!codestream || !imageHeader)
-    throw new Damaged(`it has no ${codestream ? 'image header' : 'codestream'} box`)
+  if (!codestream) throw new Damaged('it is truncated, as it has no codestream box')
+  if (!imageHeader) throw new Damaged('it has no image header box')
   return { ...found, codestream, imageHeader }
 }
 

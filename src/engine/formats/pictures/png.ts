@@ -11,10 +11,12 @@ import {
   decodeWithSharp,
   type PictureHeader,
   pictureHeader,
+  readAfterEnd,
   wholeImageReader,
 } from './whole-image.js'
 
 const SIGNATURE = Buffer.from('89504e470d0a1a0a0000000d49484452', 'hex')
+const LAST_CHUNK = Buffer.from('0000000049454e44ae426082', 'hex')
 const HEADER_END = 33
 const COLOUR_TYPE_AT = 25
 const MAX_CHUNKS_BEFORE_PIXELS = 1000
@@ -29,8 +31,6 @@ const COLOUR_TYPES: Record<number, [bands: number, depths: number[]]> = {
 }
 
 interface PngHeader extends PictureHeader {
-  /** Where the first IDAT chunk starts. */
-  pixelsAt: number
   transparentColour?: number[] | undefined
 }
 
@@ -41,7 +41,12 @@ export const png: ImageFileFormat = {
   mediaTypes: /^image\/png/i,
   extensions: ['png'],
   rank: 2,
-  ...imageFileFormat({ worldExtensions: ['pgw', 'pngw'], readHeader, ...wholeImageReader(decode) }),
+  ...imageFileFormat({
+    worldExtensions: ['pgw', 'pngw'],
+    readHeader,
+    checkEnd: async (file) => void (await readAfterEnd(file, LAST_CHUNK)),
+    ...wholeImageReader(decode),
+  }),
 }
 
 async function readHeader(file: StoredFile): Promise<PngHeader> {
@@ -69,6 +74,7 @@ async function readHeader(file: StoredFile): Promise<PngHeader> {
   return { ...header, pixelsAt, transparentColour, hasMask: Boolean(transparentColour) }
 }
 
+/** `pixelsAt` is where the first IDAT chunk starts. */
 async function findChunks(source: HeaderSource) {
   let transparency: Buffer | undefined
   for (let at = HEADER_END, count = 0; count < MAX_CHUNKS_BEFORE_PIXELS; count++) {

@@ -1,7 +1,7 @@
 // What PNG and JPEG have in common: a file is fetched and decoded whole.
 
 import type { Sharp } from 'sharp'
-import { messageOf } from '../../../errors.js'
+import { messageOf, unreadable } from '../../../errors.js'
 import { wholeOf } from '../../geo/grid.js'
 import { MAX_CHUNK_BYTES, pasteChunk } from '../../raster/chunks.js'
 import type { RasterBand } from '../../raster/raster.js'
@@ -11,10 +11,14 @@ import type { HeaderSource } from '../header-source.js'
 import type { ImageFile, ImageHeader, ImagePart, Size } from '../image-reader.js'
 
 const MAX_FAST_PIXELS = 2048 * 2048
+/** Some programs append their own data to a picture. */
+const MAX_TRAILING_BYTES = 64 * 1024
 const NAMES = [[undefined], [undefined, 'alpha'], ['red', 'green', 'blue'], ['red', 'green', 'blue', 'alpha']]
 
 export interface PictureHeader extends ImageHeader {
   fileSize: number
+  /** Where its pixels start, or a little before. */
+  pixelsAt: number
 }
 
 export interface Decoded {
@@ -24,7 +28,12 @@ export interface Decoded {
 }
 
 /** For one to four bands. */
-export function pictureHeader(source: HeaderSource, size: Size, count: number, bits: number): PictureHeader {
+export function pictureHeader(
+  source: HeaderSource,
+  size: Size,
+  count: number,
+  bits: number,
+): Omit<PictureHeader, 'pixelsAt'> {
   const { width, height } = size
   if (width === 0 || height === 0) throw damagedImage(source.href, 'it has no pixels')
   if (Math.max(width * height * count * Math.ceil(bits / 8), source.size) > MAX_CHUNK_BYTES)
@@ -44,6 +53,20 @@ export function pictureHeader(source: HeaderSource, size: Size, count: number, b
     slowBecause: width * height > MAX_FAST_PIXELS ? ['is decoded whole'] : [],
     byteLength: 1024,
   }
+}
+
+/** The bytes after the last `marker`. Throws if there is none near the end of the file. */
+export async function readAfterEnd(
+  { href, header, read }: ImageFile<PictureHeader>,
+  marker: Buffer,
+): Promise<Buffer> {
+  const start = Math.max(header.pixelsAt, header.fileSize - MAX_TRAILING_BYTES)
+  const tail = await read(start, header.fileSize - start)
+  const at = tail.lastIndexOf(marker)
+  if (at >= 0) return tail.subarray(at + marker.length)
+  throw unreadable(
+    `${href} is truncated: its last ${tail.length} bytes have no end marker. Copy it again. If it is whole, convert it with gdal_translate -of COG.`,
+  )
 }
 
 /** Gives the stored values: no colour profile and no EXIF orientation is applied, as in GDAL. */

@@ -4,7 +4,7 @@ import { isTransient, messageOf, unreadable } from '../../../errors.js'
 import type { Sized } from '../../raster/cache.js'
 import type { RasterBand } from '../../raster/raster.js'
 import { crsParser } from '../gdal-fields.js'
-import { type Georeference, placeImage, tryPlaceImage } from '../georeference.js'
+import { type Georeference, type Placement, placeImage, tryPlaceImage } from '../georeference.js'
 import {
   type ImageHeader,
   type ImageReader,
@@ -49,7 +49,7 @@ export interface Level extends Size {
 /** Plain data, because callers share it through the cache. */
 export interface DescribedImage<Header extends ImageHeader = ImageHeader> extends Sized {
   header: Header
-  placement: ReturnType<typeof placeImage> | undefined
+  placement: Placement | undefined
   levels: [Level, ...Level[]]
   bands: RasterBand[]
   /** For each band, the band of the `.msk` file that hides it. */
@@ -70,7 +70,9 @@ export async function describeImage<Header extends ImageHeader>(
 ): Promise<DescribedImage<Header>> {
   const header = await reader.readHeader(context.files.open(href), context)
   const { sidecars: known, crs, unplaced } = options
-  const isPlaced = unplaced || tryPlaceImage(href, header.georeference, crs)
+  // A transform in a sidecar outranks control points.
+  const isPlaced =
+    unplaced || (header.georeference.transform && tryPlaceImage(href, header.georeference, crs))
   const lookFor = isPlaced ? (options.lookFor ?? []) : SIDECAR_KINDS
   const sidecars = new Sidecars(context, href, async (kind) => {
     if (known) return sidecarNames(href, reader.worldExtensions, known, [kind])[0]
@@ -154,6 +156,7 @@ async function loadDescription(sidecars: Sidecars, header: ImageHeader, { crs, u
     transform: aux?.georeference.transform ?? own.transform,
     parseCrs: aux?.georeference.parseCrs ?? own.parseCrs,
     crsFile: aux?.georeference.parseCrs && file?.href,
+    controlPoints: own.controlPoints,
     hasControlPoints: aux?.georeference.hasControlPoints || own.hasControlPoints,
   }
   const placement = unplaced ? undefined : placeImage(sidecars.href, await complete(sidecars, stated), crs)

@@ -1,4 +1,5 @@
 import { type Affine, translate } from '../../geo/affine.js'
+import { type ControlPoint, MAX_CONTROL_POINTS } from '../../geo/control-points.js'
 import { GEO_KEY, TAGS } from '../../raster/tiff-tags.js'
 import { type Directory, textOf } from './directory.js'
 
@@ -27,8 +28,22 @@ export function geoKeysOf(tags: Directory): GeoKeys {
 /** Undefined for a file with only control points, or without georeferencing. */
 export function transformOf(tags: Directory, keys: GeoKeys): Affine | undefined {
   const transform = statedTransform(tags)
-  const atCentres = keys.numbers.get(GEO_KEY.rasterType)?.[0] === PIXEL_IS_POINT
-  return transform && atCentres ? translate(transform, -0.5, -0.5) : transform
+  return transform && atCentres(keys) ? translate(transform, -0.5, -0.5) : transform
+}
+
+const atCentres = ({ numbers }: GeoKeys) => numbers.get(GEO_KEY.rasterType)?.[0] === PIXEL_IS_POINT
+
+/** A tie point is a column, a row and a level, then x, y and a height. */
+export function controlPointsOf(
+  { ModelTiepoint: ties }: Directory,
+  keys: GeoKeys,
+): ControlPoint[] | undefined {
+  if (!ties || ties.length < 12) return undefined
+  const shift = atCentres(keys) ? 0.5 : 0
+  return Array.from({ length: Math.min(Math.floor(ties.length / 6), MAX_CONTROL_POINTS + 1) }, (_, i) => {
+    const [column, row, , x, y] = ties.subarray(6 * i, 6 * i + 6)
+    return [column! + shift, row! + shift, x!, y!]
+  })
 }
 
 function statedTransform(tags: Directory): Affine | undefined {

@@ -4,7 +4,7 @@ import { HeaderSource } from '../header-source.js'
 import { type ImageHeader, MAX_FAST_TOP_LEVEL_SIDE } from '../image-reader.js'
 import { type Directory, readDirectories } from './directory.js'
 import { crsOf } from './geokeys-crs.js'
-import { geoKeysOf, transformOf } from './georeference.js'
+import { controlPointsOf, geoKeysOf, transformOf } from './georeference.js'
 import { imageOf, rowBytesOf, type TiffImage } from './image.js'
 import { metadataOf } from './metadata.js'
 
@@ -62,15 +62,15 @@ export async function readTiffHeader(file: StoredFile): Promise<TiffHeader> {
     slowBecause: findSlowLayout(full, coarser.at(-1)?.image),
     byteLength: [full, ...overviews, ...masks].reduce(
       (sum, image) => sum + 1024 + 16 * image.offsets.length,
-      64 * bands.length + (first.GdalMetadata?.length ?? 0),
+      64 * bands.length + (first.GdalMetadata?.length ?? 0) + 16 * (first.ModelTiepoint?.length ?? 0),
     ),
   }
 }
 
 export function georeferenceOf(tags: Directory): Georeference {
   const keys = geoKeysOf(tags)
-  const hasControlPoints = (tags.ModelTiepoint?.length ?? 0) > 6
-  return { transform: transformOf(tags, keys), parseCrs: () => crsOf(keys), hasControlPoints }
+  const controlPoints = controlPointsOf(tags, keys)
+  return { transform: transformOf(tags, keys), parseCrs: () => crsOf(keys), controlPoints }
 }
 
 function findSlowLayout(full: TiffImage, coarsest: TiffImage | undefined): string[] {

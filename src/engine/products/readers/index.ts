@@ -7,6 +7,7 @@ import { naipReader } from './naip.js'
 import { planetScopeReader } from './planetscope.js'
 import type { FindFiles, ProductReader } from './product.js'
 import { sentinel1Reader } from './sentinel1.js'
+import { sentinel1GrdReader } from './sentinel1-grd.js'
 import { sentinel2Reader } from './sentinel2.js'
 
 const READERS = [
@@ -17,6 +18,7 @@ const READERS = [
   modisReader,
   naipReader,
   sentinel1Reader,
+  sentinel1GrdReader,
 ]
 
 export interface FoundProduct {

@@ -50,7 +50,7 @@ export function parseJson(text: string | undefined): Fields {
 /** A reader takes a missing field for one that the provider left out, so a file that was cut short must not reach it. */
 export function checkComplete(href: string, text: string): void {
   if (/\.json$/i.test(href)) parseJson(text)
-  else if (!(/\.xml$/i.test(href) ? closesRoot(text) : MTL_END.test(text)))
+  else if (!(/\.txt$/i.test(href) ? MTL_END.test(text) : closesRoot(text)))
     throw unreadable(`${href} is empty or incomplete. Download it again`)
 }
 

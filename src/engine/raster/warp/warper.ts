@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import type { Point } from '../../geo/affine.js'
 import { ApproxTransformer } from '../../geo/approx-transformer.js'
-import type { Crs } from '../../geo/crs.js'
+import type { ControlPointModel } from '../../geo/control-points.js'
 import { blocksOf, type Grid, overlap, type Window, wholeOf } from '../../geo/grid.js'
 import { samplesLike } from '../blocks.js'
 import type { Plane, Raster } from '../raster.js'
@@ -33,7 +33,7 @@ export interface WantedBand {
 /** Warps rasters to one grid. Those with the same source grid, such as the bands of a scene, share the geometry. */
 export class Warper {
   readonly target: Grid
-  readonly #lattices = new Map<Crs, ApproxTransformer>()
+  readonly #lattices = new Map<string, ApproxTransformer>()
   readonly #alignments = new Map<string, Alignment>()
   /** Weak, because an entry takes megabytes and an order may have a warper for each of its items. */
   readonly #positions = new LRUCache<string, WeakRef<SourceCoordinates>>({ max: 4 })
@@ -43,17 +43,29 @@ export class Warper {
   }
 
   view(raster: Raster, options: WarpOptions = {}): WarpedView {
-    const key = JSON.stringify(raster.levels[0])
-    if (!this.#alignments.has(key)) this.#alignments.set(key, align(raster.levels[0], this.target))
+    const { levels, controlPoints } = raster
+    const key = controlPoints?.key ?? JSON.stringify(levels[0])
+    if (!this.#alignments.has(key)) {
+      const alignment = align(levels[0], this.target)
+      if (controlPoints) alignment.targetWindow = align(controlPoints.rectified, this.target).targetWindow
+      this.#alignments.set(key, alignment)
+    }
     return new WarpedView(this, raster, this.#alignments.get(key)!, options)
   }
 
-  positions(source: Grid, window: Window, targetWindow: Window): SourceCoordinates {
-    const key = JSON.stringify([source, window])
+  positions(
+    source: Grid,
+    window: Window,
+    targetWindow: Window,
+    model?: ControlPointModel,
+  ): SourceCoordinates {
+    const key = JSON.stringify([source, window, model?.key])
     let positions = this.#positions.get(key)?.deref()
     if (!positions) {
-      const lattice = this.#lattices.get(source.crs) ?? new ApproxTransformer(this.target, source.crs)
-      this.#lattices.set(source.crs, lattice)
+      const plane = model?.key ?? source.crs
+      const lattice =
+        this.#lattices.get(plane) ?? new ApproxTransformer(this.target, source.crs, model?.toApproximate)
+      this.#lattices.set(plane, lattice)
       const part = overlap(window, targetWindow)
       positions = new SourceCoordinates(window, part ? lattice.patchesOver(part) : [], source)
       this.#positions.set(key, new WeakRef(positions))
@@ -88,13 +100,14 @@ export class WarpedView {
     this.targetWindow = targetWindow
     this.#warper = warper
     this.#raster = raster
-    this.#global = GlobalLevel.of(raster, this.level, warper.target)
+    this.#global = raster.controlPoints ? undefined : GlobalLevel.of(raster, this.level, warper.target)
     this.#source = this.#global?.grid ?? raster.levels[this.level]!
     const resampling = (ratio[0] * ratio[1] > 1 ? options.downsampling : options.upsampling) ?? 'nearest'
     this.#kernel =
       resampling === 'nearest' ? undefined : kernelOf(resampling, ratioAt(raster.levels[this.level]!))
     // A spline smooths even where the pixels coincide.
-    this.#offset = resampling === 'cubicspline' ? undefined : wholePixelOffset(this.#source, warper.target)
+    const mayCopy = resampling !== 'cubicspline' && !raster.controlPoints
+    this.#offset = mayCopy ? wholePixelOffset(this.#source, warper.target) : undefined
   }
 
   /**
@@ -136,7 +149,12 @@ export class WarpedView {
     const whole = wholeOf(this.#source)
     if (this.#offset) return { needed: overlap(this.#shifted(window), whole) }
     if (!this.targetWindow || !overlap(window, this.targetWindow)) return {}
-    const positions = this.#warper.positions(this.#source, window, this.targetWindow)
+    const positions = this.#warper.positions(
+      this.#source,
+      window,
+      this.targetWindow,
+      this.#raster.controlPoints,
+    )
     if (!positions.under) return {}
     const { left, top, width, height } = positions.under
     const [x, y] = this.#kernel?.margin ?? [0, 0]

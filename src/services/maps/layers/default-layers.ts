@@ -82,10 +82,10 @@ export class DefaultLayers {
     return script
   }
 
-  async #measure(collection: Collection, item: Item, { bands }: Style): Promise<StretchRange> {
+  async #measure(collection: Collection, item: Item, { bands, stored }: Style): Promise<StretchRange> {
     const job = await this.#renderer.prepare(callerOf(collection.accountId), {
       grid: gridOverItem(item, SAMPLE_SIDE),
-      evalscript: valuesScript(bands),
+      evalscript: valuesScript(bands, stored),
       data: [{ type: collection.id }],
       ids: [item.id],
     })

@@ -2,6 +2,7 @@
 
 import type { Item } from '../../../engine/image/item.js'
 import { type ItemBand, ItemBands } from '../../../engine/image/item-bands.js'
+import { hasOnlyAmplitudes } from '../../../engine/products/sentinel1.js'
 
 const MAX_SINGLE_BANDS = 12
 
@@ -12,6 +13,8 @@ export interface Style {
   bands: string[]
   /** Whether all of its bands measure light. */
   optical: boolean
+  /** Whether it shows stored values, because the default units cannot be read. */
+  stored?: boolean
 }
 
 /** The range that contains most of a style's values. */
@@ -28,6 +31,9 @@ function style(id: string, title: string, kind: Style['kind'], bands: (ItemBand 
     { id, title, kind, bands: bands.map(({ name }) => name), optical: bands.every((one) => one.optical) },
   ]
 }
+
+const withUnits = (item: Item, styles: Style[]): Style[] =>
+  hasOnlyAmplitudes(item) ? styles.map((one) => ({ ...one, stored: true })) : styles
 
 function firstThreeStyle({ all }: ItemBands): Style[] {
   const third = all.find(({ index }) => index === 2)
@@ -52,14 +58,14 @@ export function stylesOf(item: Item): Style[] {
   if (red && green && blue) return named
 
   const unique = [...new Map(itemBands.all.map((band) => [band.name, band])).values()]
-  return [
+  return withUnits(item, [
     ...named,
     ...firstThreeStyle(itemBands),
     ...unique.slice(0, MAX_SINGLE_BANDS).flatMap((band) => {
       // Commas separate the layers of a WMS request.
       return style(`BAND_${band.name.replaceAll(/[,/]/g, '_')}`, band.name, 'single', [band])
     }),
-  ]
+  ])
 }
 
 /** `RGB` and `BAND_<name>` work where they are not listed, so a URL still works after the bands get better names. */
@@ -67,28 +73,31 @@ export function unlistedStyles(item: Item, id: string): Style[] {
   const itemBands = new ItemBands(item)
   if (id === 'RGB') return firstThreeStyle(itemBands)
   const name = /^BAND_(.+)$/.exec(id)?.[1]
-  return name ? style(id, name, 'single', [itemBands.find(name)]) : []
+  return name ? withUnits(item, style(id, name, 'single', [itemBands.find(name)])) : []
 }
 
 /** Band names come from catalogs, so they enter a script only as identifiers or as strings. */
 export const sampleOf = (band: string): string =>
   /^[A-Za-z_]\w*$/.test(band) ? `sample.${band}` : `sample[${JSON.stringify(band)}]`
 
-const inputOf = (bands: string[]) => [...bands, 'dataMask'].map((band) => JSON.stringify(band)).join(', ')
+function inputOf(bands: string[], stored: boolean | undefined): string {
+  const names = [...bands, 'dataMask'].map((band) => JSON.stringify(band)).join(', ')
+  return stored ? `{ bands: [${names}], units: 'DN' }` : names
+}
 
 /** A script that returns the bands unchanged, and then dataMask. */
-export const valuesScript = (bands: string[]): string => `
+export const valuesScript = (bands: string[], stored?: boolean): string => `
 function setup() {
-  return { input: [${inputOf(bands)}], output: { bands: ${bands.length + 1}, sampleType: 'FLOAT32' } }
+  return { input: [${inputOf(bands, stored)}], output: { bands: ${bands.length + 1}, sampleType: 'FLOAT32' } }
 }
 function evaluatePixel(sample) {
   return [${[...bands, 'dataMask'].map(sampleOf).join(', ')}]
 }`
 
-const imageScript = ({ bands }: Style, helper: string, body: string) => `//VERSION=3
+const imageScript = ({ bands, stored }: Style, helper: string, body: string) => `//VERSION=3
 function setup() {
   return {
-    input: [${inputOf(bands)}],
+    input: [${inputOf(bands, stored)}],
     output: { bands: 4 },
   }
 }

@@ -3,6 +3,7 @@ import { apply } from '../../../engine/geo/affine.js'
 import { projection, WGS84 } from '../../../engine/geo/crs.js'
 import { type Grid, subgrid } from '../../../engine/geo/grid.js'
 import { ItemBands } from '../../../engine/image/item-bands.js'
+import { hasOnlyAmplitudes } from '../../../engine/products/sentinel1.js'
 import type { Context } from '../context.js'
 import type { MapLayer } from '../layers/layer.js'
 import { valuesScript } from '../layers/styles.js'
@@ -38,13 +39,13 @@ async function valuesOf(
   layer: MapLayer,
   grid: Grid,
 ) {
+  const { sampleItem } = await defaultLayers.of(layer.collection)
   const layerRequest = { grid, view: viewOf(call.search), file: { type: 'application/json' } } as const
   const read = async (bands?: string[]): Promise<(number | null)[]> => {
-    const evalscript = bands && valuesScript(bands)
+    const evalscript = bands && valuesScript(bands, sampleItem && hasOnlyAmplitudes(sampleItem))
     const rendered = await renderLayer(renderer, call, layer, { ...layerRequest, evalscript })
     return rendered ? JSON.parse(Buffer.concat(rendered.files[0]?.bytes ?? []).toString()).flat(2) : []
   }
-  const { sampleItem } = await defaultLayers.of(layer.collection)
   const all = sampleItem ? new ItemBands(sampleItem).all.map(({ name }) => name) : []
   const bands = [...new Set(all)].slice(0, MAX_BANDS)
   const outputs = await read()
