@@ -117,7 +117,14 @@ function openFile<Header extends ImageHeader>(
     if (range.version !== version) throw new StaleHeader()
     return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
   }
-  return { href, header, context, read, cached: (key, load) => context.cache.get(prefix + key, load) }
+  return {
+    href,
+    header,
+    context,
+    read,
+    cached: (key, load) => context.cache.get(prefix + key, load),
+    isCached: (key) => context.cache.has(prefix + key),
+  }
 }
 
 /** Reads the levels of an image, each from the files that hold its pixels and its mask. */
@@ -212,8 +219,8 @@ async function openImage<Header extends ImageHeader>(
 
   return {
     described,
-    async read(level, window, wanted) {
-      const part = { level, window, bands: bandsToRead(wanted) }
+    async read(level, window, wanted, isolated) {
+      const part = { level, window, isolated, bands: bandsToRead(wanted) }
       const { planes, covers } = await withCurrentFiles((current) => current.read(part))
       const alpha = alphaBand === undefined ? undefined : planes[part.bands.indexOf(alphaBand)]
       const masks = new Map<Samples, Uint8Array>()

@@ -49,6 +49,7 @@ export interface ImageFile<Header> {
   /** Reads that start in the same turn of the event loop are merged. */
   read: ReadBytes
   cached<T extends Sized>(key: string, load: () => Promise<T>): Promise<T>
+  isCached(key: string): boolean
 }
 
 /** A window of one level. The bands exist, and none is repeated. */
@@ -56,6 +57,8 @@ export interface ImagePart {
   level: number
   window: Window
   bands: readonly number[]
+  /** See `Raster.read`. */
+  isolated?: boolean | undefined
 }
 
 export interface ImageReader<Header extends ImageHeader> {

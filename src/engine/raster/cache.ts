@@ -43,6 +43,11 @@ export class RasterCache {
     return loading
   }
 
+  /** Whether it is there, or being loaded. */
+  has(key: string): boolean {
+    return this.#entries.has(key) || this.#pending.has(key)
+  }
+
   delete(key: string): void {
     this.#entries.delete(key)
   }

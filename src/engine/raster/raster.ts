@@ -54,8 +54,11 @@ export interface Raster {
   readonly hasMask?: boolean
   /** Whether a copy of the file alone would lack something, because of its sidecars or sources. */
   readonly needsOtherFiles?: boolean
-  /** Reads bands (from 0) over a window inside a level. The planes may be shared: do not write to them. */
-  read(level: number, window: Window, bands: readonly number[]): Promise<Plane[]>
+  /**
+   * Reads bands (from 0) over a window inside a level. The planes may be shared: do not write to them. `isolated` says
+   * that the caller will not read the windows beside this one.
+   */
+  read(level: number, window: Window, bands: readonly number[], isolated?: boolean): Promise<Plane[]>
   /** The stored bytes that `read` would fetch with an empty cache. */
   bytesToRead(level: number, window: Window, bands: readonly number[]): Promise<number>
 }

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { imageFormatOf, rasterOpener } from '../../../src/engine/formats/registry.js'
-import { wholeOf } from '../../../src/engine/geo/grid.js'
+import { overlap, wholeOf } from '../../../src/engine/geo/grid.js'
 import { RasterCache } from '../../../src/engine/raster/cache.js'
 import { forbidden, unavailable } from '../../../src/errors.js'
 import { fixture, memoryFiles } from '../../support/fixtures.js'
@@ -63,6 +63,37 @@ describe('pixels', () => {
       expect([await hash(1), await hash(2)]).toEqual(hashes)
     },
   )
+
+  test.each(
+    'plain untiled LRCP PCRL indexed tile_parts terminated bypass lossy noise origin rgb four_bands'.split(
+      ' ',
+    ),
+  )('of an isolated window are those of the whole image: %s', async (name) => {
+    const whole = await open(jp2(name))
+    const bands = [...whole.bands.keys()]
+    const span = fc.tuple(fc.nat(), fc.integer({ min: 1, max: 40 }))
+    await fc.assert(
+      fc.asyncProperty(
+        fc.nat(1),
+        fc.array(fc.tuple(span, span), { minLength: 2, maxLength: 2 }),
+        async (level, spans) => {
+          const raster = await open(jp2(name))
+          const { width, height } = whole.levels[level]
+          // The second window finds a part of its tile in the cache.
+          for (const [[x, across], [y, down]] of spans) {
+            const window = overlap(
+              { left: x % width, top: y % height, width: across, height: down },
+              wholeOf({ width, height }),
+            )
+            const joined = async (from, isolated) =>
+              (await from.read(level, window, bands, isolated)).map(({ values }) => values.join())
+            expect(await joined(raster, true)).toEqual(await joined(whole, false))
+          }
+        },
+      ),
+      { numRuns: 15 },
+    )
+  })
 
   test('that are palette indexes are read at full resolution only, as in GDAL', async () => {
     expect((await open(jp2('palette'))).levels).toHaveLength(1)

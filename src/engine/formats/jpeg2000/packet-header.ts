@@ -1,4 +1,4 @@
-// Packet headers (T.800, B.10). We parse them only to learn where each packet ends.
+// Packet headers (T.800, B.10). They say where each packet ends, and which code-blocks it has.
 import { type Coding, STYLE } from './coding.js'
 import { Damaged } from './errors.js'
 import { MARKER } from './markers.js'
@@ -21,6 +21,17 @@ export interface PacketSize {
   empty: boolean
 }
 
+/** What a packet holds of one code-block. The bytes follow the header in the same order. */
+export interface Contribution {
+  band: BlockGrid
+  /** Row by row in `band`. */
+  block: number
+  zeroPlanes: number
+  /** Those of the header that give its passes and their lengths. They depend on no other code-block. */
+  bits: number[]
+  length: number
+}
+
 /** Parses the packet headers of one tile. The packets of a precinct must come in the order of their layers. */
 export class PacketHeaders {
   readonly #coding: Coding
@@ -30,8 +41,12 @@ export class PacketHeaders {
     this.#coding = coding
   }
 
-  /** Gives nothing, and changes nothing, if the header is longer than `bytes`. */
-  measure({ precinct, layer }: Packet, bytes: Uint8Array): PacketSize | undefined {
+  /** Gives nothing, and changes nothing, if the header is longer than `bytes`. Adds to `contributions`, if given. */
+  measure(
+    { precinct, layer }: Packet,
+    bytes: Uint8Array,
+    contributions?: Contribution[],
+  ): PacketSize | undefined {
     const { style, components } = this.#coding
     const markerAt = (at: number) => (bytes[at]! << 8) | bytes[at + 1]!
     const skip = style & STYLE.startOfPacket && markerAt(0) === MARKER.SOP ? SOP_BYTES : 0
@@ -42,7 +57,7 @@ export class PacketHeaders {
     let body = 0
     for (const [i, band] of empty ? [] : precinct.bands.entries()) {
       const blocks = new CodeBlocks(band, before?.[i])
-      body += blocks.readLengths(bits, layer, components[precinct.component]!.blockStyle)
+      body += blocks.readLengths(bits, layer, components[precinct.component]!.blockStyle, contributions)
       states.push(blocks.state)
     }
     const trailer = style & STYLE.endOfPacketHeader ? 2 : 0
@@ -56,6 +71,8 @@ export class PacketHeaders {
 
 /** After the end of the bytes it gives zeros, and `align` then shows that they were too few. */
 class BitReader {
+  /** If set, each bit that is read is added to it. */
+  recorded: number[] | undefined
   readonly #bytes: Uint8Array
   #at: number
   #byte = 0
@@ -78,7 +95,9 @@ class BitReader {
         this.#left = this.#byte === 0xff ? 7 : 8
         this.#byte = this.#bytes[this.#at++] ?? 0
       }
-      value = value * 2 + ((this.#byte >> --this.#left) & 1)
+      const bit = (this.#byte >> --this.#left) & 1
+      this.recorded?.push(bit)
+      value = value * 2 + bit
     }
     return value
   }
@@ -108,7 +127,7 @@ class CodeBlocks {
   }
 
   /** The bytes that these code-blocks have in the packet's body. */
-  readLengths(bits: BitReader, layer: number, blockStyle: number): number {
+  readLengths(bits: BitReader, layer: number, blockStyle: number, contributions?: Contribution[]): number {
     const { state } = this
     const { across, down } = this.#grid
     let total = 0
@@ -120,6 +139,8 @@ class CodeBlocks {
         this.#isBelow(bits, FIELD.zeroPlanes, block, MAX_ZERO_PLANES)
         state[lengthBits] = 3
       }
+      const before = total
+      bits.recorded = contributions && []
       const end = state[passes]! + readPassCount(bits)
       while (bits.read(1)) state[lengthBits]!++
       if (state[lengthBits]! > 32) throw new Damaged('a packet header is invalid')
@@ -128,6 +149,15 @@ class CodeBlocks {
         total += bits.read(state[lengthBits]! + 31 - Math.clz32(count))
         state[passes]! += count
       }
+      const zeroPlanes = state[block * FIELDS + FIELD.zeroPlanes]! >> 1
+      contributions?.push({
+        band: this.#grid,
+        block,
+        zeroPlanes,
+        bits: bits.recorded!,
+        length: total - before,
+      })
+      bits.recorded = undefined
     }
     return total
   }

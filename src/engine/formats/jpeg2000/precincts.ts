@@ -11,6 +11,11 @@ const MAX_BLOCK_LAYERS = 2 ** 25
 export interface BlockGrid {
   across: number
   down: number
+  /** The corner of the first one's cell, and the size of the cells, in samples of the sub-band. */
+  left: number
+  top: number
+  blockWidth: number
+  blockHeight: number
 }
 
 /** A region of one resolution of one component. It has one packet for each quality layer. */
@@ -41,8 +46,12 @@ export function listPrecincts(tile: Tile, { components, layers }: Coding): Preci
       for (const row of rows) {
         for (const column of columns) {
           const bands = (resolution === 0 ? [[0, 0]] : HIGH_PASS_BANDS).map(([horizontal, vertical]) => ({
-            across: column.blocks[horizontal!]!,
-            down: row.blocks[vertical!]!,
+            across: column.blocks[horizontal!]!.count,
+            down: row.blocks[vertical!]!.count,
+            left: column.blocks[horizontal!]!.start,
+            top: row.blocks[vertical!]!.start,
+            blockWidth: column.blockSize,
+            blockHeight: row.blockSize,
           }))
           for (const { across, down } of bands) blocks += across * down
           precincts.push({ component, resolution, x: column.position, y: row.position, bands })
@@ -64,7 +73,7 @@ const HIGH_PASS_BANDS = [
   [1, 1],
 ]
 
-/** The precincts along one axis, each with its number of code-blocks in the low-pass and the high-pass band. */
+/** The precincts along one axis, each with its code-blocks in the low-pass and the high-pass band. */
 function divide(
   tile: Span,
   { levels }: ComponentCoding,
@@ -85,9 +94,15 @@ function divide(
     const end = Math.min(span.end, (first + i + 1) * size)
     const blocks = [0, 1].map((high) => {
       const band = reduce({ start: start - high, end: end - high }, halvings)
-      return lengthOf(band) > 0 ? Math.ceil(band.end / blockSize) - Math.floor(band.start / blockSize) : 0
+      const firstBlock = Math.floor(band.start / blockSize)
+      const count = lengthOf(band) > 0 ? Math.ceil(band.end / blockSize) - firstBlock : 0
+      return { start: firstBlock * blockSize, count }
     })
-    return { position: Math.max(tile.start, (first + i) * size * 2 ** (levels - resolution)), blocks }
+    return {
+      position: Math.max(tile.start, (first + i) * size * 2 ** (levels - resolution)),
+      blocks,
+      blockSize,
+    }
   })
 }
 

@@ -120,8 +120,10 @@ export class WarpedView {
     const tooLarge = needed.width * needed.height * bands.length > MAX_SOURCE_SAMPLES
     if (positions && tooLarge && window.width * window.height > 1) return this.#readInParts(window, bands)
     const indexes = bands.map(({ index }) => index)
+    const { width, height } = this.#warper.target
+    const isolated = window.width >= width && window.height >= height
     const planes = await (this.#global?.read(needed, indexes) ??
-      this.#raster.read(this.level, needed, indexes))
+      this.#raster.read(this.level, needed, indexes, isolated))
     return planes.map((plane, i) => {
       const { nodata } = bands[i]!
       if (!positions)
