@@ -1,4 +1,4 @@
-"""Writes a Sentinel-2 L2A SAFE with full-size red and near-infrared bands, unless it exists: safe_data.py FOLDER"""
+"""Writes a Sentinel-2 SAFE with full-size B04 and B08, unless it exists: safe_data.py FOLDER"""
 
 import shutil
 import sys

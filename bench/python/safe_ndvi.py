@@ -12,7 +12,11 @@ from rasterio.windows import from_bounds
 
 job = json.loads(sys.argv[1])
 BANDS = [next(Path(job["folder"]).rglob(f"*_{band}_10m.jp2")) for band in ("B04", "B08")]
-OPTIONS = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_NUM_THREADS": "ALL_CPUS", "GDAL_CACHEMAX": 2**29}
+OPTIONS = {
+    "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
+    "GDAL_NUM_THREADS": "ALL_CPUS",
+    "GDAL_CACHEMAX": 2**29,
+}
 
 
 def reflectance(source, bbox):

@@ -1,4 +1,4 @@
-"""Images that only control points place, against GDAL's thin plate spline and the geometry they were made from."""
+"""Images with only control points, against GDAL's thin plate spline and against exact geometry."""
 
 import io
 import subprocess
@@ -75,7 +75,9 @@ def test_pixels_lie_where_gdals_spline_puts_them(swath, scratch, kind):
     shifts = np.random.default_rng(1).normal(0, 2, 210)
     with rasterio.open(VV) as source:
         points = [
-            GroundControlPoint(p.row * HEIGHT / source.height, p.col * WIDTH / source.width, p.x + shift / 400, p.y)
+            GroundControlPoint(
+                p.row * HEIGHT / source.height, p.col * WIDTH / source.width, p.x + shift / 400, p.y
+            )
             for p, shift in zip(source.gcps[0], shifts, strict=True)
         ]
     collection = import_positions(swath, scratch, points, AREA_OR_POINT=kind)
@@ -96,7 +98,14 @@ def test_pixels_lie_where_gdals_spline_puts_them(swath, scratch, kind):
 
 @pytest.mark.parametrize(
     ("lon", "lat", "epsg"),
-    [(179.9, -17, 32760), (-179.5, 60, 32601), (-179.5, 71, 3995), (30, 86, 3995), (0, 89.7, 3995), (180, -78, 3031)],
+    [
+        (179.9, -17, 32760),
+        (-179.5, 60, 32601),
+        (-179.5, 71, 3995),
+        (30, 86, 3995),
+        (0, 89.7, 3995),
+        (180, -78, 3031),
+    ],
 )
 def test_a_scene_at_the_antimeridian_or_a_pole(swath, scratch, lon, lat, epsg):
     plane = f"+proj=aeqd +lon_0={lon} +lat_0={lat} +datum=WGS84"
@@ -144,6 +153,25 @@ def test_grd_pixels_are_those_of_gdalwarp(swath, grd, tmp_path, side, overview):
     assert (values == expected)[valid].mean() > 0.97
 
 
+def test_statistics_of_a_grd(swath, grd, tmp_path):
+    bounds = (76.5, 10, 77, 10.5)
+    evalscript = """
+      function setup() {
+        const output = [{ id: "vv", bands: 1, sampleType: "FLOAT32" }, { id: "dataMask", bands: 1 }]
+        return { input: [{ bands: ["VV", "dataMask"], units: "DN" }], output }
+      }
+      function evaluatePixel(s) { return { vv: [s.VV], dataMask: [s.dataMask] } }"""
+    aggregation = {
+        "timeRange": {"from": "2018-07-16T00:00:00Z", "to": "2018-07-17T00:00:00Z"},
+        "aggregationInterval": {"of": "P1D"},
+        **{"width": 300, "height": 300, "evalscript": evalscript},
+    }
+    request = {"input": {"bounds": {"bbox": bounds}, "data": [{"type": grd}]}, "aggregation": aggregation}
+    [day] = swath.admin.post(f"{swath.url}/api/v1/statistics", json=request).json()["data"]
+    expected = gdalwarp(VV, tmp_path, 4326, bounds, (300, 300)).mean()
+    assert day["outputs"]["vv"]["bands"]["B0"]["stats"]["mean"] == pytest.approx(expected, rel=1e-3)
+
+
 def test_a_byoc_tile_may_have_only_control_points(swath, tmp_path):
     collection, tile = ingest_tile(swath, "tiffs/gcps_only.tif")
     assert tile["status"] == "INGESTED"
@@ -154,7 +182,13 @@ def test_a_byoc_tile_may_have_only_control_points(swath, tmp_path):
 
 
 def test_the_default_layer_shows_an_uncalibrated_grd(swath, grd):
-    query = {"service": "WMS", "request": "GetMap", "version": "1.1.1", "layers": "BAND_VV", "format": "image/png"}
+    query = {
+        "service": "WMS",
+        "request": "GetMap",
+        "version": "1.1.1",
+        "layers": "BAND_VV",
+        "format": "image/png",
+    }
     area = {"srs": "EPSG:4326", "bbox": "76.5,10,77,10.5", "width": 64, "height": 64}
     reply = swath.admin.get(f"{swath.url}/ogc/wms/{grd}", params=query | area)
     assert reply.ok, reply.text

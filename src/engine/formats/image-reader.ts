@@ -18,6 +18,8 @@ export interface Size {
 export interface ImageHeader extends Omit<ImageInfo, 'levels' | 'sidecars' | 'sources'>, Sized {
   /** Full resolution first, then the overviews from fine to coarse. */
   sizes: [Size, ...Size[]]
+  /** Whether the overviews are made from the image as it is read, so that those of a sidecar are better. */
+  overviewsAreSampled?: boolean
   georeference: Georeference
   /** Whether `readPart` gives a mask, at every level. */
   hasMask?: boolean

@@ -1,10 +1,11 @@
 // Turns the amplitudes of a Sentinel-1 GRD image into backscatter: DN² ÷ A², with A from the product's look-up table.
 import { unreadable } from '../../errors.js'
+import { decodeText } from '../../text.js'
 import type { Files } from '../files.js'
-import { loadText } from '../formats/xml.js'
 import type { Bbox, Window } from '../geo/grid.js'
 import { locate } from '../locate.js'
 import type { RasterCache } from '../raster/cache.js'
+import { readExisting } from '../raster/ranges.js'
 import { type Raster, type RasterRef, withRead } from '../raster/raster.js'
 import type { Samples } from '../raster/samples.js'
 import { checkComplete, elementsIn, numberIn, textIn } from './readers/metadata.js'
@@ -54,7 +55,10 @@ export async function withBackscatter(
   const { vectors } = await cache.get(
     JSON.stringify(['calibration', file.href, table, revision]),
     async () => {
-      const vectors = parseCalibration(file.href, (await loadText(file, MAX_BYTES)).text, table)
+      const { bytes, size } = await readExisting(file, 0, MAX_BYTES)
+      if (size > MAX_BYTES)
+        throw unreadable(`${file.href} is larger than the limit of ${MAX_BYTES >> 20} MiB.`)
+      const vectors = parseCalibration(file.href, decodeText(bytes), table)
       return {
         vectors,
         byteLength: vectors.reduce((sum, { values }) => sum + 256 + 2 * values.byteLength, 0),

@@ -60,6 +60,21 @@ test('a world file outranks control points', async () => {
   ])
 })
 
+test('a large image of uncompressed rows gets overviews that read only their rows', async () => {
+  const size = { width: 4100, height: 41, tile: 0, type: Uint32Array, value: (x, y) => 10_000 * y + x }
+  const raster = await open(CORNERS, size)
+  expect(raster.levels.map(({ width, height }) => [width, height])).toEqual([
+    [4100, 41],
+    [1025, 11],
+    [513, 6],
+    [257, 3],
+  ])
+  const window = { left: 255, top: 1, width: 2, height: 2 }
+  // The centres of these pixels are at the columns 4076.1 and 4092.0, and the rows 20.5 and 34.2.
+  expect([...(await raster.read(3, window, [0]))[0].values]).toEqual([204_076, 204_092, 344_076, 344_092])
+  expect(await raster.bytesToRead(3, window, [0])).toBe(2 * 4100 * 4)
+})
+
 test('any control points are either passed through or rejected', async () => {
   const coordinate = fc.oneof(fc.integer({ min: -8, max: 24 }), fc.double())
   const more = fc.array(fc.tuple(coordinate, coordinate, coordinate, coordinate), { maxLength: 3 })

@@ -201,7 +201,9 @@ async function loadLevels(sidecars: Sidecars, header: ImageHeader) {
       problems.push(`has overviews that are not used (${messageOf(error).replace(/\.( .*)?$/s, '')})`)
     })
   const [overviews, mask] = await Promise.all([
-    own.length === 1 || header.container ? optional(loadOverviews(sidecars, header)) : undefined,
+    own.length === 1 || header.overviewsAreSampled || header.container
+      ? optional(loadOverviews(sidecars, header))
+      : undefined,
     header.hasMask ? undefined : loadMask(sidecars, header),
   ])
   let levels = overviews ? [own[0]!, ...overviews.levels] : own

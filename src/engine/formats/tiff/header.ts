@@ -7,6 +7,7 @@ import { crsOf } from './geokeys-crs.js'
 import { controlPointsOf, geoKeysOf, transformOf } from './georeference.js'
 import { imageOf, rowBytesOf, type TiffImage } from './image.js'
 import { metadataOf } from './metadata.js'
+import { sampledOverviews } from './sampled-overviews.js'
 
 /** Up to these sizes, the layout of a file makes little difference. */
 const MAX_FAST_STRIP_SIDE = 512
@@ -48,19 +49,25 @@ export async function readTiffHeader(file: StoredFile): Promise<TiffHeader> {
     // An overview without the mask would show what the mask hides.
     .filter((level) => level.mask || !top.mask)
 
+  const georeference = georeferenceOf(first)
+  const maySample = georeference.controlPoints && coarser.length === 0 && !top.mask
+  const sampled = maySample ? sampledOverviews(full) : []
+  const lower = [...coarser, ...sampled.map((image) => ({ image }))]
+
   const { bands, items } = metadataOf(first, full)
   return {
     version: source.version,
-    sizes: [sizeOf(top), ...coarser.map(sizeOf)],
-    georeference: georeferenceOf(first),
-    images: [top, ...coarser],
+    sizes: [sizeOf(top), ...lower.map(sizeOf)],
+    georeference,
+    overviewsAreSampled: sampled.length > 0,
+    images: [top, ...lower],
     bands,
     hasMask: Boolean(top.mask),
     fill: bands[0]?.nodata ?? 0,
     sampleType: full.stored,
     tags: items,
     slowBecause: findSlowLayout(full, coarser.at(-1)?.image),
-    byteLength: [full, ...overviews, ...masks].reduce(
+    byteLength: [full, ...overviews, ...sampled, ...masks].reduce(
       (sum, image) => sum + 1024 + 16 * image.offsets.length,
       64 * bands.length + (first.GdalMetadata?.length ?? 0) + 16 * (first.ModelTiepoint?.length ?? 0),
     ),

@@ -63,6 +63,8 @@ export interface TiffImage {
   offsets: ArrayLike<number>
   /** 0 for a chunk that was never written. */
   byteCounts: ArrayLike<number>
+  /** Set for an overview that is not stored: each of its chunks is a row of this image. */
+  sampledFrom?: TiffImage
 }
 
 export const rowBytesOf = (image: TiffImage): number =>

@@ -6,6 +6,7 @@ import type { ImageFile, ImageReader } from '../image-reader.js'
 import { decodeChunk } from './decode.js'
 import { readTiffHeader, type TiffHeader } from './header.js'
 import { chunkIndexOf, type TiffImage } from './image.js'
+import { sampleRow } from './sampled-overviews.js'
 
 type TiffFile = ImageFile<TiffHeader>
 
@@ -64,9 +65,13 @@ function readChunk(
         `${href} is damaged: cannot decode the ${image.compression} block at byte ${offset} (${why}).`,
       )
     if (length > MAX_CHUNK_BYTES) throw damaged(`it claims ${length} bytes`)
-    return decodeChunk(image, await read(offset, length), rows).catch((error) => {
-      throw damaged(messageOf(error))
-    })
+    const { sampledFrom } = image
+    const samples = await decodeChunk(sampledFrom ?? image, await read(offset, length), rows).catch(
+      (error) => {
+        throw damaged(messageOf(error))
+      },
+    )
+    return sampledFrom ? sampleRow(samples, sampledFrom.width, image.width) : samples
   })
 }
 
