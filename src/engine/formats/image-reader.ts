@@ -18,6 +18,8 @@ export interface Size {
 export interface ImageHeader extends Omit<ImageInfo, 'levels' | 'sidecars' | 'sources'>, Sized {
   /** Full resolution first, then the overviews from fine to coarse. */
   sizes: [Size, ...Size[]]
+  /** Whether the overviews are made from the image as it is read, so that those of a sidecar are better. */
+  overviewsAreSampled?: boolean
   georeference: Georeference
   /** Whether `readPart` gives a mask, at every level. */
   hasMask?: boolean
@@ -49,6 +51,7 @@ export interface ImageFile<Header> {
   /** Reads that start in the same turn of the event loop are merged. */
   read: ReadBytes
   cached<T extends Sized>(key: string, load: () => Promise<T>): Promise<T>
+  isCached(key: string): boolean
 }
 
 /** A window of one level. The bands exist, and none is repeated. */
@@ -56,6 +59,8 @@ export interface ImagePart {
   level: number
   window: Window
   bands: readonly number[]
+  /** See `Raster.read`. */
+  isolated?: boolean | undefined
 }
 
 export interface ImageReader<Header extends ImageHeader> {
@@ -68,6 +73,8 @@ export interface ImageReader<Header extends ImageHeader> {
     part: ImagePart,
   ): Promise<{ planes: Samples[]; mask?: Samples | undefined }>
   bytesToRead(file: ImageFile<Header>, part: ImagePart): number | Promise<number>
+  /** For a format whose header does not give the file's length: throws if it is cut short. Only `inspect` calls it. */
+  checkEnd?(file: ImageFile<Header>): Promise<void>
   /** For a container: checks the files that it is made of, and gives the version of each href. */
   inspectSources?(file: ImageFile<Header>): Promise<Map<string, string>>
 }
