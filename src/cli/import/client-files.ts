@@ -6,9 +6,10 @@ import { printExact } from '../../engine/exact-json.js'
 import type { FileEntry, FileRange, StoredFile } from '../../engine/files.js'
 import { unreadable } from '../../errors.js'
 import { HttpClient, statusError } from '../../platform/http/client.js'
+import { etagOf } from '../../platform/http/download.js'
 import { rangeHeader } from '../../platform/storage/bucket.js'
 import { FolderBucket } from '../../platform/storage/folder.js'
-import { parseHref } from '../../platform/storage/index.js'
+import { type BucketLocation, parseHref, Storage, type Store } from '../../platform/storage/index.js'
 import { isLocal, type SourceFiles, type StacRequest } from '../../services/catalog/index.js'
 import { type Client, COMMAND_RETRIES, readResponse } from '../commands/client.js'
 
@@ -22,6 +23,8 @@ interface Credentials {
 export class ClientFiles implements SourceFiles {
   readonly #client: Client
   readonly #web: HttpClient
+  /** The server's buckets that are folders of this machine. */
+  #mounted: { names: Set<string>; store: Store } | undefined
   /** Set once the server has listed its buckets. */
   inBucket: SourceFiles['inBucket']
 
@@ -29,6 +32,14 @@ export class ClientFiles implements SourceFiles {
     this.#client = client
     const credentials = new Map(origins.map((origin) => [origin, headers]))
     this.#web = new HttpClient({ credentials, redirectPosts: true })
+  }
+
+  /** These are then read from the disk, which is several times faster than through the server. */
+  mount(folders: BucketLocation[]): void {
+    const buckets = folders.map((folder) => ({ ...folder, writable: false }))
+    const s3 = { endpoint: undefined, region: '' }
+    const store = new Storage({ buckets, allowedHosts: [], hiddenFolders: [], s3 }).for('all')
+    this.#mounted = { names: new Set(folders.map(({ name }) => name)), store }
   }
 
   open(href: string): StoredFile {
@@ -70,6 +81,8 @@ export class ClientFiles implements SourceFiles {
         yield { href: local.root + key.replaceAll('/', sep), size }
       return
     }
+    const store = this.#storeOf(prefix)
+    if (store) return yield* store.list(prefix, { shallow })
     const { bucket = '', key = '' } = parseHref(prefix) ?? {}
     const query = new URLSearchParams({ prefix: key, shallow: String(shallow) })
     const response = await this.#client.fetch(`${filesPath(bucket)}?${query}`)
@@ -78,6 +91,12 @@ export class ClientFiles implements SourceFiles {
   }
 
   async #range(href: string, offset: number, length: number): Promise<FileRange | undefined> {
+    const store = this.#storeOf(href)
+    if (store) {
+      const range = await store.open(href).read(offset, length)
+      // As the server gives it, so that an item does not depend on how its files were read.
+      return range && { ...range, version: etagOf(range.version) }
+    }
     const response = await this.#fetch(href, { headers: { range: rangeHeader(offset, length) } })
     if (!response) return undefined
     const size = Number(response.headers.get('content-range')?.split('/')[1])
@@ -87,6 +106,10 @@ export class ClientFiles implements SourceFiles {
     }
     const bytes = response.status === 416 ? new Uint8Array() : new Uint8Array(await response.arrayBuffer())
     return { bytes: bytes.subarray(0, length), size, version: response.headers.get('etag') ?? '' }
+  }
+
+  #storeOf(href: string): Store | undefined {
+    return this.#mounted?.names.has(parseHref(href)?.bucket ?? '') ? this.#mounted.store : undefined
   }
 
   /** Returns `undefined` for a 404. */

@@ -8,6 +8,7 @@ import {
   type ImportJob,
   type ImportReport,
   importSources,
+  isLocal,
   isRemote,
   Progress,
 } from '../../services/catalog/index.js'
@@ -40,6 +41,9 @@ export async function runImport(sources: string[], flags: ImportFlags): Promise<
   const unknown = mounts.find((mount) => !buckets.some(({ name }) => name === mount.name))
   if (unknown) throw new Error(`The server has no bucket "${unknown.name}" that this account may read.`)
   files.inBucket = bucketLocator([...mounts, ...buckets])
+  const holdsSource = (bucket: BucketLocation) =>
+    locations.filter(isLocal).some((path) => bucketLocator([bucket])(path))
+  files.mount([...mounts, ...buckets].filter(holdsSource))
 
   const isPlain = flags.collection === undefined && flags.maxItems === undefined && !locations.every(isRemote)
   const { served = [], others = locations } = isPlain ? await findServed(client, locations, mounts) : {}

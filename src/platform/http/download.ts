@@ -4,6 +4,9 @@ import { notFound } from '../../errors.js'
 import type { Store } from '../storage/index.js'
 import type { Call } from './route.js'
 
+export const etagOf = (version: string): string =>
+  `"${createHash('sha1').update(version).digest('base64url')}"`
+
 /** Sends a stored file, honouring HEAD, a single Range, If-Range and If-None-Match. */
 export async function download(
   call: Pick<Call, 'method' | 'header'>,
@@ -14,7 +17,7 @@ export async function download(
   const filename = href.slice(href.lastIndexOf('/') + 1)
   const info = await store.stat(href)
   if (!info) throw notFound(`The file ${filename} does not exist.`)
-  const etag = `"${createHash('sha1').update(info.version).digest('base64url')}"`
+  const etag = etagOf(info.version)
   const headers: Record<string, string> = {
     etag,
     ...(info.modified && { 'last-modified': info.modified.toUTCString() }),
