@@ -15,7 +15,7 @@ export interface XmlElement {
 }
 
 /** The elements with this local name. They must not be nested in each other. */
-export function elementsIn(xml: string | undefined, name: string): XmlElement[] {
+export function elementsIn(xml: string | undefined, name: string, limit = Infinity): XmlElement[] {
   const elements: XmlElement[] = []
   let open: RegExpExecArray | undefined
   for (const tag of xml?.matchAll(new RegExp(`<(/?)(?:\\w{1,20}:)?${name}(\\s[^<>]{0,500})?>`, 'g')) ?? []) {
@@ -24,13 +24,14 @@ export function elementsIn(xml: string | undefined, name: string): XmlElement[] 
         attributes: open[2] ?? '',
         content: xml!.slice(open.index + open[0].length, tag.index),
       })
+    if (elements.length >= limit) break
     open = tag[1] ? undefined : tag
   }
   return elements
 }
 
 export const textIn = (xml: string | undefined, name: string): string | undefined =>
-  elementsIn(xml, name)[0]?.content.trim() || undefined
+  elementsIn(xml, name, 1)[0]?.content.trim() || undefined
 
 export function toNumber(value: unknown): number | undefined {
   const number = typeof value === 'string' && value.trim() !== '' ? Number(value) : value
