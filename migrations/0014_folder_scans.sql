@@ -1,6 +1,7 @@
 CREATE TABLE "folder_scans" (
 	"folder" text PRIMARY KEY NOT NULL,
 	"scanned_at" timestamp (3) with time zone NOT NULL,
+	"identity" text,
 	"files" integer NOT NULL,
 	"items" integer NOT NULL,
 	"collections" integer NOT NULL,

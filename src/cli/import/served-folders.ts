@@ -23,7 +23,7 @@ export async function catalogueFolders(
     const { location } = folder.bucket
     folder.events = {
       onScan: (report, previous) => printScan(folder, report, previous),
-      onFailure: (message) => printLine(`The scan of ${location} failed. Its items are kept. ${message}`),
+      onFailure: (message) => printLine(`Cannot scan all of ${location}, so its items are kept. ${message}`),
     }
     const last = await folders.findLastScan(folder)
     if (last && Math.max(last.files, last.items) > MAX_AWAITED) {

@@ -42,10 +42,13 @@ export function serverDestination(client: Client, settings: { public: boolean })
         return features
           .filter(({ collection }) => isNamedAfter(collection, home))
           .map(({ id, collection, properties, assets = {} }) => {
-            const href = Object.values(assets)
-              .map((asset) => asset[STORED_HREF] ?? '')
-              .find((one) => hrefs.has(one))
-            return { id, collection, family: properties?.[FAMILY], href }
+            const own = Object.values(assets).map((asset) => asset[STORED_HREF] ?? '')
+            return {
+              id,
+              collection,
+              family: properties?.[FAMILY],
+              hrefs: own.filter((one) => hrefs.has(one)),
+            }
           })
       }
       const hrefs = new Set(scenes.map(({ href }) => href))
@@ -61,7 +64,7 @@ export function serverDestination(client: Client, settings: { public: boolean })
       for (let i = 0; i < ids.length; i += IDS_PER_SEARCH)
         found.push(...(await search({ ids: ids.slice(i, i + IDS_PER_SEARCH), limit: 1000 })))
       // Another folder may have given the same id to another plain image.
-      return found.filter(({ family, href }) => family || href)
+      return found.filter((item) => item.family || item.hrefs.length > 0)
     },
     async putItems(collectionId, items) {
       const body = `{"method":"upsert","skip_invalid":true,"items":[${items.join(',')}]}`

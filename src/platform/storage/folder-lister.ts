@@ -31,11 +31,11 @@ const NO_FILES = new Map()
 const timeOf = ({ mtimeMs, ctimeMs }: Stats) => Math.max(mtimeMs, ctimeMs)
 
 export class FolderLister implements Lister {
+  identity: string | undefined
   readonly #bucket: FolderBucket
   readonly #filesPerPoll: number
   /** By key, which is empty or ends in a slash. */
   #folders = new Map<string, Folder>()
-  #device: number | undefined
   #polls = 0
 
   constructor(bucket: FolderBucket, filesPerPoll = FILES_PER_POLL) {
@@ -45,7 +45,8 @@ export class FolderLister implements Lister {
 
   async refresh(thorough: boolean): Promise<string[]> {
     const { root } = this.#bucket
-    this.#checkRoot(root)
+    this.identity = statIfPresent(root)?.ino.toString()
+    if (!this.identity) throw unavailable(`${root} no longer exists.`)
     const [before, after] = [this.#folders, new Map<string, Folder>()]
     const due = thorough ? undefined : this.#longestUnread()
     const now = performance.now()
@@ -67,6 +68,7 @@ export class FolderLister implements Lister {
       ) {
         const contents = this.#read(path, key === '')
         const names = changedKeys(known?.files ?? NO_FILES, contents.files)
+        names.push(...changedNames(known?.unlisted ?? [], contents.unlisted))
         for (const name of names) changed.push(key + name)
         const changedAt = names.length > 0 && before.size > 0 ? now : (known?.changedAt ?? -Infinity)
         folder = { ...contents, version, readAt: this.#polls, changedAt }
@@ -91,15 +93,6 @@ export class FolderLister implements Lister {
   *unlisted(): Generator<[string, Unlisted]> {
     for (const [key, { unlisted }] of this.#folders)
       for (const [name, cause] of unlisted) yield [key + name, cause]
-  }
-
-  /** A drive that was unmounted must not look like a folder whose files were deleted. */
-  #checkRoot(root: string): void {
-    const device = statIfPresent(root)?.dev
-    if (device === undefined) throw unavailable(`${root} no longer exists.`)
-    if (device !== (this.#device ?? device) && readdirSync(root).length === 0)
-      throw unavailable(`${root} is no longer mounted.`)
-    this.#device = device
   }
 
   #longestUnread(): Set<Folder> {
@@ -148,6 +141,11 @@ export class FolderLister implements Lister {
     }
     return found
   }
+}
+
+function changedNames(before: Contents['unlisted'], after: Contents['unlisted']): string[] {
+  const versionsOf = (list: typeof before) => new Map(list.map(([name]) => [name, { size: 0 }]))
+  return changedKeys(versionsOf(before), versionsOf(after))
 }
 
 /** Any other error, such as EIO, ends the poll, so that no file seems to be deleted. */

@@ -5,6 +5,8 @@ export type Unlisted = 'no-permission' | 'name-encoding' | 'broken-link' | 'outs
 
 /** Lists a whole bucket again and again. */
 export interface Lister {
+  /** Changes if another folder takes the place of the one that was listed, as when a drive is unmounted. */
+  readonly identity?: string | undefined
   /**
    * Returns the keys of the files that were added, changed or removed since the last call. Unless `thorough` is set,
    * a file that was changed in place may be found only by a later call.

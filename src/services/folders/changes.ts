@@ -10,11 +10,16 @@ const MAX_DELAY_MS = 8000
 const SECOND_LOOK_MS = 1000
 /** Such as `.git`, but not Zarr's `.zarray`. */
 const HIDDEN = /(^|\/)\.(?!z(array|attrs|group|metadata)$)/
+/** rsync writes NAME as `.NAME.` and six random characters. */
+const RSYNC_NAME = /(?<=^|\/)\.([^/]+\.\w+)\.[\dA-Za-z]{6}$/
 
 export class Changes {
   readonly #lister: Lister
   /** When each file was last seen to change, or to disappear. */
   readonly #changing = new Map<string, number>()
+  /** The files that have changed since the last scan. */
+  #changed = new Set<string>()
+  #hasListed = false
   /** Since when a change is ready but not catalogued. */
   #readySince: number | undefined = -Infinity
 
@@ -25,6 +30,10 @@ export class Changes {
   /** The keys of the files that are still being written or removed. */
   get changing(): string[] {
     return [...this.#changing.keys()]
+  }
+
+  get changed(): string[] {
+    return [...this.#changed]
   }
 
   get isIdle(): boolean {
@@ -47,7 +56,9 @@ export class Changes {
   /** For a scan that starts at once. A file counts as complete unless it changes while we look. */
   async lookNow(): Promise<void> {
     const [earliest, started] = [Date.now() - SETTLE_MS, performance.now()]
-    await this.#lister.refresh(true)
+    const keys = await this.#lister.refresh(true)
+    if (this.#hasListed) this.#note(keys)
+    this.#hasListed = true
     this.#readySince ??= started
     this.#changing.clear()
     for (const { modified = 0 } of this.#lister.entries()) {
@@ -60,10 +71,15 @@ export class Changes {
   /** Call it when the catalog has all the changes that were ready. */
   markScanned(): void {
     this.#readySince = undefined
+    this.#changed = new Set(this.#changing.keys())
   }
 
   #note(keys: string[]): void {
     const now = performance.now()
-    for (const key of keys) if (!HIDDEN.test(key)) this.#changing.set(key, now)
+    for (const key of keys.map((one) => one.replace(RSYNC_NAME, '$1'))) {
+      if (HIDDEN.test(key)) continue
+      this.#changing.set(key, now)
+      this.#changed.add(key)
+    }
   }
 }

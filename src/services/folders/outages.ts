@@ -5,12 +5,15 @@ import type { SourceFiles } from '../catalog/index.js'
 /** These stay as they are until the file changes, which starts another scan. */
 const LASTING = ['EACCES', 'EPERM', 'ENOENT']
 
+/** S3 also rejects reads when a token has expired, and its listing does not show when access returns. */
+const mayPass = (error: NodeJS.ErrnoException): boolean =>
+  isTransient(error) ? !LASTING.includes(error.code ?? '') : '$metadata' in Object(error.cause)
+
 /** A scan reports any file that it cannot read as damaged. This also describes the errors that may pass. */
 export function noticingOutages(store: Store): { files: SourceFiles; outages: string[] } {
   const outages: string[] = []
   const noticeAt = (href: string) => (error: NodeJS.ErrnoException) => {
-    if (isTransient(error) && !LASTING.includes(error.code ?? ''))
-      outages.push(`${href}: ${messageOf(error)}`)
+    if (mayPass(error)) outages.push(`${href}: ${messageOf(error)}`)
     throw error
   }
   async function* watched<T>(href: string, values: AsyncIterable<T>): AsyncGenerator<T> {

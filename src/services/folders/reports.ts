@@ -9,6 +9,10 @@ const MAX_STORED_SKIPS = 100_000
 
 export interface ScanReport extends ImportReport {
   files: number
+  /** See `Lister`. */
+  identity: string | undefined
+  /** Why some files could not be read for now. The scan must be repeated. */
+  outage: string | undefined
 }
 
 export const findScan = (db: Db, folder: string) => findRow(db, folderScans, eq(folderScans.folder, folder))
@@ -26,7 +30,7 @@ export async function saveScan(
 ): Promise<void> {
   const { files, items, collections, errors, notes, skipped } = report
   const row = {
-    ...{ files, items, collections, errors },
+    ...{ files, items, collections, errors, identity: report.identity ?? null },
     ...{ scannedAt: new Date(), skipped: skipped.length, notes: notes.map(sanitizeText) },
   }
   const listed = skipped.slice(0, MAX_STORED_SKIPS)

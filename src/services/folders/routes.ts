@@ -32,7 +32,7 @@ export function foldersApi(db: Db, folders: readonly ServedFolder[]): Api {
     return folder
   }
   async function viewOf({ bucket: { name, location }, progress, failure }: ServedFolder, base: string) {
-    const { folder: _, ...lastScan } = (await findScan(db, name)) ?? {}
+    const { folder: _, identity: __, ...lastScan } = (await findScan(db, name)) ?? {}
     return {
       ...{ name, location, scanning: progress !== undefined, error: failure },
       ...lastScan,
@@ -90,8 +90,9 @@ async function* linesOf(folder: ServedFolder, sources: string[] | undefined) {
 }
 
 async function scan(folder: ServedFolder, sources: string[] | undefined): Promise<ImportReport> {
-  const { report, inSources } = await folder.scan(sources)
-  if (!sources) return report
+  const { report, inSources } = await folder.scan({ sources, mayBeEmpty: true })
+  const { items, collections, errors, notes } = report
+  if (!sources) return { items, collections, errors, notes, skipped: report.skipped }
   const skipped = report.skipped.filter(({ file }) => isInSources(file, sources))
   return { ...inSources, errors: skipped.filter(({ failed }) => failed).length, notes: [], skipped }
 }

@@ -1,6 +1,5 @@
 // Brings the catalog up to date with one served folder. It runs in a thread, and keeps state from scan to scan.
 import { LRUCache } from 'lru-cache'
-import type { FileEntry } from '../../engine/files.js'
 import { messageOf, unavailable } from '../../errors.js'
 import {
   type BucketConfig,
@@ -13,12 +12,13 @@ import {
 import {
   type Convert,
   collectReport,
+  type EarlierScan,
   type FolderItem,
   type ItemKey,
   importSources,
   isNamedAfter,
-  mayHoldStac,
   type Progress,
+  type ScannedItem,
   type SkipCause,
 } from '../catalog/index.js'
 import { relatedTo, scanImagery } from '../ingest/index.js'
@@ -26,7 +26,8 @@ import { Changes } from './changes.js'
 import { noticingOutages } from './outages.js'
 import { FileReadCache } from './read-cache.js'
 import type { ScanReport } from './reports.js'
-import { type CatalogCalls, CatalogUpdate, keyOf } from './update.js'
+import { type CatalogCalls, CatalogUpdate, type FolderState, keyOf } from './update.js'
+import { findWaiting } from './waiting.js'
 
 /** What the main thread does for a scan. */
 export type ScanHost = CatalogCalls & { convert: Convert }
@@ -34,6 +35,8 @@ export type ScanHost = CatalogCalls & { convert: Convert }
 export interface ScanOptions {
   host: ScanHost
   canConvert: boolean
+  /** Of the folder that was scanned before. If an empty one has taken its place, the scan fails. */
+  identity: string | undefined
   progress: Progress
   /** Called for each item that is in the folder. */
   onItem(at: string, item: ItemKey): void
@@ -58,7 +61,7 @@ const UNLISTED: Record<Unlisted, SkipCause> = {
 
 export class FolderScanner {
   readonly changes: Changes
-  readonly #name: string
+  readonly #bucket: BucketConfig
   readonly #storage: Storage
   readonly #lister: Lister
   readonly #reads: FileReadCache
@@ -66,41 +69,52 @@ export class FolderScanner {
   #hashes = new Map<string, string>()
   /** A scene that is deleted and copied again gets the same id and collection. */
   readonly #removed = new LRUCache<string, FolderItem>({ max: 10_000 })
+  readonly #sources = new Map<string, readonly string[]>()
   #isFirst = true
 
   constructor(storage: Storage, bucket: BucketConfig, cache: { path: string; settings: unknown }) {
-    this.#name = bucket.name
+    this.#bucket = bucket
     this.#storage = storage
     this.#lister = storage.lister(bucket)
     this.#reads = new FileReadCache(cache.path, [bucket, cache.settings])
     this.changes = new Changes(this.#lister)
   }
 
-  /** If the storage fails meanwhile, this throws, after it has made the changes that are certain. */
-  async scan({ host, canConvert, progress, onItem }: ScanOptions): Promise<ScanReport> {
+  async scan({ host, canConvert, progress, onItem, identity }: ScanOptions): Promise<ScanReport> {
+    const hrefOf = (key: string) => bucketHref(this.#bucket.name, key)
+    const all = Array.from(this.#lister.entries(), ({ key, size, modified }) => ({
+      href: hrefOf(key),
+      size,
+      modified,
+    }))
+    const stored = await host.loadItems()
+    if (all.length === 0 && stored.length > 0 && identity && identity !== this.#lister.identity) {
+      throw unavailable(
+        `It is empty, and is not the folder that was scanned before. Mount its drive, or confirm that it is empty with: swath import ${this.#bucket.location}`,
+      )
+    }
+    const scenes = [...stored.map(({ hrefs = [] }) => hrefs), ...[...this.#sources].map((vrt) => vrt.flat())]
+    const { entries, waiting, ...state } = findWaiting(all, this.changes.changing.map(hrefOf), scenes)
     const { hooks, report } = collectReport(progress)
-    const { entries, waiting, ...state } = this.#listFiles()
     for (const { href } of waiting) hooks.onSkip({ file: href, ...CHANGING })
     for (const [key, cause] of this.#lister.unlisted())
-      hooks.onSkip({ file: bucketHref(this.#name, key), ...UNLISTED[cause] })
+      hooks.onSkip({ file: hrefOf(key), ...UNLISTED[cause] })
 
     const { files, outages } = noticingOutages(this.#storage.for('all'))
-    const stored = await host.loadItems()
-    const folder = { ...state, files, hasOutage: () => outages.length > 0 }
+    const hasChanged = relatedTo(this.changes.changed.map(hrefOf), [])
+    const folder = { ...state, files, hasChanged, hasOutage: () => outages.length > 0 }
     const update = new CatalogUpdate(host, folder, stored, this.#hashes)
     // If the import fails, it is not known which items were written.
     this.#hashes = new Map()
-    const products = stored.filter(({ family, isImported }) => family && !isImported)
-    await importSources([bucketHref(this.#name)], {
+    await importSources([hrefOf('')], {
       ...{ ...hooks, files, entries, progress },
       buckets: this.#storage.buckets.filter(({ name }) => name !== OWN_BUCKET),
       imagery: scanImagery,
       convert: canConvert ? host.convert : undefined,
-      earlier: { reads: this.#reads, versions: new Map(products.map(({ id, version }) => [id, version])) },
+      earlier: this.#earlierScan(stored),
       destination: {
         ...{ putCollection: update.putCollection, putItems: update.putItems },
-        findScanned: async (home) =>
-          [...this.#removed.values(), ...stored].filter(({ collection }) => isNamedAfter(collection, home)),
+        findScanned: async (home) => this.#knownItems(stored, home, state.isWaiting),
       },
       onItem(at, item, text) {
         onItem(at, item)
@@ -108,13 +122,15 @@ export class FolderScanner {
       },
     })
     this.#hashes = update.hashes
+    await update.renewStale()
     for (const item of await update.removeMissing()) if (item.version) this.#removed.set(keyOf(item), item)
-    if (outages[0]) throw unavailable(outages[0])
-
-    // While the server runs, a collection outlasts its last scene, and so do the layers that use it.
-    if (this.#isFirst) await host.removeEmptyCollections(update.collections)
-    this.#isFirst = false
-    this.changes.markScanned()
+    const [outage] = outages
+    if (!outage) {
+      // While the server runs, a collection outlasts its last scene, and so do the layers that use it.
+      if (this.#isFirst) await host.removeEmptyCollections(update.collections)
+      this.#isFirst = false
+      this.changes.markScanned()
+    }
     try {
       this.#reads.save()
     } catch (error) {
@@ -122,21 +138,26 @@ export class FolderScanner {
         `The next start will read every file again, because the scan's cache cannot be written: ${messageOf(error)}`,
       )
     }
-    return { ...report(), files: entries.length + waiting.length }
+    return { ...report(), files: all.length, identity: this.#lister.identity, outage }
   }
 
-  /** Sets apart the files of scenes that are being written. */
-  #listFiles() {
-    const all: FileEntry[] = []
-    for (const { key, size, modified } of this.#lister.entries())
-      all.push({ href: bucketHref(this.#name, key), size, modified })
-    const hrefs = all.map(({ href }) => href)
-    const changing = this.changes.changing.map((key) => bucketHref(this.#name, key))
-    // aria2 gives a file its full size at once, and keeps X.aria2 beside it until all of it has arrived.
-    const isWaiting = relatedTo([...changing, ...hrefs.filter((href) => href.endsWith('.aria2'))], hrefs)
-    const [entries, waiting]: [FileEntry[], FileEntry[]] = [[], []]
-    for (const entry of all) (isWaiting?.(entry.href) ? waiting : entries).push(entry)
-    const isStacChanging = [...changing, ...waiting.map(({ href }) => href)].some(mayHoldStac)
-    return { entries, waiting, isWaiting, isStacChanging }
+  #earlierScan(stored: FolderItem[]): EarlierScan {
+    const products = stored.filter(({ family, isImported }) => family && !isImported)
+    return {
+      reads: this.#reads,
+      sources: this.#sources,
+      versions: new Map(products.map(({ id, version }) => [id, version])),
+      files: new Set(stored.flatMap(({ hrefs = [] }) => hrefs)),
+    }
+  }
+
+  #knownItems(stored: FolderItem[], home: string, isWaiting: FolderState['isWaiting']): ScannedItem[] {
+    const ids = new Set(stored.map(({ id }) => id))
+    return [
+      ...[...this.#removed.values()].filter(({ id }) => !ids.has(id)),
+      ...stored.map((item) =>
+        isWaiting && item.hrefs?.some(isWaiting) ? { ...item, isWaiting: true } : item,
+      ),
+    ].filter(({ collection }) => isNamedAfter(collection, home))
   }
 }

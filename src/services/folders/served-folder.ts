@@ -7,13 +7,13 @@ import { type BucketConfig, parseHref } from '../../platform/storage/index.js'
 import type { ThreadPool } from '../../platform/threads/index.js'
 import { type Convert, FolderCatalog, Progress } from '../catalog/index.js'
 import { SETTLE_MS } from './changes.js'
-import { type ScanReport, saveScan } from './reports.js'
+import { findScan, type ScanReport, saveScan } from './reports.js'
 import { type CheckInput, type CheckResult, checkFolder, type Question } from './tasks.js'
 
 const POLL_MS = { min: 2000, max: 8000 }
 /** Polling a very large folder should take a fifth of a core at most. */
 const IDLE_PER_BUSY = 4
-const RETRY_MS = 15_000
+const RETRY_MS = 10_000
 
 export interface FolderSettings {
   public: boolean
@@ -29,6 +29,13 @@ export interface FolderEvents {
   onFailure(message: string): void
 }
 
+export interface ScanRequest {
+  /** Files and folders whose items are counted apart. */
+  sources?: string[] | undefined
+  /** Accept an empty folder even if it looks like an unmounted drive. */
+  mayBeEmpty?: boolean
+}
+
 export class ServedFolder {
   readonly bucket: BucketConfig
   /** Of the scan that is running. */
@@ -40,6 +47,8 @@ export class ServedFolder {
   readonly #thread: ThreadPool
   readonly #settings: FolderSettings
   readonly #closed: AbortSignal
+  /** In a row. */
+  #failures = 0
   #last: CheckResult | undefined
   #report: ScanReport | undefined
   #running: Promise<unknown> = Promise.resolve()
@@ -59,8 +68,8 @@ export class ServedFolder {
   }
 
   /** Scans as soon as the check that is running has ended. */
-  async scan(sources: string[] = []): Promise<CheckResult & { report: ScanReport }> {
-    const result = await this.#enqueue(true, sources)
+  async scan(request: ScanRequest = {}): Promise<CheckResult & { report: ScanReport }> {
+    const result = await this.#enqueue(request)
     return { ...result, report: result.report as ScanReport }
   }
 
@@ -69,7 +78,7 @@ export class ServedFolder {
     const signal = this.#closed
     while (!signal.aborted) {
       await sleep(this.#delayMs(), undefined, { signal })
-        .then(() => this.#enqueue(false, []))
+        .then(() => this.#enqueue(undefined))
         // A failure has been reported, and the next poll tries again.
         .catch(() => {})
     }
@@ -77,21 +86,23 @@ export class ServedFolder {
 
   #delayMs(): number {
     const { rescanMs } = this.#settings
-    if (this.failure) return Math.min(RETRY_MS, rescanMs)
+    const isRemote = parseHref(this.bucket.location)
+    // Requests to S3 cost money, and an object may stay unreadable.
+    if (this.#failures > 0) return isRemote ? Math.min(RETRY_MS * this.#failures, rescanMs) : RETRY_MS
     const { isIdle = true, listingMs = 0 } = this.#last ?? {}
     const idleMs = listingMs * IDLE_PER_BUSY
-    if (!parseHref(this.bucket.location))
-      return Math.min(Math.max(idleMs, POLL_MS.min), isIdle ? POLL_MS.max : SETTLE_MS)
+    if (!isRemote) return Math.min(Math.max(idleMs, POLL_MS.min), isIdle ? POLL_MS.max : SETTLE_MS)
     return isIdle ? rescanMs : Math.min(Math.max(idleMs, SETTLE_MS), rescanMs)
   }
 
-  #enqueue(now: boolean, sources: string[]): Promise<CheckResult> {
-    const result = this.#running.then(() => this.#check(now, sources))
+  #enqueue(request: ScanRequest | undefined): Promise<CheckResult> {
+    const result = this.#running.then(() => this.#check(request))
     this.#running = result.catch(() => {})
     return result
   }
 
-  async #check(now: boolean, sources: string[]): Promise<CheckResult> {
+  /** Without a request, it scans only if that is due. */
+  async #check(request: ScanRequest | undefined): Promise<CheckResult> {
     this.#closed.throwIfAborted()
     const { bucket } = this
     const { cache, convert } = this.#settings
@@ -104,29 +115,32 @@ export class ServedFolder {
       const method = question.call === 'convert' ? convert : catalog[question.call]
       return Reflect.apply(method as () => unknown, catalog, question.args)
     }
-    if (now) this.progress = new Progress()
+    if (request) this.progress = new Progress()
     try {
+      const last = this.#report ?? (await findScan(this.#db, bucket.name))
       const input = {
-        bucket,
-        cache,
-        canConvert: convert !== undefined,
-        now,
-        isRetry: Boolean(this.failure),
-        sources,
+        ...{ bucket, cache, canConvert: convert !== undefined, sources: request?.sources ?? [] },
+        identity: request?.mayBeEmpty ? undefined : (last?.identity ?? undefined),
+        now: request !== undefined,
+        isRetry: this.#failures > 0,
       }
       const result = await this.#thread.run(checkFolder, input, { background: true, answer })
       if (result.report) await this.#record(result.report)
       this.#last = result
-      this.failure = undefined
+      this.#setFailure(result.report?.outage)
       return result
     } catch (error) {
-      const message = messageOf(error)
-      if (message !== this.failure && !this.#closed.aborted) this.events?.onFailure(message)
-      this.failure = message
+      this.#setFailure(messageOf(error))
       throw error
     } finally {
       this.progress = undefined
     }
+  }
+
+  #setFailure(message: string | undefined): void {
+    if (message && message !== this.failure && !this.#closed.aborted) this.events?.onFailure(message)
+    this.failure = message
+    this.#failures = message ? this.#failures + 1 : 0
   }
 
   async #record(report: ScanReport): Promise<void> {

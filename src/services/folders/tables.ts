@@ -6,6 +6,8 @@ export const folderScans = pgTable('folder_scans', {
   /** The name of its bucket. */
   folder: text().primaryKey(),
   scannedAt: instant().notNull(),
+  /** Tells the folder from an empty mount point. */
+  identity: text(),
   files: integer().notNull(),
   items: integer().notNull(),
   collections: integer().notNull(),

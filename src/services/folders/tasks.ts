@@ -10,6 +10,7 @@ export interface CheckInput {
   bucket: BucketConfig
   cache: { path: string; settings: unknown }
   canConvert: boolean
+  identity: string | undefined
   /** Scan at once, even if nothing seems to have changed. */
   now: boolean
   /** The last check failed, perhaps after its scan. */
@@ -33,7 +34,7 @@ const scanners = new Map<string, FolderScanner>()
 
 export const checkFolder = task<CheckInput, CheckResult, Question, unknown>(
   'folders.check',
-  async ({ bucket, cache, canConvert, now, isRetry, sources }, { storage }, { ask }) => {
+  async ({ bucket, cache, canConvert, identity, now, isRetry, sources }, { storage }, { ask }) => {
     const isNew = !scanners.has(bucket.name)
     const scanner = scanners.get(bucket.name) ?? new FolderScanner(storage, bucket, cache)
     const { changes } = scanner
@@ -54,7 +55,7 @@ export const checkFolder = task<CheckInput, CheckResult, Question, unknown>(
     const progress = new Progress()
     const timer = setInterval(() => void ask({ progress }), PROGRESS_MS)
     try {
-      const report = isDue ? await scanner.scan({ host, canConvert, progress, onItem }) : undefined
+      const report = isDue ? await scanner.scan({ host, canConvert, identity, progress, onItem }) : undefined
       const collections = new Set(inSources.map(({ collection }) => collection)).size
       return {
         report,

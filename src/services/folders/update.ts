@@ -15,6 +15,8 @@ export interface FolderState {
   files: SourceFiles
   /** Whether a file, or the scene that it is part of, is being written. Undefined if none is. */
   isWaiting: ((href: string) => boolean) | undefined
+  /** Whether a file, or its scene, has changed since the last scan. Undefined if none has. */
+  hasChanged: ((href: string) => boolean) | undefined
   isStacChanging: boolean
   /** Whether a read has failed for a reason that may pass, so that the scan may have found too little. */
   hasOutage(): boolean
@@ -31,6 +33,7 @@ export class CatalogUpdate implements Omit<Destination, 'findScanned'> {
   readonly #stored: Map<string, FolderItem>
   readonly #earlierHashes: ReadonlyMap<string, string>
   readonly #found = new Set<string>()
+  readonly #stale: ItemKey[] = []
 
   constructor(
     catalog: CatalogCalls,
@@ -46,13 +49,15 @@ export class CatalogUpdate implements Omit<Destination, 'findScanned'> {
 
   /** Notes that the folder has this item, and returns whether it must be written. */
   add(item: ItemKey, text: string | undefined): boolean {
-    const { isWaiting, hasOutage } = this.#folder
+    const { isWaiting, hasChanged, hasOutage } = this.#folder
     const key = keyOf(item)
     const stored = this.#stored.get(key)
     const isRepeated = this.#found.has(key)
     this.#found.add(key)
     if (text === undefined || (stored && hasOutage()) || (isWaiting && assetsOf(text).some(isWaiting)))
       return false
+    // A scan's own items change with their files, but those from STAC files do not.
+    if (stored && !stored.version && hasChanged && assetsOf(text).some(hasChanged)) this.#stale.push(item)
     const hash = createHash('sha1').update(text).digest('base64')
     this.hashes.set(key, hash)
     return isRepeated || !stored || stored.isImported || this.#earlierHashes.get(key) !== hash
@@ -74,6 +79,11 @@ export class CatalogUpdate implements Omit<Destination, 'findScanned'> {
       this.hashes.delete(keyAt(index))
     }
     return rejected
+  }
+
+  async renewStale(): Promise<void> {
+    for (const [collection, ids] of idsByCollection(this.#stale))
+      await this.#catalog.renewItems(collection, ids)
   }
 
   /** Removes the items that the scan did not find, and returns them. */

@@ -1,5 +1,5 @@
 // One server watches a folder for each test. The tests run at once, because most of their time is waiting.
-import { appendFileSync, renameSync, rmSync, symlinkSync, utimesSync } from 'node:fs'
+import { appendFileSync, mkdirSync, renameSync, rmSync, symlinkSync, utimesSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { DeleteObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3'
@@ -9,12 +9,18 @@ import { fill, firstPixel, under } from '../../support/folders.js'
 import { s3Client, startS3, swath, temporaryFolder } from '../../support/processes.js'
 import { landsat, safe } from '../../support/products.js'
 import { deployment, until } from '../../support/server.js'
-import { item, ok } from '../../support/stac.js'
+import { box, item, ok } from '../../support/stac.js'
 import { geotiff } from '../../support/tiff.js'
 
 const image = (value) => geotiff({ value: () => value })
 const LANDSAT = ['LC08_L1TP_089074_20220506_20220512_02_T1', 'LC08_L1TP_089075_20220506_20220512_02_T1']
 const lines = (...ids) => ids.map((id) => JSON.stringify(item(id))).join('\n')
+
+const WITH_PIXELS = item(
+  'pixels',
+  {},
+  { collection: 'pixels', geometry: box(14, 44, 16, 46), assets: { v: { href: 'v.tif' } } },
+)
 
 const root = temporaryFolder()
 const START = {
@@ -24,7 +30,12 @@ const START = {
   ids: { 'a_b.tif': image(1) },
   imported: { 'x/dem_20200101.tif': image(1) },
   moved: { 'a_20200101.tif': image(1) },
-  stac: { 'items.ndjson': lines('one', 'two') },
+  stac: {
+    'items.ndjson': lines('one', 'two'),
+    'pixels.json': JSON.stringify(WITH_PIXELS),
+    'v.tif': image(5),
+  },
+  emptied: { 'a_20200101.tif': image(1) },
   untidy: {
     'good_20200101.tif': image(1),
     'broken.tif': image(1).subarray(0, 100),
@@ -140,10 +151,13 @@ describe.concurrent('while the server runs', () => {
     expect(await filesOf()).toEqual(['a_b_2 s3://ids/a/b.tif'])
   })
 
-  test('STAC files are followed too', async () => {
-    fill(join(root, 'stac'), { 'items.ndjson': lines('two', 'three') })
+  test('STAC files are followed too, and so are the files that they name', async () => {
+    expect(await firstPixel(server.admin, 'pixels', 'v')).toEqual([5])
+    fill(join(root, 'stac'), { 'items.ndjson': lines('two', 'three'), 'v.tif': image(9) })
     await holds('stac', 'three', 'two')
-    expect(await stateOf('stac')).toMatchObject({ items: 2, errors: 0, skipped: 0 })
+    await until(async () => !(await stateOf('stac')).scanning)
+    expect(await stateOf('stac')).toMatchObject({ items: 3, errors: 0, skipped: 0 })
+    expect(await firstPixel(server.admin, 'pixels', 'v')).toEqual([9])
   })
 
   test('a folder that disappears keeps its items, and says why it cannot be scanned', async () => {
@@ -160,13 +174,14 @@ describe.concurrent('while the server runs', () => {
     const [serveRequest] = s3.server.listeners('request')
     let isDown = true
     s3.server.removeAllListeners('request').on('request', (request, response) => {
-      if (isDown && request.method === 'GET' && request.url.includes('.tif')) response.writeHead(503).end()
+      if (isDown && request.method === 'GET' && request.url.includes('.tif'))
+        response.writeHead(403).end('<Error><Code>ExpiredToken</Code></Error>')
       else serveRequest(request, response)
     })
     await sleep(1000)
     await upload('remote/a_20200101.tif', image(5))
     await upload('remote/b_20200102.tif', image(2))
-    expect(await until(async () => (await stateOf('remote')).error)).toMatch(/Storage failed/)
+    expect(await until(async () => (await stateOf('remote')).error)).toMatch(/ExpiredToken/)
     expect(await idsOf('remote')).toEqual(['a_20200101'])
     isDown = false
     await holds('remote', 'a_20200101', 'b_20200102')
@@ -228,10 +243,18 @@ test('a restart finds what changed meanwhile, also among items that swath import
   const before = (await itemsOf('growing'))[product]
   await server.stop()
   rmSync(join(folder, 'x'), { recursive: true })
+  // Like a mount point without its drive.
+  renameSync(join(root, 'emptied'), join(root, 'drive'))
+  mkdirSync(join(root, 'emptied'))
 
   server = await serve('--no-watch')
   expect(await idsOf('imported')).toEqual(['y_dem_20200102', 'z_dem_20200103'])
   expect((await itemsOf('growing'))[product].properties).toEqual(before.properties)
+
+  expect((await stateOf('emptied')).error).toMatch(/Mount its drive/)
+  expect(await idsOf('emptied')).toEqual(['a_20200101'])
+  expect((await runImport(join(root, 'emptied'))).code).toBe(0)
+  expect(await idsOf('emptied')).toEqual([])
 
   // The product's files have not changed, so only the catalog tells that it must be read again.
   ok(await server.admin.delete(`/stac/collections/growing/items/${product}`))

@@ -40,6 +40,9 @@ export const FAMILY = 'swath:family'
 /** The item property that changes with the files that a scan made the item from. */
 export const FILES_VERSION = 'swath:version'
 
+/** The family in the items of cube files. One may have the same id as an image, as `dem.nc` and `dem.tif` do. */
+export const CUBE_FILES = 'cube-files'
+
 export interface KnownScene {
   /** Its item id, then any that earlier releases gave to its files. */
   ids: [string, ...string[]]
@@ -51,8 +54,12 @@ export interface KnownScene {
 
 export interface ScannedItem extends ItemKey {
   family: string | undefined
-  /** One of its files, if it is a scene of plain images. */
-  href?: string | undefined
+  /** Its files, unless it is a provider's product. Only some of them may be known. */
+  hrefs?: string[] | undefined
+  /** One of its bands, unless it is a provider's product. */
+  band?: string | undefined
+  /** Whether it stays in the catalog although its files are not part of this scan. */
+  isWaiting?: boolean
 }
 
 /**
@@ -76,6 +83,10 @@ export interface EarlierScan {
   reads: ReadCache
   /** The `swath:version` of each product in the catalog, by its id. */
   versions: ReadonlyMap<string, string | undefined>
+  /** The files of the other items in the catalog. */
+  files: ReadonlySet<string>
+  /** The sources of each VRT. A scan adds those that it reads. */
+  sources: Map<string, readonly string[]>
 }
 
 export interface ItemKey {

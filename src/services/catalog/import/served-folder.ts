@@ -1,14 +1,17 @@
-import { and, eq, isNotNull, isNull, not, notExists, or, sql } from 'drizzle-orm'
+import { and, eq, isNotNull, isNull, not, notExists, or, type SQL, sql } from 'drizzle-orm'
 import { type JsonObject, parseExact } from '../../../engine/exact-json.js'
 import { conflict } from '../../../errors.js'
 import { type Db, explainDatabaseError, findRow, isAnyOf } from '../../../platform/database/index.js'
 import { ADMIN } from '../../accounts/index.js'
 import type { StacCollection } from '../stac.js'
 import { collectionBody, createCollection, updateCollection } from '../store/collections.js'
+import { recordWrite } from '../store/counters.js'
 import { validateItems } from '../store/item-row.js'
 import { deleteItems, writeRows } from '../store/items.js'
 import { collections, items } from '../tables.js'
-import { FAMILY, FILES_VERSION, type ItemKey, type Rejection, type ScannedItem } from './job.js'
+import { CUBE_FILES, FAMILY, FILES_VERSION, type ItemKey, type Rejection, type ScannedItem } from './job.js'
+
+const FIRST_BAND = String.raw`"eo:bands":\[\{[^{}]*"name":"([^"]+)"`
 
 export interface FolderItem extends ScannedItem {
   /** Of its files, if a scan made it. */
@@ -68,19 +71,29 @@ export class FolderCatalog {
     const property = (name: string) => sql<string | null>`${items.properties} ->> ${name}::text`
     const [family, version] = [property(FAMILY), property(FILES_VERSION)]
     const isImported = and(isNull(items.folder), eq(collections.folder, this.#folder), isNotNull(version))
+    // A product's id and family say enough about it, and its body is large.
+    const unlessProduct = <T>(value: SQL) =>
+      sql<T | null>`case when coalesce(${family} = ${CUBE_FILES}, ${version} is not null) then ${value} end`
     const rows = await this.#db
       .select({
         ...{ id: items.id, collection: collections.id, folder: items.folder, family, version },
-        file: sql<
-          string | null
-        >`case when ${family} is null and ${version} is not null then ${this.#firstFile()} end`,
+        files: unlessProduct<string[]>(
+          sql`array(select (regexp_matches(${items.body}, ${this.#filePattern()}, 'g'))[1])`,
+        ),
+        band: unlessProduct<string>(sql`substring(${items.body} from ${FIRST_BAND}::text)`),
       })
       .from(items)
       .innerJoin(collections, eq(collections.key, items.collection))
       .where(and(isNotNull(collections.folder), or(eq(items.folder, this.#folder), isImported)))
-    return rows.map(({ id, collection, folder, family, version, file }) => ({
-      ...{ id, collection, family: family ?? undefined, version: version ?? undefined },
-      href: file ? JSON.parse(file) : undefined,
+    return rows.map(({ id, collection, folder, family, version, files, band }) => ({
+      ...{
+        id,
+        collection,
+        family: family ?? undefined,
+        version: version ?? undefined,
+        band: band ?? undefined,
+      },
+      hrefs: files?.map((file) => JSON.parse(file)),
       isImported: folder === null,
     }))
   }
@@ -88,7 +101,10 @@ export class FolderCatalog {
   /** The ids of these items, each with one of its assets in the folder. An item that has none is left out. */
   async loadFiles(collectionId: string, ids: string[]): Promise<Map<string, string>> {
     const rows = await this.#db
-      .select({ id: items.id, file: this.#firstFile() })
+      .select({
+        id: items.id,
+        file: sql<string | null>`substring(${items.body} from ${this.#filePattern()}::text)`,
+      })
       .from(items)
       .innerJoin(collections, eq(collections.key, items.collection))
       .where(and(eq(collections.id, collectionId), isAnyOf(items.id, ids)))
@@ -98,6 +114,17 @@ export class FolderCatalog {
   async removeItems(collectionId: string, ids: string[]): Promise<void> {
     const collection = await this.#findCollection(collectionId)
     if (collection) await this.#db.transaction((tx) => deleteItems(tx, collection, ids))
+  }
+
+  /** Gives items a new revision, so that no pixels are taken from the caches. */
+  async renewItems(collectionId: string, ids: string[]): Promise<void> {
+    const collection = await this.#findCollection(collectionId)
+    if (!collection) return
+    await this.#db.transaction(async (tx) => {
+      const named = and(eq(items.collection, collection.key), isAnyOf(items.id, ids))
+      await tx.update(items).set({ revision: sql`default` }).where(named)
+      await recordWrite(tx, collection.key, { count: 0, added: [], removed: [] })
+    })
   }
 
   /** Removes the folder's collections that have no items, except those with these ids. */
@@ -122,10 +149,9 @@ export class FolderCatalog {
     return findRow(this.#db, collections, eq(collections.id, id))
   }
 
-  /** As a JSON string. This is much faster than parsing the body. */
-  #firstFile() {
-    const pattern = String.raw`"href":("s3://${this.#folder.replaceAll('.', '[.]')}/(?:[^"\\]|\\.)*")`
-    return sql<string | null>`substring(${items.body} from ${pattern}::text)`
+  /** Finds an href as a JSON string. This is much faster than parsing the body. */
+  #filePattern(): string {
+    return String.raw`"href":("s3://${this.#folder.replaceAll('.', '[.]')}/(?:[^"\\]|\\.)*")`
   }
 }
 

@@ -15,11 +15,16 @@ import { SKIPS } from './skips.js'
 
 const PARALLEL_ARCHIVES = 8
 
+/** Programs unpack an archive beside it, or into a folder of its name. */
+export const unpackingFoldersOf = (archive: string): [string, string] => [
+  archive.replace(/[^/]*$/, ''),
+  archive.replace(/\.\w+$/, '/'),
+]
+
 /** Replaces each archive with the files in it. */
 export async function listArchives(entries: readonly FileEntry[], { files, summary, reads }: Scan) {
   const errors: ImportRecord[] = []
 
-  /** Programs unpack an archive beside it, or into a folder of its name. */
   async function isUnpacked(archive: string, members: FileEntry[]): Promise<boolean> {
     const paths = members.map(({ href, size }) => ({ path: href.slice(archiveRootOf(archive).length), size }))
     async function holdsAll(folder: string): Promise<boolean> {
@@ -31,7 +36,8 @@ export async function listArchives(entries: readonly FileEntry[], { files, summa
       }
       return true
     }
-    return (await holdsAll(archive.replace(/[^/]*$/, ''))) || holdsAll(archive.replace(/\.\w+$/, '/'))
+    const [beside, own] = unpackingFoldersOf(archive)
+    return (await holdsAll(beside)) || holdsAll(own)
   }
 
   async function membersOf({ href, modified }: FileEntry): Promise<FileEntry[]> {

@@ -1,5 +1,6 @@
 // Which collection each scene of a folder goes into.
-import type { KnownScene, ScannedItem } from '../../catalog/index.js'
+import { findImageFormat, findSecondaryFormat } from '../../../engine/formats/registry.js'
+import { CUBE_FILES, type KnownScene, type ScannedItem } from '../../catalog/index.js'
 import { uniqueNames } from '../names.js'
 import { withoutDate } from './dates.js'
 
@@ -18,8 +19,7 @@ export interface SceneBands extends KnownScene {
   sources?: readonly string[]
 }
 
-/** The family in the items of cube files. One may have the same id as an image, as `dem.nc` and `dem.tif` do. */
-export const CUBE_FILES = 'cube-files'
+export { CUBE_FILES }
 
 /**
  * Scenes that have no band in common cannot be used by one script. Products are grouped by family instead,
@@ -63,7 +63,14 @@ export function assignCollections<Scene extends SceneBands>(
     ids.map((id) => byId.get(`${Boolean(series)} ${id}`)).find(Boolean)
   const known = new Map(scenes.map((scene) => [scene, collectionOf(scene)]))
   const products = stored.filter(({ family }) => family && family !== CUBE_FILES)
-  const taken = new Set([...known.values(), ...products.map(({ collection }) => collection)])
+  // Their files may be gone, as in a folder that holds only the latest scenes.
+  const images = stored.filter(
+    ({ band, hrefs: [href = ''] = [] }) => band && (findImageFormat(href) ?? findSecondaryFormat(href)),
+  )
+  const byBand = new Map(images.map(({ band, collection }) => [band, collection]))
+  const others = [...products, ...images, ...stored.filter(({ isWaiting }) => isWaiting)]
+  const taken = new Set([...known.values(), ...others.map(({ collection }) => collection)])
+  const inUse = new Set(known.values())
   const unique = uniqueNames()
   for (const id of taken) if (id) unique(id)
 
@@ -83,8 +90,13 @@ export function assignCollections<Scene extends SceneBands>(
     const shared =
       members.map((scene) => known.get(scene)).find(Boolean) ??
       products.find((item) => item.family === family)?.collection ??
+      members
+        .flatMap(({ bands }) => (series ? [] : bands))
+        .map((name) => byBand.get(name))
+        .find((id) => id && !inUse.has(id)) ??
       unique(mayBeHome ? home : `${home}-${word}`)
     taken.add(shared)
+    inUse.add(shared)
     return members.map((scene): [string, Scene] => [known.get(scene) ?? shared, scene])
   })
 }

@@ -7,7 +7,7 @@ import { gridOf, skippedArrays } from '../cube-items.js'
 import { CUBE_FILES, type SceneBands } from './collections.js'
 import { collectionRecord, describeItems, MAX_GROUPS, type NamedCube, tagsOf } from './cubes.js'
 import { dateOf, type FoundDate } from './dates.js'
-import { namesOf } from './paths.js'
+import { idOf, namesOf } from './paths.js'
 import type { Scan } from './scan.js'
 import { findSeries, type SeriesPart } from './series.js'
 import { SKIPS } from './skips.js'
@@ -22,7 +22,11 @@ export interface CubeScene extends SceneBands {
   records(collection: string): Iterable<ImportRecord>
 }
 
-export async function scanCubeFiles(cubes: readonly NamedCube[], { files, summary, reads }: Scan) {
+export async function scanCubeFiles(
+  cubes: readonly NamedCube[],
+  { files, summary, reads }: Scan,
+  catalogued?: ReadonlySet<string>,
+) {
   const errors: ImportRecord[] = []
   async function scan(cube: NamedCube): Promise<(SeriesPart & CubeScene)[]> {
     try {
@@ -39,13 +43,22 @@ export async function scanCubeFiles(cubes: readonly NamedCube[], { files, summar
     }
   }
   const ids = new Set<string>()
-  const distinct = cubes.filter(({ root }) => {
-    const isNew = ids.size < ids.add(namesOf(root).join('/')).size
-    if (!isNew) summary.skip(root, SKIPS.sameName)
-    return isNew
-  })
+  const isNewFile = ({ root }: NamedCube) => Number(!catalogued?.has(root))
+  const distinct = cubes
+    .toSorted((a, b) => isNewFile(a) - isNewFile(b))
+    .filter(({ root }) => {
+      const isNew = ids.size < ids.add(idOf(namesOf(root))).size
+      if (!isNew) summary.skip(root, SKIPS.sameName)
+      return isNew
+    })
   reads.expect(distinct.length - cubes.length)
-  const parts = (await pMap(distinct, scan, { concurrency: PARALLEL_FILES })).flat()
+  const parts = (
+    await pMap(
+      distinct.sort((a, b) => (a.root < b.root ? -1 : 1)),
+      scan,
+      { concurrency: PARALLEL_FILES },
+    )
+  ).flat()
   const series = findSeries(parts)
   const scenes = parts.map((part): CubeScene => ({ ...part, series: series.get(part) }))
   return { scenes, errors }

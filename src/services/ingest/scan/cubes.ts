@@ -108,7 +108,10 @@ export async function describeItems(
   if (!dataset.times) summary.addDate(date?.from, at)
 
   const modified = await loadModifiedTime(files, cube.marker)
-  const properties = fingerprintOf([modified, cube.entries.map(({ href, size }) => `${href} ${size}`).sort()])
+  const properties = fingerprintOf([
+    modified,
+    cube.entries.map((entry) => `${entry.href} ${entry.size} ${entry.modified}`).sort(),
+  ])
   const dated = date ? { ...dataset, times: [date.time.getTime()] } : dataset
   const prefix = idOf([...path.toReversed(), ...namesOf(cube.root)])
   return function* (collection) {

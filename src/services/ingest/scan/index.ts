@@ -35,7 +35,7 @@ export async function* scanImagery(
   const products = await scanProducts(sorted.products, scan, findSidecars, earlier, packages.unchanged)
   const others = [
     await scanImages(sorted.images, scan, findSidecars),
-    await scanCubeFiles(sorted.cubeFiles, scan),
+    await scanCubeFiles(sorted.cubeFiles, scan, earlier?.files),
     await scanConverted(sorted.unread, files, summary, convert),
   ]
   const errors = [archiveErrors, products.errors, ...others.map((result) => result.errors)].flat()
@@ -48,6 +48,7 @@ export async function* scanImagery(
   ])
 
   const found = [products, ...others].flatMap((result): Scene[] => result.scenes)
+  for (const { href, sources } of found) if (sources?.length) earlier?.sources.set(href, sources)
   const stored = (await findScanned?.(home, found)) ?? []
   const scenes = withStoredIds(found, stored)
   const assigned = assignCollections(scenes, home, stored, hasStac || sorted.cubeFolders.length > 0)

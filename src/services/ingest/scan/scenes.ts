@@ -51,10 +51,10 @@ function split(name: string): { scene: string; band: string; certain: boolean } 
   }
 }
 
-/** The name of the scene, if the file's name certainly has a band in it. Otherwise the name itself. */
+/** The name of the scene, if the file's name clearly has a band in it. Otherwise the name itself. */
 export function withoutBand(name: string): string {
   const found = split(name)
-  return found?.certain ? found.scene : name
+  return found && (found.certain || /^B\d+$/i.test(found.band)) ? found.scene : name
 }
 
 /** Bands of different resolutions end a few pixels apart. */

@@ -15,9 +15,10 @@ export const SKIPS = {
   productCopy: { reason: 'The folder has another copy of this product.', remedy: TWO_COPIES },
   unpacked: { reason: 'The archive is unpacked here too.', remedy: TWO_COPIES },
   sameName: {
-    reason: 'Another cube has the same name, except for its extension.',
+    reason: 'Another cube has nearly the same path, so their items would get the same ids.',
     remedy: 'If they differ, rename one.',
   },
+  inStore: { reason: 'It is inside a Zarr store.', remedy: 'Move it out of the store.' },
   productCube: {
     reason: 'It belongs to a product whose images are served.',
     remedy: 'To serve it too, move it to another folder.',

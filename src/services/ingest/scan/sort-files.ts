@@ -1,6 +1,7 @@
 // Which step of a scan reads each file, judging by paths alone.
 import type { FileEntry } from '../../../engine/files.js'
 import {
+  findFormat,
   findSecondaryFormat,
   isUnreadRaster,
   preferredFiles,
@@ -43,6 +44,9 @@ export function sortFiles(entries: readonly FileEntry[], summary: Summary) {
     if (cause) summary.skip(root, cause)
     return !cause
   })
+
+  for (const { entries: members } of wanted.filter(({ format }) => format.folderMarkers))
+    for (const { href } of members) if (findFormat({ href })) summary.skip(href, SKIPS.inStore)
 
   const used = new Set([...images, ...unread, ...products.flatMap(({ metadata }) => Object.values(metadata))])
   const owners = new Set([...images, ...unread].flatMap((href) => [href, stemOf(href)]))
