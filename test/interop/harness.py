@@ -41,8 +41,10 @@ def until(probe, seconds=120):
 class Swath:
     """A server with a database of its own. As a context manager, it stops at the end."""
 
-    def __init__(self, data_folder, *arguments, restore=None):
-        self.database = unique("swath-test").replace("-", "_") if POSTGRES_URL else None
+    def __init__(self, data_folder, *arguments, restore=None, database_url=None):
+        self.database = unique("swath-test").replace("-", "_") if POSTGRES_URL and not database_url else None
+        if database_url:
+            arguments = [*arguments, "--database-url", database_url]
         if self.database:
             self._sql(f"create database {self.database}")
             self.database_url = urlsplit(POSTGRES_URL)._replace(path=f"/{self.database}").geturl()

@@ -3,10 +3,12 @@ import type { SQL } from 'drizzle-orm'
 import { drizzle, type NodePgQueryResultHKT } from 'drizzle-orm/node-postgres'
 import { migrate } from 'drizzle-orm/node-postgres/migrator'
 import { type PgDatabase, PgDialect } from 'drizzle-orm/pg-core'
-import pg from 'pg'
+import type pg from 'pg'
 import type { Log } from '../log.js'
 import { EmbeddedPostgres } from './embedded/postgres.js'
-import { QUERY_TIME_LIMIT_MS } from './errors.js'
+import { GEOMETRY_TIME_LIMIT_MS, QUERY_TIME_LIMIT_MS } from './errors.js'
+import { createPool, type Driver } from './pool.js'
+import { serverDriver } from './server/driver.js'
 
 /** The database, or a transaction on it. */
 export type Db = PgDatabase<NodePgQueryResultHKT>
@@ -25,17 +27,7 @@ export interface Database {
 
 export type DatabaseOptions = { url: string } | { folder: string }
 
-interface Driver {
-  pool: pg.Pool
-  queryWithTimeout(text: string, values: unknown[]): Promise<pg.QueryResult>
-  exclusively: Database['exclusively']
-  close(): Promise<void>
-}
-
 const MIGRATIONS = fileURLToPath(new URL('../../../migrations', import.meta.url))
-const SETUP_LOCK = 0x73776174
-/** A new connection must load PostGIS and plan its statements again, so idle connections are kept for a long time. */
-const TIMEOUTS = { connectionTimeoutMillis: 15_000, idleTimeoutMillis: 120_000 }
 
 /** Opens PostgreSQL at a URL, or the embedded database in a folder, and brings its schema up to date. */
 export async function openDatabase(options: DatabaseOptions, log: Log): Promise<Database> {
@@ -61,40 +53,6 @@ export async function openDatabase(options: DatabaseOptions, log: Log): Promise<
   }
 }
 
-function createPool(config: pg.PoolConfig, log: Log): pg.Pool {
-  const pool = new pg.Pool({ application_name: 'swath', ...config })
-  // Without listeners a dropped connection would end the process. The next query reconnects.
-  pool.on('error', (error) => log.warn({ error }, 'database connection lost'))
-  pool.on('connect', (client) => client.on('error', () => {}))
-  return pool
-}
-
-function serverDriver(connectionString: string, log: Log): Driver {
-  // JIT compilation costs PostGIS queries far more than it saves.
-  const config = { connectionString, options: '-c TimeZone=UTC -c jit=off', ...TIMEOUTS }
-  const pool = createPool({ ...config, max: 10 }, log)
-  // A separate pool keeps slow searches from blocking writes. Parallel workers are off, because starting them takes
-  // ten times as long as a typical search.
-  const options = `${config.options} -c max_parallel_workers_per_gather=0`
-  const searches = createPool({ ...config, options, max: 10, statement_timeout: QUERY_TIME_LIMIT_MS }, log)
-  return {
-    pool,
-    queryWithTimeout: (text, values) => searches.query(text, values),
-    async exclusively(work) {
-      const client = await pool.connect()
-      try {
-        await client.query('select pg_advisory_lock($1)', [SETUP_LOCK])
-        await work()
-      } finally {
-        client.release(true)
-      }
-    },
-    async close() {
-      await Promise.all([pool.end(), searches.end()])
-    },
-  }
-}
-
 async function embeddedDriver(folder: string, log: Log): Promise<Driver> {
   const postgres = new EmbeddedPostgres(folder, log)
   await postgres.start()
@@ -106,10 +64,12 @@ async function embeddedDriver(folder: string, log: Log): Promise<Driver> {
     async queryWithTimeout(text, values) {
       const client = await pool.connect()
       const deadline = setTimeout(() => postgres.cancel(), QUERY_TIME_LIMIT_MS)
+      postgres.geometryMs = GEOMETRY_TIME_LIMIT_MS
       try {
         return await client.query(text, values)
       } finally {
         clearTimeout(deadline)
+        postgres.geometryMs = undefined
         client.release()
       }
     },

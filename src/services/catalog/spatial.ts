@@ -6,10 +6,15 @@ import { clipRing, flatBbox, MAX_AREA_VERTICES, type Ring, ringOfBbox } from '..
 import { shiftRing } from '../../engine/geo/reproject.js'
 import { badRequest } from '../../errors.js'
 import { convexWkb } from './convex.js'
+import { GeometryBudget } from './geometry-budget.js'
 
-/** A footprint as it is sent to PostGIS: WKB that is known to be valid, or else GeoJSON. */
-export function encodeFootprint(footprint: Geometry): { wkb: Buffer | null; geojson: string | null } {
+/** A footprint as it is sent to PostGIS: WKB that is known to be valid, or else GeoJSON that the budget allows. */
+export function encodeFootprint(
+  footprint: Geometry,
+  budget = new GeometryBudget(),
+): { wkb: Buffer | null; geojson: string | null } {
   const wkb = convexWkb(footprint) ?? null
+  if (!wkb) budget.spend(footprint)
   return { wkb, geojson: wkb ? null : JSON.stringify(footprint) }
 }
 
@@ -17,8 +22,8 @@ export function encodeFootprint(footprint: Geometry): { wkb: Buffer | null; geoj
 export const decodeFootprintSql = (wkb: SQL, geojson: SQL): SQL =>
   sql`coalesce(st_geomfromwkb(${wkb}, 4326), repaired_geometry(${geojson}))`
 
-export function geometrySql(geometry: Geometry): SQL {
-  const { wkb, geojson } = encodeFootprint(footprintOf(geometry))
+export function geometrySql(geometry: Geometry, budget?: GeometryBudget): SQL {
+  const { wkb, geojson } = encodeFootprint(footprintOf(geometry), budget)
   return decodeFootprintSql(sql`${wkb}::bytea`, sql`${geojson}::text`)
 }
 

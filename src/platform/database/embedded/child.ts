@@ -3,9 +3,10 @@ import { existsSync, renameSync, rmSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { PGlite } from '@electric-sql/pglite'
 import { messageOf } from '../../../errors.js'
+import { geosGuard, withGeometryTimeLimit } from './geos-guard.js'
 import { lockWorkingDirectory } from './lock.js'
 import { trimmedPostgis } from './postgis.js'
-import type { ReadyMessage } from './postgres.js'
+import type { ReadyMessage, Request } from './postgres.js'
 
 const CLUSTER = 'cluster'
 const UNFINISHED = 'cluster.new'
@@ -20,14 +21,14 @@ async function open(): Promise<PGlite> {
     await (await PGlite.create(resolve(UNFINISHED))).close()
     renameSync(UNFINISHED, CLUSTER)
   }
-  const pglite = await PGlite.create(resolve(CLUSTER), { extensions: { postgis: trimmedPostgis } })
+  const pglite = await PGlite.create(resolve(CLUSTER), { extensions: { geosGuard, postgis: trimmedPostgis } })
   await pglite.exec(`set timezone = 'UTC'; set work_mem = '32MB'`)
   exitOnForeignException(pglite)
   return pglite
 }
 
 /**
- * PGlite ignores C++ exceptions from GEOS and continues with a corrupt session, which may then report commits
+ * PGlite ignores a crash in WebAssembly and continues with a corrupt session, which may then report commits
  * that did not happen. SQL errors are thrown as `ExitStatus`. After any other exception, the process must exit.
  */
 function exitOnForeignException(pglite: PGlite): void {
@@ -53,8 +54,9 @@ try {
   const close = () => pglite.close().finally(() => process.exit(0))
   if (!process.connected) await close()
   process.on('disconnect', close)
-  process.on('message', (messages: Uint8Array) => {
-    process.send?.(pglite.execProtocolRawSync(messages), () => {})
+  process.on('message', ({ messages, geometryMs }: Request) => {
+    const response = withGeometryTimeLimit(geometryMs, () => pglite.execProtocolRawSync(messages))
+    process.send?.(response, () => {})
   })
   await report({ ready: true })
 } catch (error) {

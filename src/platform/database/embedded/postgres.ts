@@ -9,16 +9,24 @@ import { Connection } from './connection.js'
 /** The child's first message: it is ready, or the reason why it is not. */
 export type ReadyMessage = { ready: true } | { ready: false; reason: string }
 
+export interface Request {
+  /** In PostgreSQL's protocol. */
+  messages: Uint8Array
+  geometryMs: number | undefined
+}
+
 interface Waiter {
   resolve(response: Uint8Array): void
   reject(error: Error): void
 }
 
 /**
- * PGlite in a child process. Killing the child is the only way to cancel a query or to recover from a crash in
- * PostGIS. The next connection starts a new child, which replays the write-ahead log.
+ * PGlite in a child process. Outside PostGIS, killing the child is the only way to cancel a query.
+ * The next connection starts a new child, which replays the write-ahead log.
  */
 export class EmbeddedPostgres {
+  /** While this is set, a statement's PostGIS functions fail after so long. */
+  geometryMs: number | undefined
   readonly #folder: string
   readonly #log: Log
   readonly #waiters: Waiter[] = []
@@ -41,7 +49,7 @@ export class EmbeddedPostgres {
       const child = await this.start()
       return new Promise((resolve, reject) => {
         this.#waiters.push({ resolve, reject })
-        child.send(messages, () => {})
+        child.send({ messages, geometryMs: this.geometryMs } satisfies Request, () => {})
       })
     })
     return this.#connection

@@ -2,6 +2,7 @@ import { z } from 'zod'
 import { isJsonObject, type JsonObject, parseExact } from '../../../engine/exact-json.js'
 import { badRequest } from '../../../errors.js'
 import { type Call, type Caller, type Route, route, validate } from '../../../platform/http/index.js'
+import { GeometryBudget } from '../geometry-budget.js'
 import { findItem, loadItem } from '../search/items.js'
 import { editableHead } from '../store/collections.js'
 import { itemRow, validateItems } from '../store/item-row.js'
@@ -42,7 +43,8 @@ export function itemTransactionRoutes(context: Context): Route[] {
         const collection = await editable(call)
         const many = call.body.type === 'FeatureCollection'
         const sent = many ? validate(ItemCollection, call.body, 'ItemCollection').features : [call.body]
-        const rows = sent.map((item) => itemRow(asStored(item, call.root), collection.id))
+        const budget = new GeometryBudget()
+        const rows = sent.map((item) => itemRow(asStored(item, call.root), collection.id, budget))
         const revisions = await db.transaction((tx) => writeRows(tx, collection, rows, 'insert'))
         const served = rows.map((row) => itemJson(context, call, collection, row))
         const [row] = rows

@@ -10,6 +10,7 @@ import {
   TEMPORAL,
 } from '../../../engine/cql2/index.js'
 import { badRequest } from '../../../errors.js'
+import { GeometryBudget } from '../geometry-budget.js'
 import { bboxGeometry, geometrySql } from '../spatial.js'
 import { FUNCTIONS, OPERATORS } from './functions.js'
 import { commas, type Kind, type Operand, type PropertyMap, requireKind, timestampSql } from './operands.js'
@@ -22,6 +23,8 @@ const SCALARS: Kind[] = ['number', 'timestamp', 'string', 'boolean']
  * lists become SQL text. A missing value, or one of the wrong kind, makes its predicate unknown.
  */
 export function filterSql(filter: Expression, propertyMap: PropertyMap): SQL {
+  const budget = new GeometryBudget()
+
   function compile(node: Expression): Operand {
     if (typeof node === 'string') return { kind: 'string', sql: sql`${node}::text`, text: node }
     if (typeof node === 'boolean') return { kind: 'boolean', sql: node ? sql`true` : sql`false` }
@@ -38,7 +41,7 @@ export function filterSql(filter: Expression, propertyMap: PropertyMap): SQL {
     if ('timestamp' in node) return { kind: 'timestamp', sql: timestampSql(node.timestamp) }
     if ('interval' in node)
       throw invalid('an interval is allowed only in a temporal function such as T_INTERSECTS')
-    return { kind: 'geometry', sql: geometrySql('type' in node ? node : bboxGeometry(node.bbox)) }
+    return { kind: 'geometry', sql: geometrySql('type' in node ? node : bboxGeometry(node.bbox), budget) }
   }
 
   function element(node: Expression): SQL {

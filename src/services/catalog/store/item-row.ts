@@ -2,6 +2,7 @@ import { isBefore } from '../../../engine/cql2/index.js'
 import { type JsonObject, printExact, withNumbers } from '../../../engine/exact-json.js'
 import { badRequest, SwathError } from '../../../errors.js'
 import { validate } from '../../../platform/http/index.js'
+import { BudgetExceeded, GeometryBudget } from '../geometry-budget.js'
 import { encodeFootprint, footprintOf } from '../spatial.js'
 import { ItemSchema, parseItemTime } from '../stac.js'
 import { boundsOfItem, type SpaceTimeBounds } from './bounds.js'
@@ -23,17 +24,20 @@ export interface ItemRow {
 }
 
 /** Validates an item, which may come from `parseExact`, and computes its columns. */
-export function itemRow(sent: JsonObject, collectionId: string): ItemRow {
+export function itemRow(sent: JsonObject, collectionId: string, budget?: GeometryBudget): ItemRow {
   try {
-    return buildRow(sent, collectionId)
+    return buildRow(sent, collectionId, budget)
   } catch (error) {
-    if (!(error instanceof SwathError) || typeof sent.id !== 'string') throw error
+    if (!isAboutItem(error) || typeof sent.id !== 'string') throw error
     const { status, code, message, details = {} } = error
     throw new SwathError(status, code, `Item "${sent.id.slice(0, 100)}": ${message}`, { details })
   }
 }
 
-function buildRow(sent: JsonObject, collectionId: string): ItemRow {
+const isAboutItem = (error: unknown): error is SwathError =>
+  error instanceof SwathError && !(error instanceof BudgetExceeded)
+
+function buildRow(sent: JsonObject, collectionId: string, budget?: GeometryBudget): ItemRow {
   const { type, id, collection, links, assets, properties } = sent
   const [geometry, bbox] = [withNumbers(sent.geometry), withNumbers(sent.bbox)]
   const checked = { type, id, collection, links, assets, properties, geometry, bbox }
@@ -64,7 +68,7 @@ function buildRow(sent: JsonObject, collectionId: string): ItemRow {
     bottom,
     top,
     reach: boundsOfItem(footprint, startAt, endAt),
-    geometry: footprint && encodeFootprint(footprint),
+    geometry: footprint && encodeFootprint(footprint, budget),
     properties: printExact(properties),
     body: storedJson({ ...sent, collection: collectionId, assets: assets ?? {} }),
   }
@@ -74,11 +78,12 @@ function buildRow(sent: JsonObject, collectionId: string): ItemRow {
 export function validateItems(sent: JsonObject[], collectionId: string) {
   const rows: ItemRow[] = []
   const rejected: { index: number; description: string }[] = []
+  const budget = new GeometryBudget()
   sent.forEach((item, index) => {
     try {
-      rows.push(itemRow(item, collectionId))
+      rows.push(itemRow(item, collectionId, budget))
     } catch (error) {
-      if (!(error instanceof SwathError)) throw error
+      if (!isAboutItem(error)) throw error
       rejected.push({ index, description: error.message })
     }
   })
