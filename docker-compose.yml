@@ -1,7 +1,6 @@
 # PostGIS, an S3 server, the API and a worker. The secrets come from a .env file: see docs/deployment.md.
-x-swath: &swath
+x-swath: &swath # No `image`: services that build the same tag at once can fail with "already exists".
   build: .
-  image: swath:local
   init: true
   restart: unless-stopped
   stop_grace_period: 30s
