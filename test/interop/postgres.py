@@ -89,7 +89,7 @@ def table_locked(url, table, mode="access exclusive"):
 
 
 class Proxy:
-    """After `freeze`, its connections stay open at both ends but pass nothing, as when a machine loses power."""
+    """After `freeze`, connections stay open at both ends but pass nothing, as after a power cut."""
 
     def __init__(self, target):
         self.target = target

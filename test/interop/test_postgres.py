@@ -1,4 +1,4 @@
-"""PgBouncer, failovers and SSL, on a PostgreSQL of this file's own. psql shows what libpq does with each URL."""
+"""PgBouncer, failovers and SSL, on a PostgreSQL of its own. psql shows what libpq does with each URL."""
 
 import itertools
 import json
@@ -208,7 +208,8 @@ def test_a_dead_connection_is_replaced_but_a_slow_statement_is_not(cluster, data
 
         # The server never hears that this transaction's client has gone, and keeps its lock on the new row.
         lost = {**item_in(BOLZANO), "id": "lost", "collection": name}
-        order = place_order(swath, name)
+        # An interrupted task waits 15 s for its lease to end, so that is tested only once.
+        order = None if pooled else place_order(swath, name)
         with table_locked(direct, "items", "share"):
             writing = thread.submit(swath.admin.post, url, json=lost)
             blocked = (
@@ -223,7 +224,7 @@ def test_a_dead_connection_is_replaced_but_a_slow_statement_is_not(cluster, data
         proxy.target = target
         until(lambda: search(swath, name).ok, 30)
         assert swath.admin.post(url, json=lost, timeout=30).status_code == 201
-        wait_for_order(swath, order)
+        wait_for_order(swath, order or place_order(swath, name))
 
 
 def test_writes_move_to_the_promoted_standby(cluster, database, tmp_path):

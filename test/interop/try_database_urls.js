@@ -7,7 +7,7 @@ for await (const line of createInterface({ input: process.stdin })) {
   const [url, query] = JSON.parse(line)
   let driver
   try {
-    driver = serverDriver(url, createLog('silent'))
+    driver = serverDriver(url, process.env, createLog('silent'))
     const client = await driver.pool.connect()
     await client.query('begin')
     const [write] = (await client.query(query)).rows

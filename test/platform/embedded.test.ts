@@ -69,25 +69,31 @@ embeddedTest('a table that changed is analysed', async () => {
   expect(reltuples).toBeGreaterThanOrEqual(5000)
 })
 
-embeddedTest('a slow comparison of geometries is stopped without a restart', async () => {
-  const { EmbeddedPostgres } = await built('platform/database/embedded/postgres')
-  const connect = vi.spyOn(EmbeddedPostgres.prototype, 'start')
-  const started = await startTime()
-  // The limit is shortened from 10 s.
-  let limit
-  const shortened = { get: () => limit && 200, set: (ms) => (limit = ms) }
-  Object.defineProperty(connect.mock.contexts[0], 'geometryMs', shortened)
-  connect.mockRestore()
-  const zigzag = sql`(select st_makeline(st_point(i / 5000.0, i % 2) order by i) from generate_series(0, 5000) i)`
-  const oneLongCall = sql`select st_overlaps(${zigzag}, st_flipcoordinates(${zigzag}))`
-  const manyRows = sql`select sum(st_x(st_point(a, b))) from generate_series(1, 1e5) a, generate_series(1, 1e5) b`
-  for (const slow of [oneLongCall, manyRows]) {
-    const error = await opened.database.queryWithTimeout(slow).catch(await explain())
-    expect(error).toMatchObject({ status: 400, message: expect.stringContaining('time limit of 10 s') })
-  }
-  expect(await query('select st_x(st_point(1, 2)) as x')).toEqual([{ x: 1 }])
-  expect(await startTime()).toEqual(started)
-})
+embeddedTest(
+  'a comparison of geometries that is too slow or too large is stopped without a restart',
+  async () => {
+    const { EmbeddedPostgres } = await built('platform/database/embedded/postgres')
+    const connect = vi.spyOn(EmbeddedPostgres.prototype, 'start')
+    const started = await startTime()
+    // The limit is shortened from 10 s.
+    let limit
+    const shortened = { get: () => limit && 200, set: (ms) => (limit = ms) }
+    Object.defineProperty(connect.mock.contexts[0], 'geometryMs', shortened)
+    connect.mockRestore()
+    const zigzag = sql`(select st_makeline(st_point(i / 5000.0, i % 2) order by i) from generate_series(0, 5000) i)`
+    const oneLongCall = sql`select st_overlaps(${zigzag}, st_flipcoordinates(${zigzag}))`
+    const manyRows = sql`select sum(st_x(st_point(a, b))) from generate_series(1, 1e5) a, generate_series(1, 1e5) b`
+    for (const slow of [oneLongCall, manyRows]) {
+      const error = await opened.database.queryWithTimeout(slow).catch(await explain())
+      expect(error).toMatchObject({ status: 400, message: expect.stringContaining('time limit of 10 s') })
+    }
+    expect(await opened.database.db.execute(oneLongCall).catch(await explain())).toMatchObject({
+      status: 400,
+    })
+    expect(await query('select st_x(st_point(1, 2)) as x')).toEqual([{ x: 1 }])
+    expect(await startTime()).toEqual(started)
+  },
+)
 
 embeddedTest('a connection that is lost while a transaction begins goes back to the pool', async () => {
   const { pool, db } = opened.database

@@ -12,7 +12,7 @@ async function open(options) {
   return { database: await openDatabase(options, log), log }
 }
 
-const optionsOf = (url, data) => (url ? { url } : { folder: join(data, 'database') })
+const optionsOf = (url, data) => (url ? { url, env: {} } : { folder: join(data, 'database') })
 
 export async function openTestDatabase({ embedded = !POSTGRES_URL } = {}) {
   const server = embedded ? undefined : await createDatabase()

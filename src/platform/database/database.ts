@@ -25,13 +25,15 @@ export interface Database {
   close(): Promise<void>
 }
 
-export type DatabaseOptions = { url: string } | { folder: string }
+/** `env` has libpq's variables, such as `PGSSLMODE`. */
+export type DatabaseOptions = { url: string; env: NodeJS.ProcessEnv } | { folder: string }
 
 const MIGRATIONS = fileURLToPath(new URL('../../../migrations', import.meta.url))
 
 /** Opens PostgreSQL at a URL, or the embedded database in a folder, and brings its schema up to date. */
 export async function openDatabase(options: DatabaseOptions, log: Log): Promise<Database> {
-  const driver = 'url' in options ? serverDriver(options.url, log) : await embeddedDriver(options.folder, log)
+  const driver =
+    'url' in options ? serverDriver(options.url, options.env, log) : await embeddedDriver(options.folder, log)
   const db = drizzle(driver.pool, { casing: 'snake_case' })
   const dialect = new PgDialect({ casing: 'snake_case' })
   try {

@@ -35,7 +35,7 @@ export function explainDatabaseError(error: unknown): SwathError | undefined {
   if (code === 'XX000' && cause.message === GEOMETRY_TOO_SLOW) return queryTooSlow(GEOMETRY_TIME_LIMIT_MS)
   if (code === 'XX000' && GEOS_FAILURE.test(cause.message)) {
     return badRequest(
-      'A geometry cannot be repaired or compared, probably because its edges nearly coincide. Make it valid, or round its coordinates.',
+      'A geometry cannot be repaired or compared, because edges nearly coincide or cross too often. Make it valid, simplify it, or round its coordinates.',
     )
   }
   // Class 22 is data that PostgreSQL cannot store, such as a NUL in text. Class 54 is data that exceeds its limits.

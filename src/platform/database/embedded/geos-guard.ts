@@ -8,6 +8,7 @@ type Instantiate = (imports: { env: Symbols }, done: (...parts: unknown[]) => vo
 
 /** The parts of Emscripten's module that PGlite's types leave out. */
 interface Runtime {
+  HEAPU32: Uint32Array
   addFunction(run: () => void, signature: string): number
   stringToUTF8OnStack(text: string): number
 }
@@ -17,6 +18,9 @@ const ERROR = 21
 
 /** PostGIS reads its arguments through these, so they run for each row. */
 const ARGUMENT_READERS = ['pg_detoast_datum', 'pg_detoast_datum_copy', 'pg_detoast_datum_slice']
+
+/** In one call. Two long lines that cross each other everywhere would otherwise use all 2 GB in seconds. */
+const MAX_GROWTH_BYTES = 192 * 2 ** 20
 
 let deadline = Number.POSITIVE_INFINITY
 
@@ -59,14 +63,21 @@ function addHooks(symbols: Symbols, runtime: () => Runtime): void {
     if (deadline !== Number.POSITIVE_INFINITY && Date.now() > deadline) raise(GEOMETRY_TOO_SLOW)
   }
 
+  let heapBefore = 0
+  function poll(): void {
+    checkTime()
+    if (runtime().HEAPU32.byteLength > heapBefore + MAX_GROWTH_BYTES) raise('GEOS Error: too much memory')
+  }
+
   symbols.__cxa_throw = () => raise('GEOS Error: the operation failed')
   let polling = false
   for (const name of ARGUMENT_READERS) {
     const read = symbols[name] as Symbols[string]
     symbols[name] = (datum, first, count) => {
       // GEOS polls this callback in its long loops. It can be set only after PostGIS has started.
-      if (!polling) call('GEOS_interruptRegisterCallback', runtime().addFunction(checkTime, 'v'))
+      if (!polling) call('GEOS_interruptRegisterCallback', runtime().addFunction(poll, 'v'))
       polling = true
+      heapBefore = runtime().HEAPU32.byteLength
       checkTime()
       return read(datum, first, count)
     }

@@ -18,8 +18,8 @@ const IDLE_MS = 120_000
 /** A pooler keeps the backend, and in session mode other processes may be waiting for it. */
 const POOLED_IDLE_MS = 2000
 
-export function serverDriver(url: string, log: Log): Driver {
-  const { addresses, timeoutMs, mustBeWritable, statementTimeoutMs } = parseServerUrl(url)
+export function serverDriver(url: string, env: NodeJS.ProcessEnv, log: Log): Driver {
+  const { addresses, timeoutMs, mustBeWritable, statementTimeoutMs } = parseServerUrl(url, env)
   const hosts = addresses.map((address) => hostOf(address, timeoutMs))
 
   function poolWith(settings: Settings): pg.Pool {

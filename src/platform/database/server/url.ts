@@ -38,7 +38,7 @@ const VARIABLES = new Map(
 )
 
 /** Its errors do not quote the URL, which may contain a password. */
-export function parseServerUrl(url: string, env: NodeJS.ProcessEnv = process.env): ServerUrl {
+export function parseServerUrl(url: string, env: NodeJS.ProcessEnv): ServerUrl {
   const [, prefix, authority = '', path = '', query = ''] = URL_PARTS.exec(url) ?? []
   if (!prefix) throw new Error('the URL must start with postgres://')
   const given = new Map(new URLSearchParams(query))
