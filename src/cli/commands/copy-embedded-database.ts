@@ -13,7 +13,7 @@ export async function moveDatabase({ data, databaseUrl }: Pick<CommonFlags, 'dat
   if (!existsSync(folder))
     throw new Error(`There is no embedded database in ${data}. Set --data to the server's data folder.`)
   const log = createLog('warn')
-  const to = await connect({ url: databaseUrl }, log)
+  const to = await connect({ url: databaseUrl, env: process.env }, log)
   try {
     await checkEmpty(to)
     const from = await openDatabase({ folder }, log)

@@ -95,7 +95,7 @@ export function resolveConfig(flags: Config['flags'], folders: readonly string[]
     providers: providers.settings,
     projGrids: flags.projGrids && realFolder(flags.projGrids, '--proj-grids', { create: false }),
     secrets: ensureSecrets(dataFolder),
-    database: databaseUrl ? { url: databaseUrl } : { folder: databaseFolder },
+    database: databaseUrl ? { url: databaseUrl, env } : { folder: databaseFolder },
     local: !flags.publicUrl && /^(127\.[\d.]+|::1|localhost)$/.test(flags.host ?? ''),
     storage: {
       buckets,
