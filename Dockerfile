@@ -6,8 +6,10 @@ COPY . .
 RUN npm run build && npm prune --omit=dev --ignore-scripts
 
 FROM node:20-bookworm-slim
+# GDAL converts GRIB, HDF4 and JPEG 2000. For a smaller image without it, build with --build-arg GDAL=
+ARG GDAL=gdal-bin
 RUN apt-get update \
-  && apt-get install -y --no-install-recommends bubblewrap \
+  && apt-get install -y --no-install-recommends bubblewrap $GDAL \
   && rm -rf /var/lib/apt/lists/* \
   && install -d -o node -g node /data
 WORKDIR /app

@@ -35,8 +35,13 @@ export async function createOwnedResources(server, owner, { source, held }) {
     params: { bucket: 'local', key: `${scenes}/0/a.tif` },
     byGrant: true,
   }
+  const conversions = {
+    ...buckets,
+    under: /^\/api\/v1\/conversions/,
+    params: { bucket: 'local', key: 'a.grib' },
+  }
   const jobs = await Promise.all([batchFamilies({ server, owner, held }), importFamilies({ owner, source })])
-  return [...jobs.flat(), ...families, account, buckets]
+  return [...jobs.flat(), ...families, account, buckets, conversions]
 }
 
 async function stac({ server, owner, scenes }) {

@@ -3,6 +3,7 @@ import type { Files } from '../files.js'
 import { candidatesOf, fileExists, firstExisting } from '../locate.js'
 import type { RasterCache } from '../raster/cache.js'
 import type { OpenRaster, RasterRef } from '../raster/raster.js'
+import { type CopyOf, withFasterCopy } from './faster-copy.js'
 import type { ImageFormat, RasterFormat } from './format.js'
 import type { ImageFileFormat } from './image-file.js'
 import { jpeg2000 } from './jpeg2000/index.js'
@@ -82,10 +83,14 @@ const formatOf = ({ format, href, timeIndex }: RasterRef): RasterFormat =>
   SECONDARY_FORMATS.find(({ id }) => id === format) ??
   (timeIndex === undefined ? imageFormatOf(href) : zarr)
 
+/** With `copyOf`, the pixels of a JPEG 2000 image are read from its converted copy, once there is one. */
 export const rasterOpener =
-  (files: Files, cache: RasterCache): OpenRaster =>
-  async (ref) =>
-    formatOf(ref).open(files, cache, { ...ref, href: await locateRaster(files, cache, ref) })
+  (files: Files, cache: RasterCache, copyOf?: CopyOf): OpenRaster =>
+  async (ref) => {
+    const format = formatOf(ref)
+    const raster = await format.open(files, cache, { ...ref, href: await locateRaster(files, cache, ref) })
+    return copyOf && format === jpeg2000 ? withFasterCopy(raster, ref, { files, cache, copyOf }) : raster
+  }
 
 /** As `locate`, but a raster may be a folder, and the choice is cached once the raster is found. */
 async function locateRaster(files: Files, cache: RasterCache, ref: RasterRef): Promise<string> {
@@ -148,10 +153,20 @@ export const RASTER_MENTION = new RegExp(
   'i',
 )
 
-const UNREAD = /\.(j2k|hdf4?|grib2?|grb2?|img|ecw|sid|asc|hgt)$/i
+const CONVERTED = [
+  /\.(gri?b[12]?|gb2|hdf4?|h4|he[24]|hdfeos)$/i,
+  // NCEP's names end in the forecast hour, as gfs.t00z.pgrb2.0p25.f003 and gec00.t00z.pgrb2af06 do.
+  /(\.t\d\dz\.|grb)[\w.]{0,60}(f\d{2,3}|anl|\.tm\d\d)$/i,
+]
+const UNREAD = /\.(j2k|img|ecw|sid|asc|hgt)$/i
 
-/** A raster that GDAL reads and Swath does not. */
-export const isUnreadRaster = (href: string): boolean => UNREAD.test(href) && !findFormat({ href })
+/** Whether its name is that of a GRIB or HDF4 file, which is read from a copy that GDAL makes. */
+export const needsConversion = (href: string): boolean =>
+  CONVERTED.some((pattern) => pattern.test(href)) && !findFormat({ href })
+
+/** A raster that GDAL reads and Swath does not read in place. */
+export const isUnreadRaster = (href: string): boolean =>
+  needsConversion(href) || (UNREAD.test(href) && !findFormat({ href }))
 
 /** GDAL's external mask of an image. */
 export const isExternalMask = (href: string): boolean =>

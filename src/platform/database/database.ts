@@ -18,8 +18,8 @@ export interface Database {
   embedded: boolean
   /** Runs a query whose cost the caller controls, such as a search, under the query time limit. */
   queryWithTimeout<Row>(query: SQL): Promise<Row[]>
-  /** Runs setup work under a lock that all processes share. */
-  exclusively(work: () => Promise<void>): Promise<void>
+  /** Runs work under a lock that all processes share: the one with this name, or else the one for setup. */
+  exclusively<T>(work: () => Promise<T>, name?: string): Promise<T>
   close(): Promise<void>
 }
 
@@ -80,11 +80,12 @@ function serverDriver(connectionString: string, log: Log): Driver {
   return {
     pool,
     queryWithTimeout: (text, values) => searches.query(text, values),
-    async exclusively(work) {
+    async exclusively(work, name) {
       const client = await pool.connect()
       try {
-        await client.query('select pg_advisory_lock($1)', [SETUP_LOCK])
-        await work()
+        if (name) await client.query('select pg_advisory_lock(hashtextextended($1, 0))', [name])
+        else await client.query('select pg_advisory_lock($1)', [SETUP_LOCK])
+        return await work()
       } finally {
         client.release(true)
       }

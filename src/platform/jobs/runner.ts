@@ -55,12 +55,12 @@ export class JobRunner {
     return new JobType({ db: this.#database.db, queue: this.#queue, register }, definition)
   }
 
-  /** Declares work that every worker runs at its start and then at intervals. */
-  periodicTask(name: string, seconds: number, run: () => Promise<unknown>): void {
+  /** Declares work that every worker runs at its start and then at intervals. Its signal aborts when the worker stops. */
+  periodicTask(name: string, seconds: number, run: (signal: AbortSignal) => Promise<unknown>): void {
     const { signal } = this.#stopping
     this.#periodic.push(async () => {
       while (!signal.aborted) {
-        await run().catch((error) => this.#log.warn({ error, task: name }, 'periodic task failed'))
+        await run(signal).catch((error) => this.#log.warn({ error, task: name }, 'periodic task failed'))
         await sleep(seconds * 1000, undefined, { signal }).catch(() => {})
       }
     })

@@ -1,2 +1,2 @@
-export { describeJail, detectJail, type Jail } from './jail.js'
+export { bubblewrapArguments, describeJail, detectJail, type Jail } from './jail.js'
 export { type SandboxOptions, SandboxPool } from './pool.js'

@@ -20,13 +20,21 @@ const LIBRARY_PATHS = ['/lib', '/lib64', '/usr/lib', '/usr/lib64', '/usr/share/n
 /** The descriptor on which bubblewrap reports the id of the process inside it. */
 export const INFO_FD = 3
 
-/** No network, no other processes, and no files but Node and the system's libraries. */
-function bubblewrapArguments(): string[] {
-  const readable = [process.execPath, join(dirname(process.execPath), '../lib'), ...LIBRARY_PATHS]
+interface JailPaths {
+  readable: readonly string[]
+  /** The folder in which the program starts. */
+  writable?: string
+}
+
+const NODE: JailPaths = { readable: [process.execPath, join(dirname(process.execPath), '../lib')] }
+
+/** No network, no other processes, and no files but these and the system's libraries. */
+export function bubblewrapArguments({ readable, writable }: JailPaths = NODE): string[] {
   return [
     ...['--unshare-all', '--as-pid-1', '--die-with-parent', '--new-session', '--cap-drop', 'ALL'],
-    ...readable.flatMap((path) => ['--ro-bind-try', path, path]),
-    ...['--remount-ro', '/', '--chdir', '/'],
+    ...[...readable, ...LIBRARY_PATHS].flatMap((path) => ['--ro-bind-try', path, path]),
+    ...(writable ? ['--bind', writable, writable] : []),
+    ...['--remount-ro', '/', '--chdir', writable ?? '/'],
   ]
 }
 

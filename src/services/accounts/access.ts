@@ -1,6 +1,7 @@
 import { and, type Column, eq, type SQL, sql } from 'drizzle-orm'
 import type { PgTable } from 'drizzle-orm/pg-core'
 import { type Db, findRow } from '../../platform/database/index.js'
+import { copiesOfBucket } from '../../platform/gdal/index.js'
 import type { Caller } from '../../platform/http/index.js'
 import { bucketHref, type Grants, OWN_BUCKET, parseHref } from '../../platform/storage/index.js'
 import { bucketGrants } from './tables.js'
@@ -47,5 +48,9 @@ export async function loadGrants(db: Db, accountId: string): Promise<Grants> {
     .select({ bucket, write })
     .from(bucketGrants)
     .where(eq(bucketGrants.accountId, accountId))
-  return [...granted, { bucket: OWN_BUCKET, prefix: parseHref(accountPrefix(accountId))?.key, write: false }]
+  const own = [accountPrefix(accountId), ...granted.map((grant) => copiesOfBucket(grant.bucket))]
+  return [
+    ...granted,
+    ...own.map((href) => ({ bucket: OWN_BUCKET, prefix: parseHref(href)?.key, write: false })),
+  ]
 }

@@ -11,7 +11,7 @@ const schemaOf = (extension: string) => `https://stac-extensions.github.io/${ext
 
 // The versions that odc-stac, stackstac and sentinelhub all read.
 const EXTENSIONS = ['projection/v1.2.0', 'raster/v1.1.0', 'eo/v1.1.0'].map(schemaOf)
-const OF_PRODUCTS = { view: 'v1.0.0', sat: 'v1.0.0', grid: 'v1.1.0' }
+const OF_PRODUCTS = { view: 'v1.0.0', sat: 'v1.0.0', grid: 'v1.1.0', forecast: 'v0.2.0' }
 
 /** The usual extensions, and those that a product's properties need. */
 export function extensionsOf({ properties }: StacItem): string[] {
