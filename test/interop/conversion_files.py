@@ -22,7 +22,9 @@ def packed(values):
     return None if present.all() else np.packbits(present).tobytes(), flat[present].astype(">u2").tobytes()
 
 
-def grib1(values, time, parameter, level=None, *, step=0, member=0, corner=(50, 10), degrees=1, westwards=False):
+def grib1(
+    values, time, parameter, level=None, *, step=0, member=0, corner=(50, 10), degrees=1, westwards=False
+):
     """A message of ECMWF's table 128. `corner` is the latitude and longitude of the first value."""
 
     def section(body):
@@ -31,10 +33,14 @@ def grib1(values, time, parameter, level=None, *, step=0, member=0, corner=(50, 
 
     (rows, columns), (bitmap, data), (lat, lon) = values.shape, packed(values), corner
     product = bytes([128, 98, 1, 255, 0xC0 if bitmap else 0x80, parameter, 100 if level else 1])
-    product += (level or 0).to_bytes(2) + bytes([time.year - 2000, time.month, time.day, time.hour, 0, 1, step])
+    product += (level or 0).to_bytes(2) + bytes(
+        [time.year - 2000, time.month, time.day, time.hour, 0, 1, step]
+    )
     product += bytes(5) + bytes([21]) + bytes(15) + bytes([1, 23, 2, 4, 1]) + b"0001" + bytes([member, 10, 0])
     last = (lat - degrees * (rows - 1), lon + degrees * (columns - 1) * (-1 if westwards else 1))
-    grid = bytes([0, 255, 0]) + struct.pack(">HH", columns, rows) + signed(lat * 1e3, 3) + signed(lon * 1e3, 3)
+    grid = (
+        bytes([0, 255, 0]) + struct.pack(">HH", columns, rows) + signed(lat * 1e3, 3) + signed(lon * 1e3, 3)
+    )
     grid += b"\x80" + b"".join(signed(angle * 1e3, 3) for angle in last) + signed(degrees * 1e3, 2) * 2
     grid += bytes([0x80 * westwards]) + bytes(4)
     body = section(product) + section(grid)

@@ -123,6 +123,9 @@ def test_a_reanalysis_is_an_item_for_each_hour_in_one_collection(swath, folder):
     hours = [START + timedelta(hours=n) for n in range(48)]
     assert [item["properties"]["datetime"] for item in items] == [f"{at.isoformat()}Z" for at in hours]
     assert bands_of(items[7]) == ["u_500", "u_850", "t2m", "sst", "tp"]
+    # Small steps are decoded together, which shows in the layout. One run of GDAL for each would be far slower.
+    with rasterio.MemoryFile(swath.admin.get(items[7]["assets"]["data"]["href"]).content) as copy:
+        assert copy.open().profile["interleave"] == "pixel"
     for n in (0, 1, 39, 47):
         expected = {"u_850": RAMP + 850, "t2m": RAMP, "2t": RAMP, "sst": sea}
         expected["tp"] = np.kron(RAMP[:2, :3], np.ones((2, 2)))
@@ -161,7 +164,9 @@ def test_the_steps_and_runs_of_gfs_are_one_collection(swath, folder):
     items = items_of(swath, folder.name)
     assert [item["properties"]["forecast:horizon"] for item in items] == ["PT0H", "PT3H", "PT0H", "PT120H"]
     assert bands_of(items[1]) == ["TMP_2m", "UGRD_850", "PRATE"]
-    values = physical(swath, folder.name, "TMP_2m", (-175, -85, 175, 85), (17, 35), START + timedelta(hours=3))
+    values = physical(
+        swath, folder.name, "TMP_2m", (-175, -85, 175, 85), (17, 35), START + timedelta(hours=3)
+    )
     np.testing.assert_array_equal(values, np.roll(world, 17, axis=1)[1:-1, :35] + 3)
 
 
@@ -191,14 +196,37 @@ MODIS_FIELDS = [
     ("MOD13Q1", "250m 16 days NDVI", "int16", {"scale_factor": 10000.0}, "NDVI", 5000, 0.5),
     ("MOD13Q1", "250m 16 days red reflectance", "int16", {"scale_factor": 10000.0}, "red", 900, 0.09),
     ("MOD13Q1", "250m 16 days EVI", "int16", {"_FillValue": -3000}, "250m 16 days EVI", -3000, np.nan),
-    ("MOD13Q1", "250m 16 days pixel reliability", "int8", {"_FillValue": -1}, "pixel_reliability", -1, np.nan),
+    (
+        "MOD13Q1",
+        "250m 16 days pixel reliability",
+        "int8",
+        {"_FillValue": -1},
+        "pixel_reliability",
+        -1,
+        np.nan,
+    ),
     ("MYD09GA", "sur_refl_b02_1", "int16", {"scale_factor": 10000.0}, "nir08", 3000, 0.3),
     ("MYD09GA", "Range_1", "uint16", {"scale_factor": 25.0}, "Range_1", 30000, 750000),
     ("MOD09A1", "sur_refl_b01", "int16", {"scale_factor": 0.0001}, "B01", 1200, 0.12),
     ("MOD11A1", "Emis_31", "uint8", {"scale_factor": 0.002, "add_offset": 0.49}, "Emis_31", 245, 0.98),
-    ("MOD08_D3", "Temperature", "int16", {"scale_factor": 0.01, "add_offset": -15000.0}, "Temperature", 9000, 240),
+    (
+        "MOD08_D3",
+        "Temperature",
+        "int16",
+        {"scale_factor": 0.01, "add_offset": -15000.0},
+        "Temperature",
+        9000,
+        240,
+    ),
     *[
-        ("MCD15A3H", name, "uint8", {"scale_factor": 0.1, "valid_range": [0, 100], "_FillValue": 255}, name, *pair)
+        (
+            "MCD15A3H",
+            name,
+            "uint8",
+            {"scale_factor": 0.1, "valid_range": [0, 100], "_FillValue": 255},
+            name,
+            *pair,
+        )
         for name, pair in {"Lai_500m": (37, 3.7), "Water": (254, np.nan)}.items()
     ],
 ]
@@ -207,7 +235,9 @@ MODIS_FIELDS = [
 def test_the_scale_conventions_of_modis(swath, folder):
     for product in {row[0] for row in MODIS_FIELDS}:
         grids = {}
-        for i, (_, field, kind, attributes, _, stored, _) in enumerate(r for r in MODIS_FIELDS if r[0] == product):
+        for i, (_, field, kind, attributes, _, stored, _) in enumerate(
+            r for r in MODIS_FIELDS if r[0] == product
+        ):
             # Each field has a grid of another resolution, with the value in its second row and column.
             values = np.ones((4 * (i + 1),) * 2, kind)
             values[i + 1 : 2 * i + 2, i + 1 : 2 * i + 2] = stored
@@ -216,7 +246,9 @@ def test_the_scale_conventions_of_modis(swath, folder):
         write_modis(folder / f"{product}.A2024033.h18v04.061.2024050000000.hdf", grids)
     swath.run("import", folder)
 
-    found = swath.admin.get(f"{swath.url}/stac/search?datetime=2024-02-02T00:00:00Z&limit=100").json()["features"]
+    found = swath.admin.get(f"{swath.url}/stac/search?datetime=2024-02-02T00:00:00Z&limit=100").json()[
+        "features"
+    ]
     items = {item["properties"]["swath:family"]: item for item in found if folder.name in item["id"]}
     assert len({item["collection"] for item in items.values()}) == 6
     assert items["myd09ga"]["properties"]["platform"] == "aqua"
@@ -283,7 +315,10 @@ def test_only_accounts_that_may_read_the_source_read_the_copy(swath, folder):
     url = f"{swath.url}/api/v1/conversions/scratch/{folder.name}/a.grib"
     assert other.post(url).status_code == 403
     conversion = reader.post(url).json()
-    key = conversion["folder"].removeprefix("s3://swath-storage/") + conversion["scenes"][0]["images"][0]["file"]
+    key = (
+        conversion["folder"].removeprefix("s3://swath-storage/")
+        + conversion["scenes"][0]["images"][0]["file"]
+    )
     copy = f"{swath.url}/api/v1/buckets/swath-storage/files/{key}"
     assert [session.get(copy).status_code for session in (reader, other)] == [200, 403]
 
@@ -342,7 +377,9 @@ def test_jpeg_2000_gives_the_same_values_from_its_copy(swath, tmp_path):
         until(lambda: len(copies_in(data)) == len(names))
         assert all(cog_validate(path, quiet=True)[:2] == (True, []) for path in copies_in(data))
         for name in names:
-            for ours, theirs in zip(levels(server, name, name), levels(swath, name, plain[name]), strict=True):
+            for ours, theirs in zip(
+                levels(server, name, name), levels(swath, name, plain[name]), strict=True
+            ):
                 np.testing.assert_array_equal(ours, theirs)
         assert [items_of(server, name) for name in names] == items
 

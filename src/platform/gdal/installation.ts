@@ -41,7 +41,8 @@ export async function findGdal(environment: Environment, jail: Jail): Promise<Gd
   const installation: Installation = {
     programs,
     jail,
-    environment: Object.fromEntries(variables),
+    // The jail has no /proc, from which the loader would learn the folder that conda's libraries are relative to.
+    environment: { ...Object.fromEntries(variables), LD_ORIGIN_PATH: programs },
     readable: [
       ...SYSTEM_PATHS,
       ...[programs, ...['lib', 'lib64', 'share'].map((name) => join(programs, '..', name))],

@@ -27,7 +27,7 @@ const LIMITS = [`--data=${4 * 2 ** 30}`, `--fsize=${16 * 2 ** 30}`, '--core=0']
 const LOW_PRIORITY = 15
 const SETTINGS = {
   GDAL_CACHEMAX: '256',
-  GDAL_DISABLE_READDIR_ON_OPEN: 'EMPTY_DIR',
+  GDAL_DISABLE_READDIR_ON_OPEN: 'TRUE',
   GDAL_PAM_ENABLED: 'NO',
   // By default GDAL turns kelvins into degrees Celsius.
   GRIB_NORMALIZE_UNITS: 'NO',

@@ -78,6 +78,16 @@ test('GRIB messages are found between padding and damaged ones', async () => {
   })
 })
 
+test('a GRIB message whose JPEG 2000 data is something else is left out', async () => {
+  const countWith = async (data) => {
+    const bytes = grib2(1, 3, 4, 5, 6, 7)
+    bytes.writeUInt16BE(40, 16 + 3 * 80 + 9)
+    data.copy(bytes, 16 + 5 * 80 + 5)
+    return (await findMessages(readerOf(bytes), bytes.length)).messages.length
+  }
+  expect([await countWith(hex('ff4fff510029')), await countWith(Buffer.from('<VRTDataset>'))]).toEqual([1, 0])
+})
+
 test('an HDF4 file that names another file is rejected', async () => {
   await checkSelfContained(readerOf(hdf4(3)))
   await expect(checkSelfContained(readerOf(hdf4(2)))).rejects.toThrow('other files')

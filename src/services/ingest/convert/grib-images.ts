@@ -130,7 +130,7 @@ export class GribImages {
       if (length !== 4 * pixels * all.length) throw new GdalFailure('it did not write every field')
       decoded = new Float32Array(buffer, byteOffset, length / 4)
     } finally {
-      await work.remove(input, output)
+      await work.remove(input, output, output.replace(/raw$/, 'hdr'))
     }
     const starts = new Map(all.map((field, i) => [field, i * pixels]))
     function encode({ file, fields }: GribImage) {

@@ -34,6 +34,9 @@ export const MAX_FIELDS = 200_000
 export const MAX_GAP_BYTES = 4096
 const MAX_DAMAGED = 1000
 const CCSDS_TEMPLATE = 42
+const JPEG_2000_TEMPLATES = [40, 40_000]
+/** A codestream, a JP2 file, or nothing for a constant field. */
+const JPEG_2000_START = /^(ff4fff5100|0000000c6a50|$)/
 const COPY_BYTES = 2 ** 22
 const MAX_SECTIONS = 10_000
 /** Enough for the definition of any regular grid. */
@@ -146,13 +149,22 @@ const readEdition2: ReadEdition = async (head, bytesAt, available) => {
   let grid: Buffer | undefined
   let fields = 0
   let isCcsds = false
+  let packing = 0
   for (let at = 16, count = 0; at < length - 4; count++) {
     const bytes = await bytesAt(at)
     const section = bytes.subarray(0, bytes.readUInt32BE(0))
     if (section.length < 5 || count > MAX_SECTIONS) return undefined
     if (section[4] === 3 && grid && !grid.equals(section)) return undefined
     if (section[4] === 3) grid = section
-    if (section[4] === 5) isCcsds ||= bytes.readUInt16BE(9) === CCSDS_TEMPLATE
+    if (section[4] === 5) packing = bytes.readUInt16BE(9)
+    isCcsds ||= packing === CCSDS_TEMPLATE
+    // GDAL opens such data as a file of its own, with any driver that accepts it.
+    if (
+      section[4] === 7 &&
+      JPEG_2000_TEMPLATES.includes(packing) &&
+      !JPEG_2000_START.test(section.toString('hex', 5, 13))
+    )
+      return undefined
     if (section[4] === 7) fields++
     at += bytes.readUInt32BE(0)
   }
