@@ -51,7 +51,7 @@ def grib1(
 
 
 def grib2(values, time, step, parameter, level):
-    """A global forecast of NCEP's from 0° E. `parameter` is a category and a number, `level` a type and a value."""
+    """A global forecast from 0° E. `parameter` is a category and a number, `level` a type and a value."""
 
     def section(number, body):
         return (len(body) + 5).to_bytes(4) + bytes([number]) + body
@@ -91,7 +91,7 @@ def structure_of(grids, h, v):
 
 
 def write_modis(path, grids):
-    """A sinusoidal tile, placed by its name. `grids` maps names to fields, and those to values and attributes."""
+    """A sinusoidal tile, placed by its name. `grids` is {grid: {field: (values, attributes)}}."""
     tile = path.name.split(".")[2]
     file, references = SD(str(path), SDC.WRITE | SDC.CREATE), {grid: [] for grid in grids}
     file.attr("HDFEOSVersion").set(SDC.CHAR8, "HDFEOS_V2.19")

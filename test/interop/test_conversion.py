@@ -1,4 +1,4 @@
-"""GRIB, HDF4 and JPEG 2000, converted by the system's GDAL, against answers.json and the arrays that were written."""
+"""GRIB, HDF4 and JPEG 2000, converted by the system's GDAL, against answers.json and known arrays."""
 
 import json
 import os
@@ -123,7 +123,7 @@ def test_a_reanalysis_is_an_item_for_each_hour_in_one_collection(swath, folder):
     hours = [START + timedelta(hours=n) for n in range(48)]
     assert [item["properties"]["datetime"] for item in items] == [f"{at.isoformat()}Z" for at in hours]
     assert bands_of(items[7]) == ["u_500", "u_850", "t2m", "sst", "tp"]
-    # Small steps are decoded together, which shows in the layout. One run of GDAL for each would be far slower.
+    # Small steps are decoded together for speed, which shows in the layout.
     with rasterio.MemoryFile(swath.admin.get(items[7]["assets"]["data"]["href"]).content) as copy:
         assert copy.open().profile["interleave"] == "pixel"
     for n in (0, 1, 39, 47):
@@ -191,7 +191,7 @@ def centre_of(h, v, row, column, side):
     return Transformer.from_crs(f"+proj=sinu +R={SPHERE}", f"+proj=longlat +R={SPHERE}").transform(x, y)
 
 
-#: The product, the field and its attributes, a name for it, a stored number and what the user guide says it means.
+#: Product, field, type, attributes, a name for the band, a stored number, and what it means.
 MODIS_FIELDS = [
     ("MOD13Q1", "250m 16 days NDVI", "int16", {"scale_factor": 10000.0}, "NDVI", 5000, 0.5),
     ("MOD13Q1", "250m 16 days red reflectance", "int16", {"scale_factor": 10000.0}, "red", 900, 0.09),
@@ -289,7 +289,7 @@ def test_what_cannot_be_used_is_reported(swath, folder):
     (folder / "cut.hdf").write_bytes((PRODUCTS / ANSWERS["modis-hdf4"]["path"]).read_bytes()[:5000])
     write_plain_hdf4(folder / "plain.hdf")
     write_plain_hdf4(folder / "external.hdf", external=folder / "elsewhere")
-    vrt = f"""<VRTDataset rasterXSize="6" rasterYSize="4"><SRS>EPSG:4326</SRS><VRTRasterBand band="1"><SimpleSource>
+    vrt = f"""<VRTDataset rasterXSize="6" rasterYSize="4"><VRTRasterBand band="1"><SimpleSource>
       <SourceFilename>{folder / "partly.grib"}</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>"""
     (folder / "vrt.grib").write_text(vrt)
     (folder / "both.grib").write_bytes(vrt.encode() + b"GRIB\0\0\0\1")

@@ -38,6 +38,10 @@ export async function findGdal(environment: Environment, jail: Jail): Promise<Gd
   if (!folder) return { problem: "GDAL is not on the server's PATH" }
   const programs = dirname(await realpath(join(folder, `gdalinfo${EXTENSION}`)))
   const variables = PATH_VARIABLES.flatMap((name) => (environment[name] ? [[name, environment[name]]] : []))
+  // conda's PROJ finds its database only in an activated environment, which a service seldom has.
+  const projData = join(programs, '../share/proj')
+  if (!environment.PROJ_DATA && !environment.PROJ_LIB && existsSync(join(projData, 'proj.db')))
+    variables.push(['PROJ_DATA', projData])
   const installation: Installation = {
     programs,
     jail,

@@ -36,6 +36,8 @@ const SETTINGS = {
 }
 /** Something else ended the process. bubblewrap reports that as 128 plus the signal's number. */
 const INTERRUPTIONS: unknown[] = ['SIGINT', 'SIGKILL', 'SIGTERM', 130, 137, 143]
+/** These say nothing about the file. */
+const MACHINE_FAULTS = /No space left|disk space|quota exceeded|proj\.db|Open of .*proj failed/i
 
 const running = new Set<ChildProcess>()
 process.on('exit', () => {
@@ -85,7 +87,7 @@ function failureOf(end: unknown, stderr: string): Error {
   const said = /^ERROR \d+: (.*)/m.exec(stderr)?.[1] ?? stderr.trim().split('\n')[0]
   const message = said?.slice(0, 300).replace(/\.$/, '') || `it ended with ${end}`
   const didNotStart = /^E[A-Z]+$/.test(String(end)) || /^(bwrap|prlimit):/.test(stderr)
-  if (didNotStart || INTERRUPTIONS.includes(end) || /No space left|disk space|quota exceeded/i.test(stderr))
+  if (didNotStart || INTERRUPTIONS.includes(end) || MACHINE_FAULTS.test(stderr))
     return unavailable(`GDAL could not finish: ${message}.`)
   return new GdalFailure(message)
 }

@@ -46,7 +46,7 @@ test('without GDAL, a scan and an import say what to install', async () => {
     expect(report).toMatch(
       /f003: Swath converts GRIB with GDAL, but GDAL is not on.*apt install gdal-bin.*restart/,
     )
-    expect(report).toMatch(/a\.hdf: Swath converts HDF4 with GDAL.*libgdal-hdf4/)
+    expect(report).toMatch(/a\.hdf: Swath converts HDF4 with GDAL.*libgdal/)
     expect(report).toContain('b.grib: It is neither a GRIB nor an HDF4 file.')
   }
   const statusOf = async (name) => (await server.admin.post(`/api/v1/conversions/${name}`)).status

@@ -62,7 +62,7 @@ export class Converter {
   }
 
   /** Why this format cannot be converted here, if it cannot. */
-  async findObstacle({ name, driver, condaPackage }: ConvertedFormat): Promise<SkipCause | undefined> {
+  async findObstacle({ name, driver }: ConvertedFormat): Promise<SkipCause | undefined> {
     const gdal = await this.#findGdal()
     const lacking = 'problem' in gdal ? undefined : [driver, 'COG'].find((one) => !gdal.drivers.includes(one))
     const problem =
@@ -70,7 +70,7 @@ export class Converter {
     if (!problem) return undefined
     return {
       reason: `Swath converts ${name} with GDAL, but ${problem}.`,
-      remedy: `Install GDAL 3.2 or later on the server (apt install gdal-bin, dnf install gdal, or conda install -c conda-forge ${condaPackage}), and restart Swath.`,
+      remedy: `Install GDAL on the server (apt install gdal-bin, dnf install gdal, or conda install -c conda-forge libgdal), and restart Swath.`,
     }
   }
 

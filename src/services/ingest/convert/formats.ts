@@ -12,8 +12,6 @@ export interface ConvertedFormat {
   name: string
   mediaType: string
   driver: string
-  /** The conda-forge package that has the driver. */
-  condaPackage: string
   convert(work: Workspace, fileName: string): Promise<Converted>
 }
 
@@ -23,7 +21,6 @@ const GRIB: ConvertedFormat = {
   name: 'GRIB',
   mediaType: 'application/wmo-grib',
   driver: 'GRIB',
-  condaPackage: 'libgdal-grib',
   convert: convertGrib,
 }
 
@@ -31,7 +28,6 @@ const HDF4: ConvertedFormat = {
   name: 'HDF4',
   mediaType: 'application/x-hdf',
   driver: 'HDF4',
-  condaPackage: 'libgdal-hdf4',
   convert: convertHdf4,
 }
 

@@ -22,7 +22,6 @@ export const JPEG_2000: ConvertedFormat = {
   name: jpeg2000.name,
   mediaType: jpeg2000.mediaType,
   driver: 'JP2OpenJPEG',
-  condaPackage: 'libgdal-jp2openjpeg',
   async convert(work) {
     const info = await work.info(this.driver, SOURCE)
     work.reserve(info, info.bands.length)
