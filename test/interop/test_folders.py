@@ -63,6 +63,15 @@ def test_products_show_as_they_arrive_and_a_stalled_download_only_when_it_is_who
     until(lambda: not any(file["failed"] for file in skipped_in(swath)))
 
 
+def test_a_grib_file_shows_when_its_conversion_has_ended(downloads):
+    swath, folder = downloads
+    shutil.copytree(PRODUCTS / "grib2-nam-lambert", folder / "nam")
+    [collection] = until(lambda: collections_with(swath, "downloads/nam/"))
+    [item] = items_of(swath, collection)
+    assert item["properties"]["datetime"][:19] == ANSWERS["grib2-nam-lambert"]["datetime"][:19]
+    until(lambda: not any("nam/" in file["file"] for file in skipped_in(swath)))
+
+
 def test_swath_import_shows_a_progress_bar_on_a_terminal(swath):
     reader, terminal = pty.openpty()
     command = [*COMMAND, "import", *PRODUCTS.glob("s2-*"), "--collection", "with-a-bar", "--url", swath.url]

@@ -24,6 +24,7 @@ function withCommonFlags(command: Command): Command {
     .option('--allow-host <host>', 'an HTTP host that the server may call; repeatable', repeatable, [])
     .option('--providers <file>', 'a JSON file of the providers that data can be imported from')
     .option('--proj-grids <dir>', "a folder of PROJ's grid files, for datum shifts and the geoid")
+    .option('--convert-jpeg2000', 'make COG copies of JPEG 2000 images in the background, with GDAL')
     .option('--threads <n>', 'render threads', numberFrom(1, 256), Math.min(availableParallelism(), 8))
     .option('--cache-megabytes <n>', 'memory for decoded chunks', numberFrom(0, 2 ** 20), 512)
     .option(

@@ -18,6 +18,7 @@ export interface CommonFlags {
   s3Endpoint?: string
   providers?: string
   projGrids?: string
+  convertJpeg2000?: boolean
   threads: number
   jobAttempts: number
   cacheMegabytes: number

@@ -23,6 +23,7 @@ export async function openPlatform(config: Config): Promise<Platform> {
   const workerData: ThreadConfig = {
     storage: config.storage,
     projGrids: config.projGrids,
+    convertJpeg2000: flags.convertJpeg2000 ?? false,
     cacheBytes: Math.floor((flags.cacheMegabytes * 2 ** 20) / flags.threads),
     sandbox: { jail, deadlineMs: flags.scriptSeconds * 1000, memoryBytes: flags.scriptMegabytes * 2 ** 20 },
   }

@@ -1,3 +1,4 @@
+import { env } from 'node:process'
 import type { Api } from '../../platform/http/index.js'
 import type { Platform } from '../../platform/index.js'
 import { createAccounts } from '../../services/accounts/index.js'
@@ -27,7 +28,11 @@ export async function createServices(platform: Platform, config: Config) {
     now: Date.now,
   })
   const catalog = createCatalog(platform, accounts, mapLinks)
-  const ingest = createIngest(platform, accounts)
+  const ingest = createIngest(platform, accounts, {
+    environment: env,
+    convertJpeg2000: flags.convertJpeg2000,
+  })
+  if (flags.convertJpeg2000 && flags.worker !== false) await ingest.requireJpeg2000Conversion()
   const folders = createFolders(platform, ingest, {
     buckets: config.servedFolders,
     public: local || (flags.public ?? false),

@@ -6,6 +6,7 @@ import { RUNTIME_URL } from '../../engine/evalscript/sandbox.js'
 import { rasterOpener } from '../../engine/formats/registry.js'
 import { useProjGrids } from '../../engine/geo/proj/files.js'
 import { RasterCache } from '../../engine/raster/cache.js'
+import { copyOfImage } from '../../platform/gdal/copy-paths.js'
 import { type SandboxOptions, SandboxPool } from '../../platform/sandbox/index.js'
 import { Storage, type StorageConfig } from '../../platform/storage/index.js'
 import { serveTasks, type TaskLists } from '../../platform/threads/serve.js'
@@ -13,6 +14,7 @@ import { serveTasks, type TaskLists } from '../../platform/threads/serve.js'
 export interface ThreadConfig {
   storage: StorageConfig
   projGrids: string | undefined
+  convertJpeg2000: boolean
   cacheBytes: number
   sandbox: Omit<SandboxOptions, 'runtime'>
 }
@@ -42,6 +44,6 @@ if (parentPort) {
   serveTasks(parentPort, tasks, {
     storage: new Storage(config.storage),
     sandbox: new SandboxPool({ ...config.sandbox, runtime: RUNTIME_URL }),
-    rasters: (files) => rasterOpener(files, cache),
+    rasters: (files) => rasterOpener(files, cache, config.convertJpeg2000 ? copyOfImage : undefined),
   })
 }

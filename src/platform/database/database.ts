@@ -20,8 +20,8 @@ export interface Database {
   embedded: boolean
   /** Runs a query whose cost the caller controls, such as a search, under the query time limit. */
   queryWithTimeout<Row>(query: SQL): Promise<Row[]>
-  /** Runs setup work under a lock that all processes share. */
-  exclusively(work: () => Promise<void>): Promise<void>
+  /** Runs work under a lock that all processes share: the one with this name, or else the one for setup. */
+  exclusively<T>(work: () => Promise<T>, name?: string): Promise<T>
   close(): Promise<void>
 }
 

@@ -5,7 +5,7 @@ import type { Log } from '../log.js'
 export interface Driver {
   pool: pg.Pool
   queryWithTimeout(text: string, values: unknown[]): Promise<pg.QueryResult>
-  exclusively(work: () => Promise<void>): Promise<void>
+  exclusively<T>(work: () => Promise<T>, name?: string): Promise<T>
   close(): Promise<void>
 }
 

@@ -45,6 +45,7 @@ export {
   withoutItemWrites,
 } from './store/collections.js'
 export { type CollectionRef, deleteItems, upsertItems } from './store/items.js'
+export { assetsWrittenAfter, lastItemRevision } from './store/written-assets.js'
 export { collectionKey } from './tables.js'
 
 const ROUTES = [

@@ -10,12 +10,14 @@ const mayPass = (error: NodeJS.ErrnoException): boolean =>
   isTransient(error) ? !LASTING.includes(error.code ?? '') : '$metadata' in Object(error.cause)
 
 /** A scan reports any file that it cannot read as damaged. This also describes the errors that may pass. */
-export function noticingOutages(store: Store): { files: SourceFiles; outages: string[] } {
+export function noticingOutages(store: Store) {
   const outages: string[] = []
-  const noticeAt = (href: string) => (error: NodeJS.ErrnoException) => {
-    if (mayPass(error)) outages.push(`${href}: ${messageOf(error)}`)
-    throw error
-  }
+  const noticeAt =
+    (href: string) =>
+    (error: NodeJS.ErrnoException): never => {
+      if (mayPass(error)) outages.push(`${href}: ${messageOf(error)}`)
+      throw error
+    }
   async function* watched<T>(href: string, values: AsyncIterable<T>): AsyncGenerator<T> {
     try {
       yield* values
@@ -36,5 +38,5 @@ export function noticingOutages(store: Store): { files: SourceFiles; outages: st
       return stream && watched<Buffer>(href, stream)
     },
   }
-  return { files, outages }
+  return { files, outages, noticeAt }
 }

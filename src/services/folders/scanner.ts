@@ -10,6 +10,7 @@ import {
   type Unlisted,
 } from '../../platform/storage/index.js'
 import {
+  type Conversion,
   type Convert,
   collectReport,
   type EarlierScan,
@@ -30,11 +31,13 @@ import { type CatalogCalls, CatalogUpdate, type FolderState, keyOf } from './upd
 import { findWaiting } from './waiting.js'
 
 /** What the main thread does for a scan. */
-export type ScanHost = CatalogCalls & { convert: Convert }
+export type ScanHost = CatalogCalls & {
+  /** Undefined if the conversion is still running. */
+  convert(href: string): Promise<Conversion | undefined>
+}
 
 export interface ScanOptions {
   host: ScanHost
-  canConvert: boolean
   /** Of the folder that was scanned before. If an empty one has taken its place, the scan fails. */
   identity: string | undefined
   progress: Progress
@@ -45,6 +48,10 @@ export interface ScanOptions {
 const CHANGING: SkipCause = {
   reason: 'It, or another file of its scene, is still being written.',
   remedy: 'Wait. It is catalogued a few seconds after the writing ends.',
+}
+const CONVERTING: SkipCause = {
+  reason: 'GDAL is converting it.',
+  remedy: 'Wait. It is catalogued when that ends.',
 }
 const UNLISTED: Record<Unlisted, SkipCause> = {
   'no-permission': {
@@ -80,7 +87,7 @@ export class FolderScanner {
     this.changes = new Changes(this.#lister)
   }
 
-  async scan({ host, canConvert, progress, onItem, identity }: ScanOptions): Promise<ScanReport> {
+  async scan({ host, progress, onItem, identity }: ScanOptions): Promise<ScanReport> {
     const hrefOf = (key: string) => bucketHref(this.#bucket.name, key)
     const all = Array.from(this.#lister.entries(), ({ key, size, modified }) => ({
       href: hrefOf(key),
@@ -100,9 +107,15 @@ export class FolderScanner {
     for (const [key, cause] of this.#lister.unlisted())
       hooks.onSkip({ file: hrefOf(key), ...UNLISTED[cause] })
 
-    const { files, outages } = noticingOutages(this.#storage.for('all'))
+    const { files, outages, noticeAt } = noticingOutages(this.#storage.for('all'))
     const hasChanged = relatedTo(this.changes.changed.map(hrefOf), [])
-    const folder = { ...state, files, hasChanged, hasOutage: () => outages.length > 0 }
+    const converting = new Set<string>()
+    const convert: Convert = async (href) => {
+      const conversion = await host.convert(href).catch(noticeAt(href))
+      if (!conversion) converting.add(href)
+      return conversion ?? { skipped: CONVERTING }
+    }
+    const folder = { ...state, files, converting, hasChanged, hasOutage: () => outages.length > 0 }
     const update = new CatalogUpdate(host, folder, stored, this.#hashes)
     // If the import fails, it is not known which items were written.
     this.#hashes = new Map()
@@ -110,7 +123,7 @@ export class FolderScanner {
       ...{ ...hooks, files, entries, progress },
       buckets: this.#storage.buckets.filter(({ name }) => name !== OWN_BUCKET),
       imagery: scanImagery,
-      convert: canConvert ? host.convert : undefined,
+      convert,
       earlier: this.#earlierScan(stored),
       destination: {
         ...{ putCollection: update.putCollection, putItems: update.putItems },

@@ -5,7 +5,7 @@ import { messageOf } from '../../errors.js'
 import type { Db } from '../../platform/database/index.js'
 import { type BucketConfig, parseHref } from '../../platform/storage/index.js'
 import type { ThreadPool } from '../../platform/threads/index.js'
-import { type Convert, FolderCatalog, Progress } from '../catalog/index.js'
+import { type Conversion, type Convert, FolderCatalog, Progress } from '../catalog/index.js'
 import { SETTLE_MS } from './changes.js'
 import { findScan, type ScanReport, saveScan } from './reports.js'
 import { type CheckInput, type CheckResult, checkFolder, type Question } from './tasks.js'
@@ -13,12 +13,13 @@ import { type CheckInput, type CheckResult, checkFolder, type Question } from '.
 const POLL_MS = { min: 2000, max: 8000 }
 /** Polling a very large folder should take a fifth of a core at most. */
 const IDLE_PER_BUSY = 4
+const CONVERSION_WAIT_MS = 2000
 const RETRY_MS = 10_000
 
 export interface FolderSettings {
   public: boolean
   cache: CheckInput['cache']
-  convert: Convert | undefined
+  convert: Convert
   /** The time between two listings of a bucket on S3. */
   rescanMs: number
 }
@@ -49,6 +50,9 @@ export class ServedFolder {
   readonly #closed: AbortSignal
   /** In a row. */
   #failures = 0
+  /** Conversions that a scan did not wait for: how many are running, and whether one has ended since. */
+  #converting = 0
+  #hasConverted = false
   #last: CheckResult | undefined
   #report: ScanReport | undefined
   #running: Promise<unknown> = Promise.resolve()
@@ -92,7 +96,9 @@ export class ServedFolder {
     const { isIdle = true, listingMs = 0 } = this.#last ?? {}
     const idleMs = listingMs * IDLE_PER_BUSY
     if (!isRemote) return Math.min(Math.max(idleMs, POLL_MS.min), isIdle ? POLL_MS.max : SETTLE_MS)
-    return isIdle ? rescanMs : Math.min(Math.max(idleMs, SETTLE_MS), rescanMs)
+    return isIdle && this.#converting === 0 && !this.#hasConverted
+      ? rescanMs
+      : Math.min(Math.max(idleMs, SETTLE_MS), rescanMs)
   }
 
   #enqueue(request: ScanRequest | undefined): Promise<CheckResult> {
@@ -105,7 +111,8 @@ export class ServedFolder {
   async #check(request: ScanRequest | undefined): Promise<CheckResult> {
     this.#closed.throwIfAborted()
     const { bucket } = this
-    const { cache, convert } = this.#settings
+    const { cache } = this.#settings
+    const convert = request ? this.#settings.convert : (href: string) => this.#convertOrDefer(href)
     const catalog = new FolderCatalog(this.#db, bucket.name, this.#settings)
     const answer = (question: Question) => {
       if ('progress' in question) {
@@ -119,11 +126,12 @@ export class ServedFolder {
     try {
       const last = this.#report ?? (await findScan(this.#db, bucket.name))
       const input = {
-        ...{ bucket, cache, canConvert: convert !== undefined, sources: request?.sources ?? [] },
+        ...{ bucket, cache, sources: request?.sources ?? [] },
         identity: request?.mayBeEmpty ? undefined : (last?.identity ?? undefined),
         now: request !== undefined,
-        isRetry: this.#failures > 0,
+        isDue: this.#failures > 0 || this.#hasConverted,
       }
+      this.#hasConverted = false
       const result = await this.#thread.run(checkFolder, input, { background: true, answer })
       if (result.report) await this.#record(result.report)
       this.#last = result
@@ -135,6 +143,20 @@ export class ServedFolder {
     } finally {
       this.progress = undefined
     }
+  }
+
+  /** A conversion may take an hour, and must not delay other scenes. Its end makes another scan due. */
+  async #convertOrDefer(href: string): Promise<Conversion | undefined> {
+    const conversion = this.#settings.convert(href)
+    const result = await Promise.race([conversion, sleep(CONVERSION_WAIT_MS)])
+    if (result) return result
+    this.#converting++
+    const onEnd = () => {
+      this.#converting--
+      this.#hasConverted = true
+    }
+    conversion.then(onEnd, onEnd)
+    return undefined
   }
 
   #setFailure(message: string | undefined): void {

@@ -9,12 +9,11 @@ const PROGRESS_MS = 200
 export interface CheckInput {
   bucket: BucketConfig
   cache: { path: string; settings: unknown }
-  canConvert: boolean
   identity: string | undefined
   /** Scan at once, even if nothing seems to have changed. */
   now: boolean
-  /** The last check failed, perhaps after its scan. */
-  isRetry: boolean
+  /** Scan even if no file has changed, but leave out those that are still changing. */
+  isDue: boolean
   /** Files and folders whose items are counted apart. */
   sources: string[]
 }
@@ -34,14 +33,14 @@ const scanners = new Map<string, FolderScanner>()
 
 export const checkFolder = task<CheckInput, CheckResult, Question, unknown>(
   'folders.check',
-  async ({ bucket, cache, canConvert, identity, now, isRetry, sources }, { storage }, { ask }) => {
+  async ({ bucket, cache, identity, now, isDue, sources }, { storage }, { ask }) => {
     const isNew = !scanners.has(bucket.name)
     const scanner = scanners.get(bucket.name) ?? new FolderScanner(storage, bucket, cache)
     const { changes } = scanner
     const started = performance.now()
     if (now || isNew) await changes.lookNow()
     scanners.set(bucket.name, scanner)
-    const isDue = now || isNew || (await changes.poll()) || isRetry
+    const mustScan = now || isNew || (await changes.poll()) || isDue
     const listingMs = performance.now() - started
 
     const inSources: ItemKey[] = []
@@ -55,7 +54,7 @@ export const checkFolder = task<CheckInput, CheckResult, Question, unknown>(
     const progress = new Progress()
     const timer = setInterval(() => void ask({ progress }), PROGRESS_MS)
     try {
-      const report = isDue ? await scanner.scan({ host, canConvert, identity, progress, onItem }) : undefined
+      const report = mustScan ? await scanner.scan({ host, identity, progress, onItem }) : undefined
       const collections = new Set(inSources.map(({ collection }) => collection)).size
       return {
         report,

@@ -18,6 +18,8 @@ export interface FolderState {
   /** Whether a file, or its scene, has changed since the last scan. Undefined if none has. */
   hasChanged: ((href: string) => boolean) | undefined
   isStacChanging: boolean
+  /** The files whose conversion has not ended. */
+  converting: ReadonlySet<string>
   /** Whether a read has failed for a reason that may pass, so that the scan may have found too little. */
   hasOutage(): boolean
 }
@@ -101,9 +103,9 @@ export class CatalogUpdate implements Omit<Destination, 'findScanned'> {
 
   /** `href` is one of the item's assets in the folder. */
   async #isGone({ version, isImported }: FolderItem, href: string | undefined): Promise<boolean> {
-    const { files, isWaiting, isStacChanging, hasOutage } = this.#folder
+    const { files, converting, isWaiting, isStacChanging, hasOutage } = this.#folder
     const isFromStac = version === undefined
-    if ((isFromStac && isStacChanging) || (href && isWaiting?.(href))) return false
+    if ((isFromStac && isStacChanging) || (href && (isWaiting?.(href) || converting.has(href)))) return false
     // The user may have imported a file that a scan skips.
     if (isImported || hasOutage()) return href !== undefined && !(await exists(files, href))
     return true

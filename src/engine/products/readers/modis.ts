@@ -15,14 +15,16 @@ function bandNumberOf(layer: string): number | undefined {
   return number ? Number(number) : IN_VEGETATION_PRODUCTS[colour?.toLowerCase() ?? '']
 }
 
+export const commonNameOf = (layer: string): string | undefined =>
+  COMMON_NAMES[(bandNumberOf(layer) ?? 0) - 1]
+
 function bandOf({ part, bands: [header], tags }: ProductImage): ProductBand {
   // Some archives add the layer's position in the HDF file to its name, as in NDVI_B01.
   const name = part.replace(/(?<=^[A-Z]+)_B\d\d$/, '')
-  const number = bandNumberOf(`${part} ${header?.description} ${tags.get('long_name')}`)
   const scale = header?.scale ?? 1
   return {
     name,
-    commonName: number ? COMMON_NAMES[number - 1] : undefined,
+    commonName: commonNameOf(`${part} ${header?.description} ${tags.get('long_name')}`),
     // In the vegetation and daily reflectance products, `scale_factor` is a divisor.
     scale: [100, 1000, 10_000].includes(scale) ? 1 / scale : undefined,
   }

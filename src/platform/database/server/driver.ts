@@ -10,6 +10,7 @@ import { type Host, hostOf, Session, type Settings } from './session.js'
 import { parseServerUrl } from './url.js'
 
 const SETUP_LOCK = 0x73776174
+const TRY_LOCK = `select pg_try_advisory_xact_lock(coalesce(hashtextextended($1, 0), ${SETUP_LOCK})) as locked`
 const LOCK_POLL_MS = 100
 const LOCK_HEARTBEAT_MS = 500
 
@@ -44,7 +45,7 @@ export function serverDriver(url: string, env: NodeJS.ProcessEnv, log: Log): Dri
   return {
     pool,
     queryWithTimeout: (text, values) => searches.query(text, values),
-    exclusively: (work) => withSetupLock(pool, work),
+    exclusively: (work, name) => withLock(pool, work, name),
     async close() {
       await Promise.all([pool.end(), searches.end()])
     },
@@ -78,14 +79,14 @@ async function openSession(hosts: Host[], settings: Settings, mustBeWritable: bo
 }
 
 /** The lock belongs to a transaction, because a pooler would leave a session's lock on a backend that others use. */
-async function withSetupLock(pool: pg.Pool, work: () => Promise<void>): Promise<void> {
+async function withLock<T>(pool: pg.Pool, work: () => Promise<T>, name: string | undefined): Promise<T> {
   const client = await pool.connect()
   let heartbeat: NodeJS.Timeout | undefined
   try {
     // A process that waited inside the transaction would hold one of the pooler's backends.
     for (;;) {
       await client.query('begin')
-      const { rows } = await client.query('select pg_try_advisory_xact_lock($1) as locked', [SETUP_LOCK])
+      const { rows } = await client.query(TRY_LOCK, [name ?? null])
       if (rows[0].locked) break
       await client.query('rollback')
       await sleep(LOCK_POLL_MS)
@@ -93,7 +94,7 @@ async function withSetupLock(pool: pg.Pool, work: () => Promise<void>): Promise<
     // Servers and poolers may end a transaction that is idle.
     await client.query('set local idle_in_transaction_session_timeout = 0')
     heartbeat = setInterval(() => client.query('select').catch(() => {}), LOCK_HEARTBEAT_MS)
-    await work()
+    return await work()
   } finally {
     clearInterval(heartbeat)
     const failure = await client.query('rollback').then(() => false, Boolean)

@@ -6,6 +6,7 @@ import {
   findFormat,
   findSecondaryFormat,
   isUnreadRaster,
+  needsConversion,
 } from '../../../engine/formats/registry.js'
 import { messageOf } from '../../../errors.js'
 import type { ImportRecord } from '../../catalog/index.js'
@@ -52,7 +53,9 @@ export async function listArchives(entries: readonly FileEntry[], { files, summa
       .catch((error) => void errors.push({ at: entry.href, error: messageOf(error) }))
     if (!members) return []
     const visible = members.filter(({ href }) => !isHidden(href))
-    const main = visible.filter(({ href }) => findFormat({ href }) ?? findFolderFormat(href))
+    const main = visible.filter(
+      ({ href }) => findFormat({ href }) ?? findFolderFormat(href) ?? needsConversion(href),
+    )
     const rasters = main.length > 0 ? main : visible.filter(({ href }) => findSecondaryFormat(href))
     const isEmpty =
       rasters.length === 0 && !visible.some(({ href }) => isUnreadRaster(href) || isArchive(href))

@@ -19,8 +19,6 @@ export interface SceneBands extends KnownScene {
   sources?: readonly string[]
 }
 
-export { CUBE_FILES }
-
 /**
  * Scenes that have no band in common cannot be used by one script. Products are grouped by family instead,
  * since missions give the same names to different bands, and cube files by series. The largest group comes first,
