@@ -11,8 +11,8 @@ import { findScan, type ScanReport, saveScan } from './reports.js'
 import { type CheckInput, type CheckResult, checkFolder, type Question } from './tasks.js'
 
 const POLL_MS = { min: 2000, max: 8000 }
-/** Polling a very large folder should take a fifth of a core at most. */
-const IDLE_PER_BUSY = 4
+/** Polling takes a tenth of a core at most, unless the folder is so large that changes would show too late. */
+const IDLE_PER_BUSY = 10
 const CONVERSION_WAIT_MS = 2000
 const RETRY_MS = 10_000
 
