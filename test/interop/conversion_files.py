@@ -50,8 +50,8 @@ def grib1(
     return b"GRIB" + (len(body) + 12).to_bytes(3) + b"\1" + body + b"7777"
 
 
-def grib2(values, time, step, parameter, level):
-    """A global forecast from 0° E. `parameter` is a category and a number, `level` a type and a value."""
+def grib2(values, time, step, parameter, level, west=0):
+    """A global forecast from `west`. `parameter` is a category and a number, `level` a type and a value."""
 
     def section(number, body):
         return (len(body) + 5).to_bytes(4) + bytes([number]) + body
@@ -60,7 +60,8 @@ def grib2(values, time, step, parameter, level):
     across, down = 360e6 / columns, 180e6 / (rows - 1)
     body = section(1, struct.pack(">HHBBBH7B", 7, 0, 2, 1, 1, *time.timetuple()[:6], 0, 1))
     grid = struct.pack(">BIBBHB15xIIII", 0, values.size, 0, 0, 0, 6, columns, rows, 0, 0xFFFFFFFF)
-    grid += signed(90e6, 4) + bytes(4) + b"\x30" + signed(-90e6, 4) + signed(360e6 - across, 4)
+    grid += signed(90e6, 4) + signed(west * 1e6, 4) + b"\x30"
+    grid += signed(-90e6, 4) + signed((360 + west) * 1e6 - across, 4)
     body += section(3, grid + signed(across, 4) + signed(down, 4) + b"\0")
     product = struct.pack(">HHBBBBBHBBI", 0, 0, *parameter, 2, 0, 96, 0, 0, 1, step)
     body += section(4, product + struct.pack(">BBIBBI", level[0], 0, level[1], 255, 0, 0))

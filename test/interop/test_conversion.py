@@ -176,6 +176,17 @@ def test_rows_that_run_westwards(swath, folder):
     np.testing.assert_array_equal(physical(swath, folder.name, "z"), RAMP[:, ::-1])
 
 
+@pytest.mark.parametrize("west", [0, 2, 5])
+def test_a_global_grid_whose_cells_are_not_centred_on_the_antimeridian(swath, folder, west):
+    world = np.tile(np.arange(36.0), (19, 1))
+    (folder / "a.grib2").write_bytes(grib2(world, START, 0, (0, 0), (103, 2), west))
+    swath.run("import", folder)
+    for column in (1, 16, 19, 34):
+        for off_centre in (-4.5, 4.5):
+            longitude = (west + 10 * column + off_centre + 180) % 360 - 180
+            assert value_at(swath, folder.name, "TMP_2m", longitude, 40) == column
+
+
 def test_a_large_grid_has_overviews(swath, folder):
     wide = np.arange(10.0 * 3000).reshape(10, 3000)
     (folder / "a.grib2").write_bytes(b"".join(grib2(wide, START, 0, (0, 0), (103, z)) for z in (2, 80)))
@@ -208,6 +219,7 @@ MODIS_FIELDS = [
     ("MYD09GA", "sur_refl_b02_1", "int16", {"scale_factor": 10000.0}, "nir08", 3000, 0.3),
     ("MYD09GA", "Range_1", "uint16", {"scale_factor": 25.0}, "Range_1", 30000, 750000),
     ("MOD09A1", "sur_refl_b01", "int16", {"scale_factor": 0.0001}, "B01", 1200, 0.12),
+    ("MOD16A2", "LE_500m", "int16", {"scale_factor": 10000.0}, "LE_500m", 500, 5e6),
     ("MOD11A1", "Emis_31", "uint8", {"scale_factor": 0.002, "add_offset": 0.49}, "Emis_31", 245, 0.98),
     (
         "MOD08_D3",
@@ -250,7 +262,7 @@ def test_the_scale_conventions_of_modis(swath, folder):
         "features"
     ]
     items = {item["properties"]["swath:family"]: item for item in found if folder.name in item["id"]}
-    assert len({item["collection"] for item in items.values()}) == 6
+    assert len({item["collection"] for item in items.values()}) == 7
     assert items["myd09ga"]["properties"]["platform"] == "aqua"
     for product, *_, band, _, expected in MODIS_FIELDS:
         value = value_at(swath, items[product.lower()]["collection"], band, *centre_of(18, 4, 1, 1, 4))
@@ -343,9 +355,13 @@ def test_a_copy_is_made_once_and_removed_after_its_source(tmp_path):
             assert len(set(pool.map(lambda _: server.admin.post(url).text, range(4)))) == 1
         assert len(copies_in(data)) == 4
 
-    # An earlier copy stays for a while, since items may still name it.
-    for path, modified in written().items():
-        os.utime(path, ns=(modified - 3600 * 10**9,) * 2)
+    # The copies of replaced and missing files stay for a while, since items may still name them.
+    with Swath(data, source):
+        [marker] = until(lambda: list((data / "storage").rglob("missing")))
+    assert len(copies_in(data)) == 4
+
+    for path in [marker, *written()]:
+        os.utime(path, ns=(path.stat().st_mtime_ns - 25 * 3600 * 10**9,) * 2)
     before = written()
     with Swath(data, source):
         until(lambda: len(written()) == 5)

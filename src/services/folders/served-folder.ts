@@ -5,15 +5,15 @@ import { messageOf } from '../../errors.js'
 import type { Db } from '../../platform/database/index.js'
 import { type BucketConfig, parseHref } from '../../platform/storage/index.js'
 import type { ThreadPool } from '../../platform/threads/index.js'
-import { type Conversion, type Convert, FolderCatalog, Progress } from '../catalog/index.js'
+import { type Convert, FolderCatalog, Progress } from '../catalog/index.js'
 import { SETTLE_MS } from './changes.js'
+import { BackgroundConversions } from './conversions.js'
 import { findScan, type ScanReport, saveScan } from './reports.js'
 import { type CheckInput, type CheckResult, checkFolder, type Question } from './tasks.js'
 
 const POLL_MS = { min: 2000, max: 8000 }
 /** Polling takes a tenth of a core at most, unless the folder is so large that changes would show too late. */
 const IDLE_PER_BUSY = 10
-const CONVERSION_WAIT_MS = 2000
 const RETRY_MS = 10_000
 
 export interface FolderSettings {
@@ -47,12 +47,10 @@ export class ServedFolder {
   readonly #db: Db
   readonly #thread: ThreadPool
   readonly #settings: FolderSettings
+  readonly #conversions: BackgroundConversions
   readonly #closed: AbortSignal
   /** In a row. */
   #failures = 0
-  /** Conversions that a scan did not wait for: how many are running, and whether one has ended since. */
-  #converting = 0
-  #hasConverted = false
   #last: CheckResult | undefined
   #report: ScanReport | undefined
   #running: Promise<unknown> = Promise.resolve()
@@ -68,6 +66,7 @@ export class ServedFolder {
     this.#thread = thread
     this.bucket = bucket
     this.#settings = settings
+    this.#conversions = new BackgroundConversions(settings.convert)
     this.#closed = closed
   }
 
@@ -96,9 +95,7 @@ export class ServedFolder {
     const { isIdle = true, listingMs = 0 } = this.#last ?? {}
     const idleMs = listingMs * IDLE_PER_BUSY
     if (!isRemote) return Math.min(Math.max(idleMs, POLL_MS.min), isIdle ? POLL_MS.max : SETTLE_MS)
-    return isIdle && this.#converting === 0 && !this.#hasConverted
-      ? rescanMs
-      : Math.min(Math.max(idleMs, SETTLE_MS), rescanMs)
+    return isIdle && this.#conversions.isIdle ? rescanMs : Math.min(Math.max(idleMs, SETTLE_MS), rescanMs)
   }
 
   #enqueue(request: ScanRequest | undefined): Promise<CheckResult> {
@@ -112,7 +109,7 @@ export class ServedFolder {
     this.#closed.throwIfAborted()
     const { bucket } = this
     const { cache } = this.#settings
-    const convert = request ? this.#settings.convert : (href: string) => this.#convertOrDefer(href)
+    const { convert } = request ? this.#settings : this.#conversions
     const catalog = new FolderCatalog(this.#db, bucket.name, this.#settings)
     const answer = (question: Question) => {
       if ('progress' in question) {
@@ -129,9 +126,8 @@ export class ServedFolder {
         ...{ bucket, cache, sources: request?.sources ?? [] },
         identity: request?.mayBeEmpty ? undefined : (last?.identity ?? undefined),
         now: request !== undefined,
-        isDue: this.#failures > 0 || this.#hasConverted,
+        isDue: this.#conversions.takeScanDue() || this.#failures > 0,
       }
-      this.#hasConverted = false
       const result = await this.#thread.run(checkFolder, input, { background: true, answer })
       if (result.report) await this.#record(result.report)
       this.#last = result
@@ -143,20 +139,6 @@ export class ServedFolder {
     } finally {
       this.progress = undefined
     }
-  }
-
-  /** A conversion may take an hour, and must not delay other scenes. Its end makes another scan due. */
-  async #convertOrDefer(href: string): Promise<Conversion | undefined> {
-    const conversion = this.#settings.convert(href)
-    const result = await Promise.race([conversion, sleep(CONVERSION_WAIT_MS)])
-    if (result) return result
-    this.#converting++
-    const onEnd = () => {
-      this.#converting--
-      this.#hasConverted = true
-    }
-    conversion.then(onEnd, onEnd)
-    return undefined
   }
 
   #setFailure(message: string | undefined): void {

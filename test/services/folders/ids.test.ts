@@ -23,6 +23,7 @@ const START = {
   packed: { 'download.zip': ARCHIVES['stored.zip'](safe()) },
   rewritten: { 'a/b.tif': IMAGE, 'x_dem.tif': IMAGE, 'x_slope.tif': IMAGE },
   rotating: { 'dem_20200101.tif': IMAGE },
+  rolling: { 'run_20240101.nc': CUBE },
   rsync: {},
   store: under('heights.zarr', zarrFixture('v3_utm')),
   vrt: { 'm.vrt': VRT, 't1.tif': IMAGE, 't2.tif': IMAGE },
@@ -96,6 +97,16 @@ describe.concurrent('as a folder changes', () => {
       'rotating-s1/s2: s2_B04.tif',
       'rotating/dem_20200102: dem_20200102.tif',
     ])
+  })
+
+  test('a series of cubes keeps its collection when its only file is replaced', async () => {
+    await scan('rolling', { 'dem.tif': IMAGE })
+    rmSync(join(root, 'rolling/run_20240101.nc'))
+    const { features } = await scan('rolling', { 'run_20240102.nc': CUBE, 's_B04.tif': IMAGE })
+    const inHome = features
+      .filter(({ collection }) => collection === 'rolling')
+      .map(({ id }) => id.slice(0, 12))
+    expect(new Set(inHome)).toEqual(new Set(['run_20240102']))
   })
 
   test("a product waits for rsync's hidden file", async () => {

@@ -18,15 +18,18 @@ function bandNumberOf(layer: string): number | undefined {
 export const commonNameOf = (layer: string): string | undefined =>
   COMMON_NAMES[(bandNumberOf(layer) ?? 0) - 1]
 
-function bandOf({ part, bands: [header], tags }: ProductImage): ProductBand {
+/** In the reflectance and vegetation products, a `scale_factor` such as 10000 is a divisor. In MOD16 it is not. */
+export const isDivisor = (product: string, scale: number): boolean =>
+  /^M[OYC]D(09|13)/i.test(product) && [10, 100, 1000, 10_000].includes(scale)
+
+function bandOf(product: string, { part, bands: [header], tags }: ProductImage): ProductBand {
   // Some archives add the layer's position in the HDF file to its name, as in NDVI_B01.
   const name = part.replace(/(?<=^[A-Z]+)_B\d\d$/, '')
   const scale = header?.scale ?? 1
   return {
     name,
     commonName: commonNameOf(`${part} ${header?.description} ${tags.get('long_name')}`),
-    // In the vegetation and daily reflectance products, `scale_factor` is a divisor.
-    scale: [100, 1000, 10_000].includes(scale) ? 1 / scale : undefined,
+    scale: isDivisor(product, scale) ? 1 / scale : undefined,
   }
 }
 
@@ -48,7 +51,7 @@ export const modisReader: ProductReader = {
     return {
       family: product.toLowerCase(),
       datetime,
-      assetOf: (image) => ({ bands: [bandOf(image)] }),
+      assetOf: (image) => ({ bands: [bandOf(product, image)] }),
       properties: {
         ...(surrounds && { start_datetime: start, end_datetime: end }),
         platform: PLATFORMS[product.slice(0, 3)],

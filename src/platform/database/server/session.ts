@@ -128,12 +128,12 @@ export class Session implements Waiter {
     if (!this.#settings.always || this.#client.getTransactionStatus() !== 'I')
       return this.#run(config, values)
     await begin('begin')
-    try {
-      return await this.#run(config, values)
-    } finally {
-      // After an error, this rolls back.
-      if (this.usable) await this.#run({ text: 'commit' })
-    }
+    const result = await this.#run(config, values).catch(async (error) => {
+      await this.#run({ text: 'rollback' }).catch(() => {})
+      throw error
+    })
+    await this.#run({ text: 'commit' })
+    return result
   }
 
   async #run(config: pg.QueryConfig, values?: unknown[]): Promise<pg.QueryResult> {

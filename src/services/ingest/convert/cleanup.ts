@@ -10,10 +10,16 @@ import { loadRecord, RECORD } from './records.js'
 const REPLACED_MS = 30 * 60_000
 /** Longer than any conversion. */
 const ABANDONED_MS = 24 * 3_600_000
+/** A source that is missing may be on a drive that comes back, so its copies stay this long. */
+const MISSING_MS = 24 * 3_600_000
+/** An empty file, whose time says since when. */
+const MISSING = 'missing'
 
 interface Copy {
   folder: string
   isComplete: boolean
+  /** The record of a failure has none. */
+  hasImages: boolean
   modified: number
 }
 
@@ -36,12 +42,13 @@ export async function removeUnusedCopies(storage: Storage, log: Log, signal: Abo
 /** Newest first. */
 async function listCopies(store: Store, parent: string): Promise<Copy[]> {
   const entries: FileEntry[] = []
-  for await (const entry of store.list(parent)) entries.push(entry)
+  for await (const entry of store.list(parent)) if (entry.href !== parent + MISSING) entries.push(entry)
   const folderOf = ({ href }: FileEntry) => href.replace(/[^/]*$/, '')
   return groupBy(entries, folderOf)
     .map((files) => ({
       folder: folderOf(files[0] as FileEntry),
       isComplete: files.some(({ href }) => href.endsWith(`/${RECORD}`)),
+      hasImages: files.length > 1,
       modified: files.reduce((latest, { modified = Date.now() }) => Math.max(latest, modified), 0),
     }))
     .sort((a, b) => b.modified - a.modified)
@@ -52,12 +59,18 @@ async function cleanCopiesOfFile(store: Store, parent: string): Promise<void> {
   const complete = copies.filter(({ isComplete }) => isComplete)
   const record = complete[0] && (await loadRecord(store, complete[0].folder))
   const info = record && (await store.stat(record.source))
-  if (record && !info) return store.clear(parent)
+  const missingSince = (await store.stat(parent + MISSING))?.modified
+  if (record && !info) {
+    if (!missingSince) await store.write(parent + MISSING, new Uint8Array())
+    else if (Date.now() - missingSince.getTime() > MISSING_MS) await store.clear(parent)
+    return
+  }
+  if (missingSince) await store.remove(parent + MISSING)
 
   const current = record && info && copyFolderOf(record.source, info.version)
   const ageOf = ({ modified }: Copy) => Date.now() - modified
   // Imported items name their copy until the file is imported again, so only a later copy makes one unused.
-  const settled = complete.find((copy) => ageOf(copy) > REPLACED_MS)
+  const settled = complete.find((copy) => copy.hasImages && ageOf(copy) > REPLACED_MS)
   for (const copy of copies) {
     const isReplaced = copy.folder !== current && settled && copy.modified < settled.modified
     if (copy.isComplete ? isReplaced : ageOf(copy) > ABANDONED_MS) await store.clear(copy.folder)

@@ -20,6 +20,8 @@ export function placedByCorners(dataset: DatasetInfo, corners: Corners | undefin
   if (beginsAt(lon1) || beginsAt(west)) [left, across] = [(west >= 180 ? west - 360 : west) - step / 2, step]
   // Otherwise GDAL has turned a global grid so that it begins at 180° W.
   else if (westwards || Math.abs(across - step) * width > step) return { ...dataset, geoTransform: undefined }
+  // It has not moved the cells, although it may say that the first one is centred there.
+  else [left, across] = [west + Math.ceil((180 - west) / step - 1e-6) * step - 360 - step / 2, step]
   return { ...dataset, geoTransform: [left, across, 0, Math.max(lat1, lat2) - down / 2, 0, down] }
 }
 

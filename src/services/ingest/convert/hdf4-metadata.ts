@@ -5,7 +5,7 @@ import {
   toDatetime,
   toNumber,
 } from '../../../engine/products/readers/metadata.js'
-import { commonNameOf } from '../../../engine/products/readers/modis.js'
+import { commonNameOf, isDivisor } from '../../../engine/products/readers/modis.js'
 import type { ConvertedBand, ConvertedScene } from '../../catalog/index.js'
 
 export type Tags = Record<string, string | undefined>
@@ -69,9 +69,9 @@ export function calibrationOf(tags: Tags, product = ''): Pick<ConvertedBand, 'sc
   const [stated, offset = 0] = [numberOf(tags.scale_factor) || 1, numberOf(tags.add_offset)]
   if (stated === 1 && offset === 0) return {}
   const isLand = Number(MODIS.exec(product)?.[1]) >= 9
-  const isDivisor = isLand && [10, 100, 1000, 10_000].includes(stated)
-  const scale = isDivisor ? 1 / stated : stated
-  return { scale, offset: (isLand && !isDivisor ? offset : -offset * scale) || undefined }
+  const divides = isDivisor(product, stated)
+  const scale = divides ? 1 / stated : stated
+  return { scale, offset: (isLand && !divides ? offset : -offset * scale) || undefined }
 }
 
 /** The vegetation products begin each name with the grid and the period, as in "250m 16 days NDVI". */

@@ -61,12 +61,11 @@ export function assignCollections<Scene extends SceneBands>(
     ids.map((id) => byId.get(`${Boolean(series)} ${id}`)).find(Boolean)
   const known = new Map(scenes.map((scene) => [scene, collectionOf(scene)]))
   const products = stored.filter(({ family }) => family && family !== CUBE_FILES)
-  // Their files may be gone, as in a folder that holds only the latest scenes.
   const images = stored.filter(
     ({ band, hrefs: [href = ''] = [] }) => band && (findImageFormat(href) ?? findSecondaryFormat(href)),
   )
-  const byBand = new Map(images.map(({ band, collection }) => [band, collection]))
-  const others = [...products, ...images, ...stored.filter(({ isWaiting }) => isWaiting)]
+  const cubes = stored.filter(({ family }) => family === CUBE_FILES)
+  const others = [...products, ...images, ...cubes, ...stored.filter(({ isWaiting }) => isWaiting)]
   const taken = new Set([...known.values(), ...others.map(({ collection }) => collection)])
   const inUse = new Set(known.values())
   const unique = uniqueNames()
@@ -88,13 +87,30 @@ export function assignCollections<Scene extends SceneBands>(
     const shared =
       members.map((scene) => known.get(scene)).find(Boolean) ??
       products.find((item) => item.family === family)?.collection ??
-      members
-        .flatMap(({ bands }) => (series ? [] : bands))
-        .map((name) => byBand.get(name))
-        .find((id) => id && !inUse.has(id)) ??
+      findVacated(members, series ? cubes : images, inUse, `${home}-${word}`) ??
       unique(mayBeHome ? home : `${home}-${word}`)
     taken.add(shared)
     inUse.add(shared)
     return members.map((scene): [string, Scene] => [known.get(scene) ?? shared, scene])
   })
+}
+
+/** The collection of a group whose earlier scenes are all gone, as in a folder that holds only the latest ones. */
+function findVacated(
+  members: readonly SceneBands[],
+  stored: readonly ScannedItem[],
+  inUse: ReadonlySet<string | undefined>,
+  usualName: string,
+): string | undefined {
+  const [files, bands] = [
+    new Set(members.map(({ href }) => href)),
+    new Set(members.flatMap((one) => one.bands)),
+  ]
+  const vacated = stored.filter(({ collection }) => !inUse.has(collection))
+  const alike = vacated.filter(({ band = '' }) => bands.has(band))
+  const match =
+    alike.find(({ hrefs }) => hrefs?.some((href) => files.has(href))) ??
+    alike.find(({ collection }) => collection === usualName) ??
+    alike[0]
+  return match?.collection
 }

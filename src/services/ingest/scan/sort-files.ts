@@ -15,6 +15,9 @@ import { indexSidecars } from './sidecars.js'
 import { causeOfSkip, SKIPS } from './skips.js'
 import type { Summary } from './summary.js'
 
+/** What providers put beside a file, under its whole name: an index, a checksum or a description. */
+const COMPANION = /\.(idx|md5|sha\d*|xml)$/i
+
 const stemOf = (href: string) => href.replace(/\.\w+$/, '')
 
 /** Files that no step reads are added to the summary. */
@@ -54,7 +57,12 @@ export function sortFiles(entries: readonly FileEntry[], summary: Summary) {
     if (inProducts.has(href) || used.has(href)) continue
     const cause = causeOfSkip(href)
     if (cause === SKIPS.sidecar || cause === SKIPS.unknown) {
-      if (ofProducts.has(href) || findSecondaryFormat(href) || owners.has(href.replace(SIDECAR_SUFFIX, '')))
+      if (
+        ofProducts.has(href) ||
+        findSecondaryFormat(href) ||
+        owners.has(href.replace(SIDECAR_SUFFIX, '')) ||
+        used.has(href.replace(COMPANION, ''))
+      )
         continue
     }
     if (cause) summary.skip(href, cause)
