@@ -309,11 +309,15 @@ def test_what_cannot_be_used_is_reported(swath, folder):
     report = swath.run("import", folder).stderr
     assert [item["id"].split("_")[1] for item in items_of(swath, folder.name)] == ["partly.grib"]
     assert "Parts of GRIB and HDF4 files that cannot be used: 2" in report
-    assert "cut.hdf: It is damaged or incomplete" in report
-    assert 'plain.hdf: It has no grid that can be used. The field "radiance" was left out' in report
-    assert "external.hdf: It keeps data in other files" in report
-    assert "vrt.grib: It is neither a GRIB nor an HDF4 file" in report
-    assert "both.grib: It has no grid that can be used" in report
+    reasons = {
+        "cut.hdf": "It is damaged or incomplete",
+        "plain.hdf": 'It has no grid that can be used. The field "radiance" was left out',
+        "external.hdf": "It keeps data in other files",
+        "vrt.grib": "It is neither a GRIB nor an HDF4 file",
+        "both.grib": "It has no grid that can be used",
+    }
+    for name, reason in reasons.items():
+        assert any(group.startswith(reason) and f"/{name}\n" in group for group in report.split("Skipped: "))
 
 
 def test_only_accounts_that_may_read_the_source_read_the_copy(swath, folder):

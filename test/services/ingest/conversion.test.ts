@@ -44,10 +44,10 @@ test('without GDAL, a scan and an import say what to install', async () => {
   const { stderr } = await swath(['import', '--url', server.url, folder])
   for (const report of [stderr, server.output.stderr]) {
     expect(report).toMatch(
-      /f003: Swath converts GRIB with GDAL, but GDAL is not on.*apt install gdal-bin.*restart/,
+      /Swath converts GRIB with GDAL, but GDAL is not on.*apt install gdal-bin.*restart.*\n.*f003/,
     )
-    expect(report).toMatch(/a\.hdf: Swath converts HDF4 with GDAL.*libgdal/)
-    expect(report).toContain('b.grib: It is neither a GRIB nor an HDF4 file.')
+    expect(report).toMatch(/Swath converts HDF4 with GDAL.*libgdal.*\n.*a\.hdf/)
+    expect(report).toMatch(/It is neither a GRIB nor an HDF4 file.*\n.*b\.grib/)
   }
   const statusOf = async (name) => (await server.admin.post(`/api/v1/conversions/${name}`)).status
   expect([await statusOf('weather/none.grib'), await statusOf('weather/a.txt')]).toEqual([404, 400])
