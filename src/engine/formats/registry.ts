@@ -170,7 +170,3 @@ export const needsConversion = (href: string): boolean =>
 /** A raster that GDAL reads and Swath does not read in place. */
 export const isUnreadRaster = (href: string): boolean =>
   needsConversion(href) || (UNREAD.test(href) && !findFormat({ href }))
-
-/** GDAL's external mask of an image. */
-export const isExternalMask = (href: string): boolean =>
-  /\.msk$/i.test(href) && Boolean(findImageFormat(href.slice(0, -4)))

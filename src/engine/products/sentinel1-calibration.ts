@@ -5,7 +5,7 @@ import type { Files } from '../files.js'
 import type { Bbox, Window } from '../geo/grid.js'
 import { locate } from '../locate.js'
 import type { RasterCache } from '../raster/cache.js'
-import { readExisting } from '../raster/ranges.js'
+import { readWhole } from '../raster/ranges.js'
 import { type Raster, type RasterRef, withRead } from '../raster/raster.js'
 import type { Samples } from '../raster/samples.js'
 import { checkComplete, elementsIn, numberIn, textIn } from './readers/metadata.js'
@@ -55,9 +55,7 @@ export async function withBackscatter(
   const { vectors } = await cache.get(
     JSON.stringify(['calibration', file.href, table, revision]),
     async () => {
-      const { bytes, size } = await readExisting(file, 0, MAX_BYTES)
-      if (size > MAX_BYTES)
-        throw unreadable(`${file.href} is larger than the limit of ${MAX_BYTES >> 20} MiB.`)
+      const { bytes } = await readWhole(file, MAX_BYTES)
       const vectors = parseCalibration(file.href, decodeText(bytes), table)
       return {
         vectors,

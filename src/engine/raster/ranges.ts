@@ -69,3 +69,11 @@ function runsOf(wanted: RangeRequest[]): Run[] {
   }
   return runs
 }
+
+/** A whole file, in one read. `maxBytes` is a whole number of MiB. */
+export async function readWhole(file: StoredFile, maxBytes: number): Promise<FileRange> {
+  const range = await readExisting(file, 0, maxBytes)
+  if (range.size > maxBytes)
+    throw unreadable(`${file.href} is larger than the limit of ${maxBytes >> 20} MiB.`)
+  return range
+}

@@ -6,7 +6,7 @@ import { footprintOf } from '../../../engine/geo/reproject.js'
 import type { FoundProduct } from '../../../engine/products/readers/index.js'
 import { checkComplete } from '../../../engine/products/readers/metadata.js'
 import type { ProductAsset, ProductFiles, ProductImage } from '../../../engine/products/readers/product.js'
-import { readExisting } from '../../../engine/raster/ranges.js'
+import { readWhole } from '../../../engine/raster/ranges.js'
 import { messageOf, unreadable } from '../../../errors.js'
 import { decodeText } from '../../../text.js'
 import {
@@ -114,9 +114,7 @@ function productNamesOf(path: string): string[] {
 export const productIdOf = (path: string): string => idOf(productNamesOf(path))
 
 async function loadText(files: SourceFiles, href: string) {
-  const range = await readExisting(files.open(href), 0, MAX_METADATA_BYTES)
-  if (range.size > MAX_METADATA_BYTES)
-    throw unreadable(`${href} is larger than the limit of ${MAX_METADATA_BYTES >> 20} MiB`)
+  const range = await readWhole(files.open(href), MAX_METADATA_BYTES)
   const text = decodeText(range.bytes)
   checkComplete(href, text)
   return { text, version: range.version }

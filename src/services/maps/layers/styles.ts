@@ -77,7 +77,7 @@ export function unlistedStyles(item: Item, id: string): Style[] {
 }
 
 /** Band names come from catalogs, so they enter a script only as identifiers or as strings. */
-export const sampleOf = (band: string): string =>
+const sampleOf = (band: string): string =>
   /^[A-Za-z_]\w*$/.test(band) ? `sample.${band}` : `sample[${JSON.stringify(band)}]`
 
 function inputOf(bands: string[], stored: boolean | undefined): string {
